@@ -1,0 +1,77 @@
+"""The prepared graph that every step reads."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+
+class Adjacency:
+    """The matrix A of a simple undirected graph, in CSR form with sorted rows.
+
+    Vertices are numbered by rank: degrees never decrease as the number grows. A *position*
+    is an index into `indices`; it names one direction of one edge.
+    """
+
+    def __init__(self, indptr: NDArray[Any], indices: NDArray[Any]) -> None:
+        self.indptr: NDArray[np.int64] = np.ascontiguousarray(indptr, np.int64)
+        self.indices: NDArray[np.int32] = np.ascontiguousarray(indices, np.int32)
+        self.degrees: NDArray[np.int64] = np.diff(self.indptr)
+        self.n_vertices = len(self.degrees)
+        self.n_entries = len(self.indices)
+        self.max_degree = int(self.degrees[-1]) if self.n_vertices else 0
+        # What planners and back ends derive from the graph, under keys of their own.
+        self.derived: dict[object, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Adjacency, (self.indptr, self.indices)
+
+    @property
+    def rows(self) -> NDArray[np.int32]:
+        """The row of each position."""
+        return np.repeat(np.arange(self.n_vertices, dtype=np.int32), self.degrees)
+
+    @cached_property
+    def diagonal(self) -> NDArray[np.int64]:
+        """For each vertex, the position at which its neighbours of higher rank begin."""
+        lower = np.zeros(self.n_entries + 1, np.int64)
+        np.cumsum(self.indices < self.rows, out=lower[1:])
+        return self.indptr[:-1] + np.diff(lower[self.indptr])
+
+    @cached_property
+    def max_upper_degree(self) -> int:
+        """The most neighbours of higher rank that a vertex has: at most √(2·edges)."""
+        return int((self.indptr[1:] - self.diagonal).max(initial=0))
+
+    @cached_property
+    def mirror(self) -> NDArray[np.int64]:
+        """For the position of (i, j), the position of (j, i)."""
+        return self.to_scipy(np.arange(self.n_entries, dtype=np.int64)).tocsc().data
+
+    @cached_property
+    def _sorted_pairs(self) -> NDArray[np.int64]:
+        return self.rows * np.int64(self.n_vertices) + self.indices
+
+    def locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
+        """In each row, the position of the first neighbour that is not below the column."""
+        return np.searchsorted(self._sorted_pairs, rows * np.int64(self.n_vertices) + columns)
+
+    def adjacent(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:
+        """Whether each pair is an edge."""
+        positions = self.locate(rows, columns)
+        found = self.indices.take(positions, mode="clip") == columns
+        return found & (positions < self.indptr[rows + 1])
+
+    def first_of_degree(self, degree: int) -> int:
+        """The lowest vertex with at least this degree; all later ones have it too."""
+        return int(np.searchsorted(self.degrees, degree))
+
+    def to_scipy(self, values: NDArray[Any]) -> scipy.sparse.csr_array:
+        """A with the given value at each position."""
+        indptr = self.indptr.astype(np.int32) if self.n_entries < 2**31 else self.indptr
+        shape = (self.n_vertices, self.n_vertices)
+        return scipy.sparse.csr_array((values, self.indices, indptr), shape=shape)

@@ -1,0 +1,45 @@
+"""Errors and warnings. A message names the value, the rule that it broke and the remedy."""
+
+
+class LagpmError(Exception):
+    """Base of every error that lagpm raises."""
+
+
+class GraphError(LagpmError, ValueError):
+    """The data does not describe a graph."""
+
+
+class GraphFileError(GraphError):
+    """A file is damaged, ambiguous or in a format that lagpm does not read."""
+
+
+class FileAccessError(LagpmError, OSError):
+    """A file cannot be opened."""
+
+
+class MissingFileError(FileAccessError, FileNotFoundError):
+    """A file does not exist."""
+
+
+class PatternError(LagpmError, ValueError):
+    """The specification does not describe a pattern, or the pattern is past a limit."""
+
+
+class OptionError(LagpmError, ValueError):
+    """An argument has a value that it cannot take."""
+
+
+class ArgumentTypeError(LagpmError, TypeError):
+    """An argument has the wrong type, or no such argument exists."""
+
+
+class MemoryBudgetError(LagpmError, MemoryError):
+    """The plan cannot run within the `memory` budget."""
+
+
+class RunTimeoutError(LagpmError, TimeoutError):
+    """The run did not finish within `timeout`."""
+
+
+class OutOfReachWarning(UserWarning):
+    """The estimated time of a request is hours or more."""

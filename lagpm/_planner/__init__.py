@@ -1,0 +1,1 @@
+"""Patterns in, steps out. The planner knows no back end."""

@@ -1,0 +1,1 @@
+"""What is summed: exact integers and binomial sums. Private."""
