@@ -1,0 +1,54 @@
+"""Splitting a line of a table into fields, and telling numbers from names."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+from lagpm._readers.text import Line
+
+_NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+_TWO_SPACED_NUMBERS = re.compile(rf"\s*{_NUMBER}\s+{_NUMBER}(\s|$)")
+# A quoted name, networkx's attribute dictionary, a comment, or a bare word.
+_SPACED_FIELD = re.compile(r'"([^"]*)"(?!\S)|(\{.*\})|(?<=\s)[#%](?:\s.*|$)|(\S+)')
+
+is_number = re.compile(_NUMBER).fullmatch
+is_count = re.compile("[0-9]{1,30}").fullmatch
+
+
+def find_delimiter(lines: Sequence[Line]) -> str | None:
+    """The delimiter that splits most of the lines, or None for runs of whitespace."""
+    if 2 * sum(bool(_TWO_SPACED_NUMBERS.match(line.text)) for line in lines) > len(lines):
+        return None
+    bare = [re.sub(r'"[^"]*"|\{.*\}|\s[#%]\s.*', "x", line.text).strip() for line in lines]
+    votes = {mark: sum(mark in text for text in bare) for mark in "\t;,|"}
+    delimiter = max(votes, key=votes.__getitem__)
+    needed = len(lines) if delimiter == "|" else len(lines) / 2
+    if delimiter == "|" and all(re.search(r"[^|\s]\s+[^|\s]", text) for text in bare):
+        return None
+    return delimiter if votes[delimiter] >= needed else None
+
+
+def split(text: str, delimiter: str | None) -> list[str]:
+    """The fields, unquoted and stripped. With a delimiter, empty ones keep their place."""
+    if delimiter is None or (delimiter == "\t" and "\t" not in text and '"' not in text):
+        if '"' in text or "{" in text or "#" in text or "%" in text:
+            return [field for parts in _SPACED_FIELD.findall(text) if (field := "".join(parts))]
+        return text.split()
+    if '"' in text and len(text) < csv.field_size_limit():
+        fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    else:
+        fields = text.split(delimiter)
+    return [field.strip() for field in fields]
+
+
+def as_integer(field: str) -> int | None:
+    """The integer written as 7, 7.0 or 7e+00. A padded 007 is a name, and gives None."""
+    if len(field) > 100 or not is_number(field) or re.match(r"[+-]?0[0-9]", field):
+        return None
+    if field.isdigit():
+        return int(field)
+    value = Decimal(field)
+    return int(value) if value == value.to_integral_value() else None

@@ -1,0 +1,86 @@
+"""Numbering the vertices of edges that are given as pairs of ids or names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._errors import ArgumentTypeError, GraphError
+from lagpm._prepare import Source, arcs_from_pairs
+
+
+def from_edges(edges: Any) -> Source:
+    if hasattr(edges, "__array__"):
+        if np.ma.is_masked(edges):
+            raise GraphError("some ends of the edges are masked. Drop those rows first.")
+        edges = np.asarray(edges)
+        if edges.size and (edges.ndim != 2 or edges.shape[1] != 2):
+            raise GraphError(
+                f"the edges have shape {edges.shape}, but must have shape (m, 2). "
+                "Pass edges.T for two rows, or edges[:, :2] to leave out further columns."
+            )
+        if edges.dtype.kind in "iu":
+            return from_ids(edges.reshape(-1, 2))
+        edges = edges.tolist()
+    if isinstance(edges, str | bytes) or not isinstance(edges, Iterable):
+        raise ArgumentTypeError(
+            f"edges must be an (m, 2) array or pairs of names, not {type(edges).__name__}. "
+            "For a matrix or a path, use Graph(data)."
+        )
+    ends: list[Any] = []
+    for index, edge in enumerate(edges):
+        try:
+            source, target = () if isinstance(edge, str | bytes | Mapping) else edge
+            hash((source, target))
+        except (TypeError, ValueError):
+            raise GraphError(
+                f"edge {index} is {edge!r}, but an edge is a pair of hashable names, "
+                "such as (0, 1) or ('a', 'b')."
+            ) from None
+        if source is None or target is None or source != source or target != target:
+            raise GraphError(f"edge {index} is {edge!r}, which lacks an end. Drop or complete it.")
+        ends += source, target
+    names = list(dict.fromkeys(ends))
+    if all(isinstance(name, Real) and name % 1 == 0 for name in names):
+        names = sorted(map(int, names))
+    return from_names(names, ends)
+
+
+def from_networkx(graph: Any) -> Source:
+    return from_names(list(graph), [end for edge in graph.edges() for end in edge])
+
+
+def from_names(names: Sequence[Any], ends: Sequence[Any]) -> Source:
+    """Vertex i is names[i], and edge k joins ends[2k] and ends[2k + 1]."""
+    number = {name: index for index, name in enumerate(names)}
+    numbers = np.fromiter(map(number.__getitem__, ends), np.int32, len(ends))
+    return Source(arcs_from_pairs(len(names), numbers[::2], numbers[1::2]), name_array(names))
+
+
+def from_ids(edges: NDArray[Any]) -> Source:
+    """The ids that occur in an (m, 2) integer array are the vertices, in ascending order."""
+    largest = int(edges.max(initial=0))
+    if edges.min(initial=0) >= 0 and largest < 4 * edges.size:
+        used = np.zeros(largest + 1, np.bool_)
+        used[edges] = True
+        names = np.flatnonzero(used)
+        numbers = (used.cumsum(dtype=np.int32) - 1)[edges]
+    else:
+        names, inverse = np.unique(edges, return_inverse=True)
+        numbers = inverse.reshape(-1, 2)
+    if largest < 2**63:
+        names = names.astype(np.int64, copy=False)
+    return Source(arcs_from_pairs(len(names), numbers[:, 0], numbers[:, 1]), names)
+
+
+def name_array(names: Sequence[Any]) -> NDArray[Any]:
+    """int64 if every name is an integer that fits, and otherwise the objects themselves."""
+    fits = all(
+        (type(name) is int or isinstance(name, np.integer)) and -(2**63) <= int(name) < 2**63
+        for name in names
+    )
+    return np.fromiter(names, np.int64 if fits else object, len(names))
