@@ -1,0 +1,247 @@
+"""A small layer over llvmlite, so that generators read like the loops they write.
+
+    for i in f.range(0, length):
+        with f.if_(items[i] < limit):
+            total.add(items[i])
+
+Integers are non-negative and at least 64 bits wide; the narrower operand is zero-extended.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+
+I32, I64, POINTER = ir.IntType(32), ir.IntType(64), ir.PointerType()
+
+
+def _arithmetic(opcode: str) -> Callable[[Int, Int | int], Int]:
+    def operator(left: Int, right: Int | int) -> Int:
+        return Int(left.f, getattr(left.f.ir, opcode)(*left.matched(right)))
+
+    return operator
+
+
+def _comparison(symbol: str) -> Callable[[Int, Int | int], Int]:
+    def operator(left: Int, right: Int | int) -> Int:
+        return Int(left.f, left.f.ir.icmp_signed(symbol, *left.matched(right)))
+
+    return operator
+
+
+class Int:
+    """An integer in a register. Comparisons give one bit, which widens to 0 or 1."""
+
+    def __init__(self, f: Function, value: Any) -> None:
+        self.f, self.value = f, value
+        self.bits: int = value.type.width
+
+    __add__ = _arithmetic("add")
+    __sub__ = _arithmetic("sub")
+    __mul__ = _arithmetic("mul")
+    __and__ = _arithmetic("and_")
+    __or__ = _arithmetic("or_")
+    __xor__ = _arithmetic("xor")
+    __lshift__ = _arithmetic("shl")
+    __rshift__ = _arithmetic("lshr")
+    __lt__ = _comparison("<")
+    __le__ = _comparison("<=")
+    __gt__ = _comparison(">")
+    __ge__ = _comparison(">=")
+    equals = _comparison("==")
+    differs = _comparison("!=")
+
+    def __bool__(self) -> bool:
+        raise TypeError("a run-time value has no truth while code is generated; use if_")
+
+    def to(self, bits: int) -> Int:
+        if bits == self.bits:
+            return self
+        convert = self.f.ir.zext if bits > self.bits else self.f.ir.trunc
+        return Int(self.f, convert(self.value, ir.IntType(bits)))
+
+    def matched(self, other: Int | int) -> tuple[Any, Any]:
+        if isinstance(other, int):
+            other = self.f.integer(other, max(self.bits, 64))
+        bits = max(self.bits, other.bits)
+        return self.to(bits).value, other.to(bits).value
+
+    def choose(self, if_set: Int | int, otherwise: Int | int) -> Int:
+        return Int(self.f, self.f.ir.select(self.value, *self.f.integer(if_set).matched(otherwise)))
+
+    def min(self, other: Int | int) -> Int:
+        return (self < other).choose(self, other)
+
+    def max(self, other: Int | int) -> Int:
+        return (self > other).choose(self, other)
+
+    def popcount(self) -> Int:
+        return Int(self.f, self.f.ir.ctpop(self.value))
+
+    def trailing_zeros(self) -> Int:
+        return Int(self.f, self.f.ir.cttz(self.value, ir.IntType(1)(1)))
+
+
+class Array:
+    """Integers of one width in memory; those past 64 bits are rows of limbs."""
+
+    def __init__(self, f: Function, pointer: Any, bits: int) -> None:
+        self.f, self.pointer, self.bits = f, pointer, bits
+        self._item = ir.ArrayType(I64, bits // 64) if bits > 64 else ir.IntType(bits)
+        self._alignment = min(bits // 8, 8)
+
+    def address(self, index: Int | int) -> Any:
+        offset = self.f.integer(index).value
+        return self.f.ir.gep(self.pointer, [offset], inbounds=True, source_etype=self._item)
+
+    def __add__(self, index: Int | int) -> Array:
+        return Array(self.f, self.address(index), self.bits)
+
+    def __getitem__(self, index: Int | int) -> Int:
+        item = self.f.ir.load(self.address(index), typ=ir.IntType(self.bits), align=self._alignment)
+        return Int(self.f, item).to(max(self.bits, 64))
+
+    def __setitem__(self, index: Int | int, item: Int | int) -> None:
+        stored = self.f.integer(item).to(self.bits).value
+        self.f.ir.store(stored, self.address(index), align=self._alignment)
+
+    def add(self, index: Int | int, amount: Int | int) -> None:
+        place = self + index
+        place[0] = place[0] + amount
+
+
+class Variable:
+    """A local that LLVM keeps in a register."""
+
+    def __init__(self, f: Function, initial: Int | int, bits: int) -> None:
+        self.f, self.bits = f, bits
+        self._slot = f.allocate(ir.IntType(bits))
+        self.set(initial)
+
+    def get(self) -> Int:
+        return Int(self.f, self.f.ir.load(self._slot, typ=ir.IntType(self.bits)))
+
+    def set(self, value: Int | int) -> None:
+        self.f.ir.store(self.f.integer(value).to(self.bits).value, self._slot)
+
+    def add(self, amount: Int | int) -> None:
+        self.set(self.get() + amount)
+
+
+class Function:
+    """A function that returns an integer. A parameter is 0 for an integer, or an array's width."""
+
+    def __init__(self, module: ir.Module, name: str, parameters: Sequence[int]) -> None:
+        self.module = module
+        function = ir.Function(module, _signature(parameters), name)
+        function.attributes.add("nounwind")
+        self._entry = function.append_basic_block()
+        self.ir = ir.IRBuilder(self._entry)
+        body = self.block()
+        self.ir.branch(body)
+        self.ir.position_at_end(body)
+        self.parameters: list[Any] = [
+            Array(self, value, bits) if bits else Int(self, value)
+            for value, bits in zip(function.args, parameters, strict=True)
+        ]
+
+    def block(self) -> Any:
+        return self.ir.append_basic_block()
+
+    @contextmanager
+    def at_entry(self) -> Iterator[None]:
+        """Write code that runs once, before the body."""
+        with self.ir.goto_block(self._entry):
+            yield
+
+    def allocate(self, kind: Any) -> Any:
+        with self.at_entry():
+            slot = self.ir.alloca(kind)
+        slot.type = POINTER
+        return slot
+
+    def integer(self, value: Int | int, bits: int = 64) -> Int:
+        if isinstance(value, Int):
+            return value
+        bits = max(bits, (value.bit_length() // 64 + 1) * 64)
+        return Int(self, ir.Constant(ir.IntType(bits), value))
+
+    def variable(self, initial: Int | int = 0, bits: int = 64) -> Variable:
+        return Variable(self, initial, bits)
+
+    def array_at(self, address: Int, bits: int) -> Array:
+        return Array(self, self.ir.inttoptr(address.value, POINTER), bits)
+
+    def constant_array(self, data: bytes, bits: int) -> Array:
+        kind = ir.ArrayType(ir.IntType(8), len(data))
+        table = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
+        table.initializer = ir.Constant(kind, bytearray(data))
+        table.linkage, table.global_constant, table.align = "private", True, 8
+        return Array(self, self.ir.bitcast(table, POINTER), bits)
+
+    def call(self, address: Int, *arguments: Array | Int | int) -> Int:
+        """Call the `Function` at an address."""
+        widths = [a.bits if isinstance(a, Array) else 0 for a in arguments]
+        callee = self.ir.inttoptr(address.value, _signature(widths).as_pointer())
+        values = [a.pointer if isinstance(a, Array) else self.integer(a).value for a in arguments]
+        return Int(self, self.ir.call(callee, values))
+
+    def intrinsic(self, name: str, result: Any, *values: Any) -> Any:
+        if name not in self.module.globals:
+            ir.Function(self.module, ir.FunctionType(result, [v.type for v in values]), name)
+        return self.ir.call(self.module.globals[name], values)
+
+    def return_(self, value: Int | int = 0) -> None:
+        self.ir.ret(self.integer(value).value)
+
+    def return_if_set(self, flag: Array) -> None:
+        """Poll a flag that another thread may set."""
+        seen = self.ir.load_atomic(flag.pointer, "monotonic", 8, typ=I64)
+        with self.ir.if_then(Int(self, seen).differs(0).value, likely=False):
+            self.return_()
+
+    @contextmanager
+    def if_(self, condition: Int) -> Iterator[None]:
+        then, after = self.block(), self.block()
+        self.ir.cbranch(condition.value, then, after)
+        self.ir.position_at_end(then)
+        yield
+        if not self.ir.block.is_terminated:
+            self.ir.branch(after)
+        self.ir.position_at_end(after)
+
+    def while_(self, condition: Callable[[], Int]) -> Iterator[None]:
+        head = self.block()
+        self.ir.branch(head)
+        self.ir.position_at_end(head)
+        with self.if_(condition()):
+            yield
+            self.ir.branch(head)
+
+    def range(self, start: Int | int, stop: Int | int, step: int = 1) -> Iterator[Int]:
+        first, end = self.integer(start), self.integer(stop)
+        before, body, after = self.ir.block, self.block(), self.block()
+        self.ir.cbranch((first < end).value, body, after)
+        self.ir.position_at_end(body)
+        index = self.ir.phi(I64)
+        index.add_incoming(first.value, before)
+        yield Int(self, index)
+        following = Int(self, self.ir.add(index, I64(step), flags=("nsw",)))
+        index.add_incoming(following.value, self.ir.block)
+        self.ir.cbranch((following < end).value, body, after)
+        self.ir.position_at_end(after)
+
+    def set_bits(self, word: Int) -> Iterator[Int]:
+        """Loop over the places of a word's set bits."""
+        rest = self.variable(word)
+        for _ in self.while_(lambda: rest.get().differs(0)):
+            current = rest.get()
+            rest.set(current & (current - 1))
+            yield current.trailing_zeros()
+
+
+def _signature(parameters: Sequence[int]) -> Any:
+    return ir.FunctionType(I64, [POINTER if bits else I64 for bits in parameters])

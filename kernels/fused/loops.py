@@ -1,0 +1,184 @@
+"""Code for a nest: one loop per table, with its values and folds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+
+from ..schedule import Nest, Sink, body_of
+from ..steps import (
+    BinomialSum,
+    Constant,
+    Contains,
+    Count,
+    Entry,
+    Fold,
+    Listing,
+    Matrix,
+    Product,
+    Sum,
+    Table,
+    Total,
+    Value,
+)
+from .binomial import write_sum
+from .builder import Array, Int, Variable
+from .layout import Layout
+from .matrices import Matrices
+from .scopes import Kernel, Scopes
+
+
+@dataclass(frozen=True)
+class _Accumulator:
+    """A row of a product: dense sums, and the list of vertices where they are not zero."""
+
+    sums: Array
+    support: Array
+    length: Variable
+
+    def add(self, vertex: Int, amount: Int) -> None:
+        before = self.sums[vertex]
+        self.sums[vertex] = before + amount
+        self.support[self.length.get()] = vertex
+        self.length.add(before.equals(0) & amount.differs(0))
+
+    def clear(self) -> None:
+        for place in self.sums.f.range(0, self.length.get()):
+            self.sums[self.support[place]] = 0
+
+
+def generate(module: ir.Module, nest: Nest, layout: Layout) -> list[tuple[Any, ...]]:
+    """Write the nest's `run` function, and return its requests for arguments."""
+    f = Kernel(module)
+    _Writer(f, nest, layout).write()
+    return f.requests
+
+
+class _Writer:
+    def __init__(self, f: Kernel, nest: Nest, layout: Layout) -> None:
+        self._f, self._nest, self._layout = f, nest, layout
+        self._scopes = Scopes(f)
+        self._matrices = Matrices(f, self._scopes, nest, layout)
+        self._numbers = self._matrices.numbers
+        self._totals = [result for result in nest.results if isinstance(result, Total)]
+        self._scalars = {t: f.variable(0, layout.bits[t]) for t in self._totals if t.arity == 0}
+        # A row of any other table takes constant time.
+        self._slow_tables = {s.home for s in nest.steps if isinstance(s, Matrix | BinomialSum)}
+
+    def write(self) -> None:
+        f = self._f
+        for root in f.range(f.first, f.last):
+            self._write_body(self._nest.root, root, root, self._nest.sinks)
+        for total, variable in self._scalars.items():
+            self._output(total).add(0, variable.get())
+        f.return_()
+
+    def _output(self, result: Total | Listing) -> Array:
+        bits = self._layout.bits[result]
+        return self._f.array(bits, "output", self._numbers[result], bits)
+
+    def _write_body(self, table: Table, vertex: Int, place: Int, sinks: Sequence[Sink]) -> None:
+        f, body = self._f, body_of(table, sinks)
+        with self._scopes.body(table, vertex, place) as scope:
+
+            def require(condition: Int) -> None:
+                scope.ending.enter_context(f.if_(condition))
+
+            if table.min_degree:
+                require(vertex >= f.number("first_of_degree", table.min_degree))
+            for other in table.unequal:
+                require(vertex.differs(self._scopes[other].vertex))
+            if body.loops or table in self._slow_tables:
+                f.poll()
+            for matrix in body.guards:
+                require(self._matrices.is_occupied(matrix))
+            for child, child_sinks in body.loops:
+                for sink in child_sinks:
+                    if isinstance(sink, Fold) and sink.onto is table:
+                        self._begin(sink)
+                with self._scopes.child_loop(scope):
+                    for entry in self._matrices.entries(child.matrix):
+                        self._write_body(child, *entry, child_sinks)
+            for sink in body.sinks:
+                self._accumulate(sink)
+
+    def _begin(self, fold: Fold) -> None:
+        f, bits, number = self._f, self._layout.bits[fold], self._numbers[fold]
+        assert fold.onto is not None
+        scope = self._scopes[fold.onto]
+        if fold.key:
+            sums = f.scratch(bits, "vertices", "sums", number)
+            support = f.scratch(32, "vertices", "support", number)
+            scope.known[fold] = accumulator = _Accumulator(sums, support, f.variable())
+            scope.ending.callback(accumulator.clear)
+        else:
+            scope.known[fold] = f.variable(0, bits)
+
+    def _accumulate(self, sink: Sink) -> None:
+        amount = self._value(sink.value)
+        if isinstance(sink, Listing):
+            self._list(sink, amount)
+        elif sink.onto:
+            place = [self._scopes[table].vertex for table in sink.key]
+            self._scopes[sink.onto].known[sink].add(*place, amount)
+        else:
+            for total in self._totals:
+                if sink in total.folds and sink.key:
+                    self._output(total).add(self._index(sink.key), amount)
+                elif sink in total.folds:
+                    self._scalars[total].add(amount)
+
+    def _list(self, listing: Listing, value: Int) -> None:
+        """Count every row, but write only those that fit; the caller then makes room."""
+        f, chain = self._f, listing.table.chain
+        length = f.array(64, "listed_length")
+        with f.if_(value.differs(0)):
+            row = length[0]
+            length[0] = row + 1
+            with f.if_(row < f.number("listed_capacity")):
+                vertices = f.array(32, "listed_vertices") + row * len(chain)
+                for table in chain:
+                    vertices[table.depth] = self._scopes[table].vertex
+                f.array(self._layout.bits[listing], "listed_values")[row] = value
+
+    def _index(self, key: tuple[Table, ...]) -> Int | int:
+        if len(key) == 2:
+            return self._matrices.position(*key)
+        return self._scopes[key[0]].vertex if key else 0
+
+    def _value(self, value: Value) -> Int:
+        if isinstance(value, Fold):
+            assert value.onto is not None
+            return self._scopes[value.onto].known[value].get()
+        return self._scopes.once(value.home, value, lambda: self._write_value(value))
+
+    def _write_value(self, value: Value) -> Int:
+        f, bits = self._f, self._layout.bits[value]
+        match value:
+            case Constant(number):
+                return f.integer(number)
+            case Count(matrix):
+                return self._matrices.count(matrix)
+            case Contains(matrix, table):
+                return self._matrices.contains(matrix, table)
+            case Entry(Fold(onto=Table() as onto) as fold, at):
+                return self._scopes[onto].known[fold].sums[self._index(at)]
+            case Entry(result, at):
+                width = self._layout.bits[result]
+                return f.array(width, "input", self._numbers[result], width)[self._index(at)]
+            case Sum(terms):
+                parts = (self._value(term).to(bits) * scale for scale, term in terms)
+                return sum(parts, f.integer(0))
+            case Product(factors):
+                product = self._value(factors[0]).to(bits)
+                for factor in factors[1:]:
+                    product *= self._value(factor)
+                return product
+            case BinomialSum(recurrence, counts):
+                sizes = [self._value(count).to(64) for count in counts]
+                widths = self._layout.stage_bits[value]
+                return write_sum(f, recurrence, sizes, widths, bits, self._numbers[value])
+        raise NotImplementedError(type(value))

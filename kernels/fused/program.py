@@ -1,0 +1,191 @@
+"""Running compiled code: its arguments, and a worker per thread."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...semirings import integers
+from ...semirings.binomial import pascal_columns
+from ...semirings.integers import Exact
+from ..adjacency import Adjacency
+from ..backend import Outcome, Rows, Stop, outcome_size
+from ..bounds import Bounds
+from ..schedule import Nest
+from ..steps import BinomialSum, Listing, Result, Total
+from . import jit, loops, primitives
+from .bits import one_hot_rows
+from .layout import Layout
+
+_Run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+
+# Branch-free and vector loops write a little past the entries that they keep.
+_SLACK = 64
+
+
+class Program:
+    slice_seconds = 1e-4
+
+    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        self.nest, self.graph, self.inputs = nest, graph, inputs
+        self.bounds = Bounds(graph, {r: integers.magnitude(inputs[r]) for r in nest.inputs})
+        self.layout = layout = Layout(nest, self.bounds)
+        self.code = jit.compiled(layout.name, lambda module: loops.generate(module, nest, layout))
+        self.primitives = jit.compiled("primitives", primitives.generate, thorough=True)
+        self.run: Callable[[int, int, int], int] = _Run(self.code.address("run"))
+        self.shared: dict[Any, NDArray[Any]] = {}
+        self.shared_bytes = self.worker_bytes = 0
+        for kind, *details in self.code.notes:
+            if kind == "scratch":
+                self.worker_bytes += self.scratch_bytes(*details[:2])
+            elif kind == "pascal":
+                self.shared_bytes += self._pascal_bytes(*details)
+            elif kind == "output":
+                total = nest.steps[details[0]]
+                assert isinstance(total, Total)
+                size = outcome_size(total.arity, graph) * details[1] // 8
+                self.worker_bytes += 0 if _is_by_root(total) else size
+
+    def scratch_bytes(self, bits: int, length: int | str) -> int:
+        if length == "vertices":
+            length = self.graph.n_vertices
+        elif isinstance(length, str):
+            length = self.bounds(self.nest.steps[int(length.removeprefix("entries "))])
+        return (length + _SLACK) * bits // 8
+
+    def _pascal_bytes(self, number: int, stage: int, bits: int) -> int:
+        step = self.nest.steps[number]
+        assert isinstance(step, BinomialSum)
+        rows = self.bounds.largest_region(step) + step.recurrence.n_fringes + 1
+        return rows * len(step.recurrence.stages[stage].draws) * bits // 8
+
+    def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
+        kind = _ListingWorker if isinstance(self.nest.results[0], Listing) else Worker
+        return [kind(self, stop) for _ in range(count)]
+
+
+def _is_by_root(total: Total) -> bool:
+    """Whether slices write to disjoint parts of the total, so that threads can share it."""
+    return all(fold.key and fold.key[0].parent is None for fold in total.folds)
+
+
+class Worker:
+    """Answers the requests of generated code, each with the method of its name."""
+
+    def __init__(self, program: Program, stop: Stop) -> None:
+        self._program, self._stop = program, stop
+        self._outputs: dict[Result, NDArray[np.uint64]] = {}
+        self._answer()
+
+    def _answer(self) -> None:
+        self._answers = [getattr(self, kind)(*rest) for kind, *rest in self._program.code.notes]
+        words = [a if isinstance(a, int) else a.ctypes.data for a in self._answers]
+        self._words = np.array(words, np.uint64)
+        self._address = self._words.ctypes.data
+
+    def run(self, first: int, last: int) -> None:
+        self._program.run(self._address, first, last)
+        self._stop.check()
+
+    def outcomes(self) -> Mapping[Result, Outcome]:
+        return {total: integers.from_limbs(limbs) for total, limbs in self._outputs.items()}
+
+    def _shared(self, key: Any, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+        if key not in self._program.shared:
+            self._program.shared[key] = make()
+        return self._program.shared[key]
+
+    def stop(self) -> int:
+        return self._stop.address
+
+    def primitive(self, name: str) -> int:
+        return self._program.primitives.address(name)
+
+    def graph(self, name: str) -> NDArray[Any]:
+        return getattr(self._program.graph, name)
+
+    def n_vertices(self) -> int:
+        return self._program.graph.n_vertices
+
+    def all_vertices(self) -> NDArray[Any]:
+        return self._shared("vertices", lambda: np.arange(self.n_vertices(), dtype=np.int32))
+
+    def first_of_degree(self, degree: int) -> int:
+        return self._program.graph.first_of_degree(degree)
+
+    def one_hot(self, words: int) -> NDArray[Any]:
+        return self._shared(words, lambda: one_hot_rows(words))
+
+    def scratch(self, bits: int, length: int | str, *purpose: Any) -> NDArray[Any]:
+        return np.zeros(self._program.scratch_bytes(bits, length), np.uint8)
+
+    def input(self, number: int, bits: int) -> NDArray[Any]:
+        result = self._program.nest.steps[number]
+        assert isinstance(result, Result)
+        values = self._program.inputs[result]
+        return self._shared(result, lambda: integers.to_limbs(values, bits // 64))
+
+    def output(self, number: int, bits: int) -> NDArray[Any]:
+        total, shared = self._program.nest.steps[number], self._program.shared
+        assert isinstance(total, Total)
+        if total in shared:
+            return shared[total]  # the first worker reports it
+        limbs = np.zeros((outcome_size(total.arity, self._program.graph), bits // 64), np.uint64)
+        self._outputs[total] = limbs
+        if _is_by_root(total):
+            shared[total] = limbs
+        return limbs
+
+    def pascal(self, number: int, stage: int, bits: int) -> NDArray[Any]:
+        step = self._program.nest.steps[number]
+        assert isinstance(step, BinomialSum)
+        size = self._program.bounds.largest_region(step)
+        table = (size, step.recurrence.stages[stage].draws, step.recurrence.n_fringes)
+
+        def make() -> NDArray[Any]:
+            return np.hstack([integers.to_limbs(c, bits // 64) for c in pascal_columns(*table)])
+
+        return self._shared((table, bits), make)
+
+
+class _ListingWorker(Worker):
+    def __init__(self, program: Program, stop: Stop) -> None:
+        listing = program.nest.results[0]
+        assert isinstance(listing, Listing)
+        self._listing = listing
+        self._length = np.zeros(1, np.int64)
+        self._vertices = np.zeros((4096, len(listing.table.chain)), np.int32)
+        self._values = np.zeros((4096, program.layout.bits[listing] // 64), np.uint64)
+        super().__init__(program, stop)
+
+    def run(self, first: int, last: int) -> None:
+        before = int(self._length[0])
+        super().run(first, last)
+        if (needed := int(self._length[0])) > self.listed_capacity():
+            padding = ((0, 2 * needed - self.listed_capacity()), (0, 0))
+            self._vertices, self._values = (
+                np.pad(a, padding) for a in (self._vertices, self._values)
+            )
+            self._length[0] = before
+            self._answer()
+            super().run(first, last)
+
+    def outcomes(self) -> Mapping[Result, Outcome]:
+        rows = slice(int(self._length[0]))
+        return {self._listing: Rows(self._vertices[rows], integers.from_limbs(self._values[rows]))}
+
+    def listed_length(self) -> NDArray[Any]:
+        return self._length
+
+    def listed_capacity(self) -> int:
+        return len(self._vertices)
+
+    def listed_vertices(self) -> NDArray[Any]:
+        return self._vertices
+
+    def listed_values(self) -> NDArray[Any]:
+        return self._values
