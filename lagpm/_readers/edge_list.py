@@ -16,12 +16,16 @@ from lagpm._readers.detect import unread_format
 from lagpm._readers.fields import as_integer, find_delimiter, is_count, is_number, split
 from lagpm._readers.text import Line, TextFile
 
-_THING = r"(node|vertex|id|name|gene|protein|user|interactor)*"
-_SOURCE_TITLE = re.compile(rf"(?i){_THING}(source|src|from|start|head){_THING}|{_THING}\B[1a]")
-_TARGET_TITLE = re.compile(
-    rf"(?i){_THING}(target|dst|dest(ination)?|to|end|tail){_THING}|{_THING}\B[2b]"
-)
-_PADDED_NUMBER = re.compile(r"0(?<![0-9.]0)[0-9]")
+_THING = "(node|vertex|id|name|gene|protein|user|interactor)"
+_END_TITLES = [
+    (f"{_THING}+[1a]", f"{_THING}+[2b]"),
+    (f"{_THING}*(source|src){_THING}*", f"{_THING}*(target|dst|dest|destination){_THING}*"),
+    (f"{_THING}*from{_THING}*", f"{_THING}*to{_THING}*"),
+    (f"start{_THING}+", f"end{_THING}+"),
+    ("head", "tail"),
+]
+# A leading zero, other than in a fraction, an exponent, a date or a time.
+_PADDED_NUMBER = re.compile(r"0(?<![0-9.:/]0)(?<![0-9eE][+-]0)[0-9]")
 _EITHER_WAY = "Pass header=True if it is a header, or header=False if it is an edge."
 
 
@@ -45,6 +49,8 @@ def read_edge_list(file: TextFile, header: bool | None, trusted: bool) -> Source
         if counted:
             return counted
     if header or (header is None and _is_title_row(table, head)):
+        if header is None and "weight" in map(str.lower, fields[:2]):
+            raise file.error(first, "a weight is no vertex. Put both ends of each edge first.")
         # pandas writes its index as a first column without a title.
         return table.read(second, (0, 1) if fields[0] or len(fields) < 3 else (1, 2), len(fields))
     source = table.read(first)
@@ -98,7 +104,9 @@ class _Table:
                 )
             if line.text.count('"') % 2 and re.search(r'(^|[\s,;|])"', line.text):
                 raise self.file.error(line, "a quote is left open. Keep each row on one line.")
-            if any(fields[n_titles:]) if n_titles > 1 else len(fields) != width:
+            # Under titles, a delimited row may stop short: its cells are still in place.
+            too_long = n_titles > 1 and any(fields[n_titles:])
+            if too_long or (len(fields) != width and not (n_titles > 1 and self.delimiter)):
                 uneven = uneven or line
             ends += fields[source], fields[target]
             thirds.update(fields[2:3])
@@ -107,8 +115,8 @@ class _Table:
         if uneven and not self.trusted:
             raise self.file.error(
                 uneven,
-                f"the first row has {n_titles if n_titles > 1 else width} columns and this one "
-                "does not, as in an adjacency list, a METIS file or unquoted names with spaces. "
+                "this row and the first differ in their number of columns, as in an adjacency "
+                "list or when unquoted names hold spaces. "
                 "Mend the row, or pass format='edgelist' to read two columns and ignore the rest.",
             )
         names = list(dict.fromkeys(ends))
@@ -123,7 +131,7 @@ class _Table:
         """Refuse names that are more likely damage, and names that would hide rows."""
         words = {name for name in names if not is_number(name)}
         rows = sorted({index // 2 for index, end in enumerate(ends) if end in words})
-        if rows and len(rows) <= min(len(ends) // 8, 2 + len(ends) // 200):
+        if rows and len(rows) <= min(len(ends) // 6, 2 + len(ends) // 200):
             raise self.file.error(
                 self.file.head(rows[0] + 1, start)[-1],
                 "this row has a name where nearly all others have numbers. Mend or remove it, "
@@ -156,13 +164,14 @@ def _find_titles(
     """After well-known titles such as "source, target": the next line, their columns, the width."""
     rows = [split(line.text, table.delimiter) for line in head]
     for index, fields in enumerate(rows[:5]):
-        titles = [re.sub(r"[\W_]", "", field) for field in fields]
-        sources = [column for column, title in enumerate(titles) if _SOURCE_TITLE.fullmatch(title)]
-        targets = [column for column, title in enumerate(titles) if _TARGET_TITLE.fullmatch(title)]
-        if not sources or not targets:
+        columns = _end_columns(fields)
+        if columns is None:
             continue
+        # Titles with spaces in them do not line up with columns that spaces divide.
+        if table.delimiter is None and len(fields) > len(rows[-1]):
+            return None
         # node1 and node2 are vertices if other rows have node2 or node3.
-        stems = {fields[column].rstrip("0123456789") for column in (sources[0], targets[0])}
+        stems = {fields[column].rstrip("0123456789") for column in columns}
         others = [row for row in rows if row is not fields]
         if any(field.rstrip("0123456789") in stems for row in others for field in row[:2]):
             return None
@@ -170,8 +179,21 @@ def _find_titles(
         if any(len(row) == len(fields) and all(row) for row in rows[:index]):
             return None
         following = head[index + 1] if index + 1 < len(head) else None
-        return following, (sources[0], targets[0]), len(fields)
+        return following, columns, len(fields)
     return None
+
+
+def _end_columns(fields: list[str]) -> tuple[int, int] | None:
+    titles = [re.sub(r"[\W_]", "", field).lower() for field in fields]
+    found = []
+    for patterns in _END_TITLES:
+        sources, targets = (
+            [column for column, title in enumerate(titles) if re.fullmatch(pattern, title)]
+            for pattern in patterns
+        )
+        if sources and targets:
+            found.append((sources[0], targets[0]))
+    return min(found, key=max, default=None)
 
 
 def _is_title_row(table: _Table, head: list[Line]) -> bool:
@@ -181,11 +203,12 @@ def _is_title_row(table: _Table, head: list[Line]) -> bool:
         return False
     if any(field in first[:2] for row in rows for field in row[:2] if field):
         return False
-    return any(
-        title.lower() not in ("", "na", "nan", "null", "none", "inf")
-        and all(column < len(row) and is_number(row[column].replace(",", ".")) for row in rows)
-        for column, title in enumerate(first)
-    )
+    for column, title in enumerate(first):
+        cells = [row[column].replace(",", ".") for row in rows if column < len(row)]
+        is_missing_value = title.lower() in ("", "na", "n/a", "nan", "null", "none", "inf")
+        if not is_missing_value and 2 * sum(1 for cell in cells if is_number(cell)) > len(rows):
+            return True
+    return False
 
 
 def _stands_apart(source: Source, fields: list[str]) -> bool:

@@ -17,7 +17,7 @@ _EDGES_HINT = "For a list of edges, use Graph.from_edges."
 
 def from_sparse(matrix: Any) -> Arcs:
     n_vertices = _side(matrix.shape)
-    if matrix.format != "csr":
+    if matrix.format not in ("csr", "csc"):
         entries = matrix.tocoo(copy=False)
         return from_entries(n_vertices, entries.row, entries.col, entries.data)
     indptr = matrix.indptr
@@ -27,8 +27,11 @@ def from_sparse(matrix: Any) -> Arcs:
         or not len(columns) == len(values) == indptr[-1]
         or np.count_nonzero(indptr[1:] < indptr[:-1])
     ):
-        raise GraphError("the matrix is damaged: indptr does not delimit its rows. Rebuild it.")
+        raise GraphError("the matrix is damaged: indptr does not fit its indices. Rebuild it.")
     _check_indices(columns, n_vertices)
+    if matrix.format == "csc":
+        matrix = matrix.tocsr()
+        indptr, columns, values = matrix.indptr, matrix.indices, matrix.data
     return _drop_zeros(Arcs(indptr, columns), values)
 
 

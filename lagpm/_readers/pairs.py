@@ -34,7 +34,9 @@ def from_edges(edges: Any) -> Source:
     ends: list[Any] = []
     for index, edge in enumerate(edges):
         try:
-            source, target = () if isinstance(edge, str | bytes | Mapping) else edge
+            if isinstance(edge, str | bytes | Mapping):
+                raise TypeError
+            source, target = edge
             hash((source, target))
         except (TypeError, ValueError):
             raise GraphError(

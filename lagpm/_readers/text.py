@@ -40,8 +40,10 @@ _WIDE_ENCODINGS = {
 # Memory goes to every vertex, so a header may not claim more than this beyond what edges use.
 MAX_ISOLATED_VERTICES = 10**8
 
-# A line that is not blank, a comment, or a spreadsheet's empty row.
-_CONTENT_LINE = re.compile(r"^(?![^\S\n]*[#%])(?=.*[^\s,;\"]).*", re.MULTILINE)
+# A spreadsheet's error value is a damaged cell, not a comment.
+_COMMENT = r"[^\S\n]*(?:%|#(?!N/A|(?:REF|VALUE|NUM|NULL|DIV/0)!|NAME\?))"
+# A line that is not blank, a comment, or a spreadsheet's "sep=;" or empty row.
+_CONTENT_LINE = re.compile(rf"^(?!{_COMMENT}|sep=.$)(?=.*[^\s,;\"]).*", re.MULTILINE)
 
 
 class Line(NamedTuple):
@@ -70,7 +72,7 @@ class TextFile:
         """The lines from `start` on as records, read at C speed; None if one does not fit."""
         body = self.text[start.offset :]
         if "#" in body or "%" in body:
-            body = re.sub(r"\n[^\S\n]*[#%].*", "", body)
+            body = re.sub(rf"\n{_COMMENT}.*", "", body)
         with warnings.catch_warnings():
             # Before 2.3, numpy truncates a float in an integer column and only warns.
             warnings.simplefilter("error", DeprecationWarning)

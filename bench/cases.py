@@ -1,0 +1,68 @@
+"""Every case, with its target. lagpm counts the same kind, induced or not, as its peer."""
+
+from collections.abc import Callable
+
+from . import solo
+from .data import Run
+from .peers import Peer, escape, evoke, formulas, graphminer, graphset, pivoter, scope
+from .races import Race, Target, Work, cliques, motifs, orbits, pattern
+from .report import Report
+
+
+def _race(work: Work, speed_up: float, *peers: Peer) -> Race:
+    return Race(work, (Target(speed_up, peers),))
+
+
+def _against_miners(name: str, speed_up: float) -> Race:
+    return _race(pattern(name), speed_up, graphset.pattern(name), graphminer.pattern(name))
+
+
+def _against_formula(name: str) -> Race:
+    return _race(pattern(name, backend="graphblas"), 1 / 1.5, formulas.graphblas(name))
+
+
+CASES: dict[str, tuple[str, Callable[[Run, Report], None]]] = {
+    "triangle": ("Triangles", _against_miners("triangle", 3)),
+    "diamond": ("Diamonds", _against_miners("diamond", 2)),
+    "4-cycle": ("4-cycles", _against_miners("4-cycle", 15)),
+    "4-clique": ("4-cliques", _against_miners("4-clique", 8)),
+    "5-clique": ("5-cliques", _against_miners("5-clique", 8)),
+    "graphblas-triangle": ("Triangles on the graphblas back end", _against_formula("triangle")),
+    "graphblas-4-cycle": ("4-cycles on the graphblas back end", _against_formula("4-cycle")),
+    "graphblas-4-clique": ("4-cliques on the graphblas back end", _against_formula("4-clique")),
+    "raw-matrix": (
+        "Triangles from a scipy matrix, preparation included",
+        Race(
+            pattern("triangle", raw=True),
+            (Target(15, (formulas.scipy_triangles(),)),),
+            graphs=("Enron",),
+        ),
+    ),
+    "fringes": ("fringe-16, and with 10 more fringes of each kind", solo.fringes),
+    "start-up": ("Importing and counting in a new process", solo.start_up),
+    "4-motifs": ("4-vertex motifs", _race(motifs(4, induced=True), 10, graphminer.four_motifs())),
+    "house": ("Houses", _race(pattern("house"), 30, graphset.pattern("house"))),
+    "5-motifs": ("5-vertex motifs", _race(motifs(5, induced=False), 8, escape.five_motifs())),
+    "15-orbits": ("Orbits to 4 vertices", _race(orbits(4, induced=False), 8, evoke.orbits(4))),
+    "73-orbits": (
+        "Orbits to 5 vertices",
+        Race(
+            orbits(5, induced=False),
+            (Target(3, (scope.five_orbits(),)), Target(6, (evoke.orbits(5),))),
+        ),
+    ),
+    "407-orbits": (
+        "Orbits of 6 vertices",
+        Race(
+            orbits(6, induced=False),
+            (Target(5, (scope.six_orbits(),)),),
+            graphs=("web-spam",),
+            limit=600.0,
+        ),
+    ),
+    "cliques": ("Cliques of all sizes", _race(cliques(), 4, pivoter.cliques())),
+    "planner": ("The planner's choice for patterns of 5 to 7 vertices", solo.planner),
+    "compiling": ("Planning and compiling with empty caches", solo.compiling),
+    "molecules": ("73 orbits for 10,000 molecule-like graphs of 25 vertices", solo.molecules),
+    "memory": ("Peak memory beyond the loaded graph and the result", solo.memory),
+}

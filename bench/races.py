@@ -1,0 +1,162 @@
+"""Cases in which lagpm and its peers do the same work on the same graphs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import geometric_mean
+from typing import Any
+
+import numpy as np
+
+import lagpm
+
+from . import checks
+from .data import FIVE_GRAPHS, Dataset, Run
+from .peers import Job, Peer, PeerUnavailable
+from .report import Bounded, Report, show
+from .timing import Timing, best_time, timed
+
+
+@dataclass(frozen=True)
+class Work:
+    """A call of lagpm, as `count(dataset, threads=...)`, and its check against known counts."""
+
+    count: Callable[..., Any]
+    check: Callable[[Dataset, Any], bool]
+
+
+def pattern(name: str, *, raw: bool = False, **options: Any) -> Work:
+    """With `raw`, every call starts from the scipy matrix instead of the prepared graph."""
+
+    def count(dataset: Dataset, threads: int) -> int:
+        graph = dataset.matrix if raw else dataset.graph
+        return lagpm.count_pattern(graph, name, threads=threads, **options)
+
+    return Work(count, partial(checks.known_pattern, pattern=name))
+
+
+def motifs(k: int, *, induced: bool) -> Work:
+    def count(dataset: Dataset, threads: int) -> dict[Any, int]:
+        return lagpm.count_motifs(dataset.graph, k, induced=induced, threads=threads)
+
+    return Work(count, partial(checks.known_motifs, k=k, induced=induced))
+
+
+def orbits(k: int, *, induced: bool) -> Work:
+    def count(dataset: Dataset, threads: int) -> np.ndarray:
+        return lagpm.count_orbits(dataset.graph, k, induced=induced, threads=threads)
+
+    return Work(count, partial(checks.known_orbits, k=k, induced=induced))
+
+
+def cliques() -> Work:
+    def count(dataset: Dataset, threads: int) -> dict[int, int]:
+        return lagpm.count_cliques(dataset.graph, threads=threads)
+
+    return Work(count, checks.known_cliques)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A speed-up over whichever of `peers` is faster on each graph, as a geometric mean."""
+
+    speed_up: float
+    peers: tuple[Peer, ...]
+
+    @property
+    def rival(self) -> str:
+        names = " and ".join(peer.name for peer in self.peers)
+        return names if len(self.peers) == 1 else f"the faster of {names}"
+
+    def __str__(self) -> str:
+        if self.speed_up < 1:
+            return f"{self.speed_up:.2g}×, which is {1 / self.speed_up:g}× its time"
+        return f"{self.speed_up:g}×"
+
+
+@dataclass(frozen=True)
+class Race:
+    work: Work
+    targets: tuple[Target, ...]
+    graphs: tuple[str, ...] = FIVE_GRAPHS
+    limit: float = 60.0
+
+    def __call__(self, run: Run, report: Report) -> None:
+        for dataset in run.datasets(self.graphs, report):
+            report.rows.append(self._row(run, dataset, report))
+        means: dict[str, Any] = {"graph": "geometric mean"}
+        for target in self.targets:
+            for column in self._ratio_columns(target):
+                means[column] = _mean([row.get(column) for row in report.rows])
+            mean, alone = (means[column] for column in self._ratio_columns(target))
+            what = f"Speed-up over {target.rival}"
+            if mean is None:
+                report.judge(what, "not measured", str(target), None)
+                continue
+            met: bool | None = mean.value >= target.speed_up
+            absent = any(row[peer.name] is None for row in report.rows for peer in target.peers)
+            # A stopped peer may be slower than it counts for, and an absent one may be faster.
+            if absent if met else mean.lower_bound:
+                met = None
+            measured = f"{show(mean)}×" + (f", and {show(alone)}× on one thread" if alone else "")
+            report.judge(what, measured, str(target), met)
+        means = {column: mean for column, mean in means.items() if mean is not None}
+        if len(report.rows) > 1 and len(means) > 1:
+            report.rows.append(means)
+
+    def _row(self, run: Run, dataset: Dataset, report: Report) -> dict[str, Any]:
+        _ = dataset.matrix  # Read the file before any clock starts.
+        count = partial(self.work.count, dataset, threads=run.threads)
+        first = timed(count).seconds
+        ours = [best_time(count)]
+        checked = ["known"] if self.work.check(dataset, ours[0].result) else []
+        row: dict[str, Any] = {"graph": dataset.name, "first call": first, "lagpm": ours[0].seconds}
+        peers = [peer for target in self.targets for peer in target.peers]
+        if run.threads > 1 and any(peer.one_thread for peer in peers):
+            ours.append(best_time(partial(count, threads=1)))
+            checks.require_equal(ours[1].result, ours[0].result, f"one thread on {dataset.name}")
+            row["lagpm, 1 thread"] = ours[1].seconds
+
+        for peer in peers:
+            try:
+                theirs = self._measure(peer, run, dataset)
+            except PeerUnavailable as reason:
+                hint = f" (see --{peer.option})" if peer.option else ""
+                report.note(f"{peer.name} was left out: {reason}{hint}.")
+                row[peer.name] = None
+                continue
+            row[peer.name] = Bounded(theirs.seconds, theirs.stopped)
+            if not theirs.stopped:
+                where = f"{peer.name} on {dataset.name}"
+                checks.require_equal(peer.arrange(ours[0].result), theirs.result, where)
+                checked.append(peer.name)
+
+        for target in self.targets:
+            times = [row[peer.name] for peer in target.peers if row[peer.name]]
+            best = min(times, key=lambda time: time.value, default=None)
+            sides = ours if all(peer.one_thread for peer in target.peers) else ours[:1]
+            for column, timing in zip(self._ratio_columns(target), sides, strict=False):
+                row[column] = best and replace(best, value=best.value / timing.seconds)
+        return row | {"checked against": ", ".join(checked) or "nothing"}
+
+    def _ratio_columns(self, target: Target) -> tuple[str, str]:
+        name = "speed-up" if len(self.targets) == 1 else f"× {target.rival}"
+        return name, f"{name}, 1 thread"
+
+    def _measure(self, peer: Peer, run: Run, dataset: Dataset) -> Timing:
+        key = (peer, dataset)
+        if key not in run.peer_timings:
+            root = run.peer_paths.get(peer.option or "")
+            job = Job(dataset, root, run.threads, run.limit or self.limit)
+            try:
+                run.peer_timings[key] = peer.measure(job)
+            except TimeoutError:
+                run.peer_timings[key] = Timing(job.limit)
+        return run.peer_timings[key]
+
+
+def _mean(ratios: list[Any]) -> Bounded | None:
+    """The geometric mean, unless a graph has no ratio."""
+    if not ratios or None in ratios:
+        return None
+    return Bounded(geometric_mean(r.value for r in ratios), any(r.lower_bound for r in ratios))

@@ -1,0 +1,317 @@
+import bz2
+import contextlib
+import csv
+import gzip
+import io
+import lzma
+import random
+import zipfile
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+from lagpm._errors import (
+    ArgumentTypeError,
+    FileAccessError,
+    GraphFileError,
+    MissingFileError,
+    OptionError,
+)
+from lagpm._graph import Graph, read_graph
+
+ROWS = [(10, 20), (20, 30), (30, 10), (30, 7), (7, 900_000_000_000)]
+NAMED_ROWS = [("Ann Lee", "NA"), ("NA", "Zoë"), ("Zoë", "Ann Lee"), ("Zoë", "007"), ("007", "7")]
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+TVE = "t 3 2\nv 5 1\nv 2 0\nv 9 1\ne 5 2\ne 2 9\n"
+UNREAD = ["METIS", "DIMACS", "Pajek", "GraphML", "GML", "SIF", "LEDA", "npz"]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="graph", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_graph(path, **options)
+
+    return read
+
+
+def edges_of(graph):
+    names = graph.names.tolist()
+    return as_edges((names[i], names[j]) for i, j in zip(*graph.to_scipy().nonzero(), strict=True))
+
+
+def as_edges(rows):
+    return set(map(frozenset, rows))
+
+
+def write(template, rows=ROWS):
+    return "".join(template.format(*row) for row in rows)
+
+
+def zipped(text):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("edges.txt"), text)
+    return buffer.getvalue()
+
+
+def test_real_files_are_read_or_refused_by_name(data_dir, tmp_path):
+    with open(data_dir / "SOURCES.tsv", encoding="utf-8") as stream:
+        rows = [row for row in csv.DictReader(stream, delimiter="\t") if row["vertices"]]
+    assert len(rows) > 50
+    for row in rows:
+        path = data_dir / row["file"]
+        if unread := [name for name in UNREAD if name in row["format"]]:
+            (tmp_path / "unnamed").write_bytes(path.read_bytes())
+            for file in path, tmp_path / "unnamed":
+                with pytest.raises(GraphFileError, match=f"{unread[0]}.*does not read"):
+                    read_graph(file)
+            continue
+        graph = read_graph(path)
+        order = graph._order  # Only for speed: any numbering gives the same count.
+        U = sp.triu(graph.to_scipy()[order][:, order], format="csr")
+        found = graph.n_vertices, graph.n_edges, (U @ U).multiply(U).sum()
+        assert found == tuple(int(row[key]) for key in ("vertices", "edges", "triangles")), path
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        ("", "{} {}\n"),
+        ("# a\n\n% b\n", " {} \t {} \r\n\r\n"),
+        ("", "{}\t{}\r"),
+        ("", "{} {} # a note, with a comma\n# another\n"),
+        ("", "{},{},0\n,,\n"),
+        ("", "{}; {}; 0,5\n"),
+        ("", "{} {} 0,5\n"),
+        ("", "{}|{}\n"),
+        ("", '"{}","{}"\n'),
+        ("", "{}.0 {}.0\n"),
+        ("", "{:.18e} {:.18e}\n"),
+        ("", "{} {} {{'weight': 1, 'kind': 'a b'}}\n"),
+        ("", "{} {} 2020-01-05 09:00 007\n"),
+        ("u v\n", "{} {}\n"),
+        ("sep=;\nu;v\n", "{};{}\n"),
+        ("u,v,start,end\n", "{},{},1,2\n"),
+        (",u,v\n", "0,{},{}\n"),
+        ("Source Node\tTarget Node\tWeight\n", "{}\t{}\t1\n"),
+        ("My network,,\n\nWeight,SOURCE,Target\n", "1,{},{}\n"),
+        ("source,node1,node2\n", "survey,{},{}\n"),
+    ],
+)
+def test_integer_edge_lists(read, header, template):
+    graph = read(header + write(template))
+    assert graph.names.tolist() == [7, 10, 20, 30, 900_000_000_000]
+    assert edges_of(graph) == as_edges(ROWS)
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        ("", "{},{}\n"),
+        ("", "{}\t{}\n"),
+        ("", '"{}" "{}"\n'),
+        ("from;to\n", "{} ; {}\n"),
+        ("who,whom,times\n", '"{}",{},3\n'),
+        ("#node1\tnode2\n", "{}\t{}\n"),
+    ],
+)
+def test_named_edge_lists(read, header, template):
+    graph = read(header + write(template, NAMED_ROWS))
+    assert graph.names.tolist() == ["Ann Lee", "NA", "Zoë", "007", "7"]
+    assert edges_of(graph) == as_edges(NAMED_ROWS)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(0, 1)],
+        [("007", "7"), ("7", "07")],
+        [(-1, 10**30), (10**30, 10**30 + 1)],
+        [("node1", "node2"), ("node3", "node4")],
+        [("source", "target"), ("target", "sink")],
+        [("a", "b"), ("c", "d"), ("d", "e"), ("e", "c")],
+        [(0, 1, 1), (1, 2, 1), (0, 2, 1)],
+        [(3, 2), (2, 1), (1, 3), (1, 0)],
+    ],
+)
+def test_first_row_is_an_edge(read, rows):
+    text = "\n".join(" ".join(map(str, row)) for row in rows)
+    assert edges_of(read(text)) == as_edges(row[:2] for row in rows)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("compress", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_encodings_and_compression(read, encoding, compress):
+    content = compress(write("{},{}\r\n", NAMED_ROWS).encode(encoding))
+    assert edges_of(read(content)) == as_edges(NAMED_ROWS)
+
+
+def test_code_page_does_not_matter_in_comments(read):
+    assert read("# Zoë\n1 2\n".encode("cp1252")).n_edges == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("5 5\n0 1\n1 2\n2 0\n2 3\n3 0\n", [0, 1, 2, 3, 4]),
+        ("3 3\n1 2\n2 3\n3 1\n", [1, 2, 3]),
+        ("4 2\n0 1 0.5\n1 2 0.5\n", [0, 1, 2, 3]),
+    ],
+)
+def test_counts_line(read, text, names):
+    graph = read(text)
+    assert graph.names.tolist() == names
+    assert edges_of(graph) == as_edges(map(int, row.split()[:2]) for row in text.splitlines()[1:])
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "option", "n_edges"),
+    [
+        ("3 2\n1 2\n1 3\n", 1, {"header": True}, 2),
+        ("3 2\n1 2\n1 3\n", 1, {"header": False}, 3),
+        ("5 9\n0 1\n1 2\n", 1, {"header": False}, 3),
+        ("1000000000000 3\n0 1\n1 2\n2 0\n", 1, {"header": False}, 4),
+        ("person,friend\nann,bob\nbob,cy\ncy,ann\n", 1, {"header": True}, 3),
+        ("0 1 2\n# c\n1 2\n", 3, {"format": "edgelist"}, 2),
+        ("u\tv\tw\n1\t2\t9\n3\t\t9\n3\t4\t9\n", 3, {"format": "edgelist"}, 3),
+        ("1 2\n2 3\n3 x\n3 4\n", 3, {"format": "edgelist"}, 4),
+        ("1,2\n2,3\n#N/A,3\n3,4\n", 3, {"format": "edgelist"}, 4),
+        ("a,#b\n#b,c\n", 2, {"format": "edgelist"}, 1),
+        ("a,b\nb,Zoë\n".encode("cp1252"), 2, {"encoding": "cp1252"}, 2),
+    ],
+)
+def test_ambiguity_names_the_line_and_the_option(read, content, line, option, n_edges):
+    ((keyword, value),) = option.items()
+    with pytest.raises(GraphFileError, match=f"line {line} .*{keyword}={value!r}"):
+        read(content)
+    assert read(content, **option).n_edges == n_edges
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("1 2\n\n3\n", "line 3 .*two vertices"),
+        ("a,b\n,c\n", "line 2 .*two vertices"),
+        ('a,b\nb,"c\nd",e\n', "line 2 .*quote"),
+        ("target,weight\na,1\nb,2\n", "line 1 .*weight"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "incomplete gzip"),
+        (b"\x01\x02\0\0\x03", "binary"),
+        (BANNER, "size line"),
+        (BANNER + "2 3 1\n1 2 1\n", "line 2 .*square"),
+        (BANNER + "3 3 2\n1 2 1\n", "line 2 .*promises 2 entries, but 1"),
+        (BANNER + "3 3 2\n1 2 1\n% c\n0 1 1\n", "line 5 .*from 1 to 3"),
+        (BANNER + "3 3 1\n1.5 2 1\n", "line 3 .*integers"),
+        (BANNER + "3 3 2\n1 2 1\n2 3 nan\n", "line 4 .*NaN"),
+        (BANNER + "3 3 2\n1 2 1\n2 3\n", "line 4 .*3 numbers"),
+        (BANNER + f"{10**12} {10**12} 1\n1 2 1\n", "claims 1,000,000,000,000 vertices"),
+        (BANNER + f"{10**9} {10**9} 1\n1 2 1\n", "claims 1,000,000,000 vertices"),
+        (f"%%MatrixMarket matrix array real general\n{10**12} {10**12}\n1\n", "promises"),
+        (TVE + "e 2 4\n", "line 7 .*vertex 4"),
+        (TVE + "v 2 1\n", "line 7 .*twice"),
+        (TVE + TVE, "line 7 .*second graph"),
+        (TVE + "e 2\n", "line 7 "),
+        (TVE[:-6], "line 1 .*counts"),
+    ],
+)
+def test_damaged_files(read, content, message):
+    with pytest.raises(GraphFileError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix"),
+        ("0 2.5 0\n0 0 3\n7 0 0\n", "adjacency matrix"),
+        (",a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\n", "adjacency matrix"),
+        (",a,b\na,0,1\nb,1,0\n", "adjacency matrix"),
+        ("a,b,c\n0,1,1\n1,0,1\n1,1,0\n", "adjacency matrix"),
+        ("4 4\n2 4\n1 3\n2 4\n1 3\n", "METIS"),
+        ("a binds b\nb binds c\n", "SIF"),
+        ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
+        ("digraph G {\na -> b\n}\n", "DOT"),
+        ('{"nodes": [], "links": []}', "JSON"),
+        ("<!DOCTYPE html>\n<p>Not found</p>\n", "HTML"),
+        (zipped("1 2\n"), "zip"),
+    ],
+)
+def test_other_formats_are_refused_by_name(read, content, name):
+    with pytest.raises(GraphFileError, match=f"{name}.*does not read"):
+        read(content)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.coo_matrix])
+@pytest.mark.parametrize("scale", [1, 0.5, 1j])
+@pytest.mark.parametrize("symmetry", ["general", "symmetric", "skew-symmetric", "hermitian"])
+def test_matrix_market_as_scipy_writes_it(tmp_path, layout, scale, symmetry):
+    M = scale * (np.random.default_rng(1).random((9, 9)) < 0.25)
+    M = {"general": M, "symmetric": M + M.T, "skew-symmetric": M - M.T}.get(
+        symmetry, M + M.T.conj()
+    )
+    scipy.io.mmwrite(tmp_path / "a.mtx", layout(M), symmetry=symmetry)
+    graph = Graph(tmp_path / "a.mtx")
+    assert graph.names.tolist() == list(range(1, 10))
+    assert edges_of(graph) == as_edges((i + 1, j + 1) for i, j in np.argwhere(M) if i != j)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BANNER + "4 4 4\n1 2 1\n\n% c\n2 3 1.5D+00\n3 4 0\n2 2 7",
+        BANNER.upper()[1:] + "4 4 2\n1 2\n2 3\n",
+        "% from a tool\n" + BANNER + "4 4 3\n1 2 1\n2 3 -1\n3 4 0.0\n",
+        BANNER.replace("real", "pattern") + "4 4 2\n1 2 0\n2 3 0\n",
+        "4 4 2\n1 2\n2 3\n",
+    ],
+)
+def test_matrix_market_deviations(read, text):
+    graph = read(text)
+    assert (graph.n_vertices, edges_of(graph)) == (4, as_edges([(1, 2), (2, 3)]))
+
+
+def test_tve(read):
+    graph = read(TVE)
+    assert (graph.names.tolist(), graph.labels.tolist()) == ([2, 5, 9], [0, 1, 1])
+    assert edges_of(graph) == as_edges([(5, 2), (2, 9)])
+    assert read("t # 0\nv 0 C\nv 1 O\ne 0 1 2\nt # -1\n").labels.tolist() == ["C", "O"]
+    assert read("v 0\nv 1\ne 0 1\n").labels is None
+
+
+def test_bad_arguments(read, tmp_path):
+    with pytest.raises(MissingFileError, match="absent"):
+        read_graph(tmp_path / "absent")
+    with pytest.raises(FileAccessError, match="cannot read"):
+        read_graph(tmp_path)
+    with pytest.raises(ArgumentTypeError, match="not int"):
+        read_graph(3)
+    for keyword, value in ("format", "metis"), ("header", 0), ("encoding", "klingon"):
+        with pytest.raises(OptionError, match=f"{keyword}={value!r}"):
+            read("1 2\n", **{keyword: value})
+
+
+@pytest.mark.filterwarnings("error")
+def test_mutated_files_are_read_or_refused(read):
+    rng = random.Random(0)
+    samples = [
+        write("{} {}\n"),
+        "source,target\n" + write('"{}",{}\n', NAMED_ROWS),
+        "3 3\n0 1\n1 2\n2 0\n",
+        ",a,b\na,0,1\nb,1,0\n",
+        BANNER + "3 3 2\n1 2 1\n2 3 -1\n",
+        "%%MatrixMarket matrix array complex hermitian\n2 2\n1 0\n1 1\n0 0\n",
+        TVE,
+    ]
+    pieces = [*' \t\n,;|"#%{}-.e019x\xa0\x0c²', "", '""', "nan", "inf", "9" * 25]
+    for _ in range(2500):
+        text = rng.choice(samples)
+        for _ in range(rng.randint(1, 3)):
+            start = rng.randrange(len(text) + 1)
+            text = text[:start] + rng.choice(pieces) + text[start + rng.choice([0, 1, 4]) :]
+        with contextlib.suppress(GraphFileError):
+            graph = read(text, format=rng.choice([None, None, None, "edgelist", "mtx", "tve"]))
+            assert len(graph.names) == graph.n_vertices
