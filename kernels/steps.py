@@ -296,6 +296,14 @@ class Census(Result):
     size: int
 
 
+def local_of(matrix: Matrix) -> Local | None:
+    """The local graph within which the matrix lies, if any."""
+    while isinstance(matrix, Select | Mask):
+        matrix = matrix.source
+    local = matrix.within if isinstance(matrix, Neighbours) else matrix
+    return local if isinstance(local, Local) else None
+
+
 def deepest(tables: Iterable[Table]) -> Table:
     return max(tables, key=lambda table: table.depth)
 

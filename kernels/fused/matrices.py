@@ -17,6 +17,7 @@ from ..steps import (
     Step,
     Support,
     Table,
+    local_of,
 )
 from .bits import Bits
 from .builder import Array, Int
@@ -175,10 +176,8 @@ class Matrices:
 
     def _local_of(self, matrix: Matrix) -> Local | None:
         """The local graph whose bits hold the matrix, if any."""
-        while isinstance(matrix, Select | Mask):
-            matrix = matrix.source
-        local = matrix.within if isinstance(matrix, Neighbours) else matrix
-        return local if isinstance(local, Local) and self._layout.words[local] else None
+        local = local_of(matrix)
+        return local if local and self._layout.words[local] else None
 
     def _bits(self, matrix: Matrix) -> Bits:
         return self._scopes.once(matrix.home, ("bits", matrix), lambda: self._write_bits(matrix))

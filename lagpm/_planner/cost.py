@@ -1,0 +1,125 @@
+"""The cost model: the seconds that steps take on one core of the fused back end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from lagpm._planner.sample import Sampler
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.bounds import Bounds
+from lagpm.kernels.steps import (
+    BinomialSum,
+    Contains,
+    Count,
+    Entry,
+    Fold,
+    Listing,
+    Local,
+    Mask,
+    Matrix,
+    Neighbours,
+    Result,
+    Select,
+    Side,
+    Step,
+    Table,
+    Total,
+    local_of,
+)
+
+# Nanoseconds.
+_LOOP = 7.0  # entering and leaving a loop of unknown length
+_ROW = 0.7
+_WALK = 0.6  # an entry of a list that is looked up in a marker
+_SEARCH = 14.0
+_SCATTER = 1.8
+_GATHER = 1.2
+_ARITHMETIC = 0.3
+_MOVE = 1.5
+_PASS = 60_000.0  # starting a result: its arrays, and its share of the threads
+
+
+class Costs:
+    """Shared steps are paid for once: the cost of some steps is that of all that they need."""
+
+    def __init__(self, graph: Adjacency) -> None:
+        self.graph, self.bounds, self.sampler = graph, Bounds(graph), Sampler(graph)
+        self._needs: dict[Step, frozenset[Step]] = {}
+        self._own: dict[Step, float] = {}
+
+    def __call__(self, *steps: Step) -> float:
+        return self.of_exactly(self.needs(steps))
+
+    def of_exactly(self, steps: Iterable[Step]) -> float:
+        # Rounding hides the order of summation, which varies from process to process.
+        return float(f"{sum(map(self.own, steps)):.9g}")
+
+    def needs(self, steps: Iterable[Step]) -> frozenset[Step]:
+        return frozenset().union(*map(self._needs_of, steps))
+
+    def _needs_of(self, step: Step) -> frozenset[Step]:
+        if step not in self._needs:
+            self._needs[step] = self.needs(step.operands) | {step}
+        return self._needs[step]
+
+    def own(self, step: Step) -> float:
+        if step not in self._own:
+            self._own[step] = 1e-9 * self._nanoseconds(step)
+        return self._own[step]
+
+    def _nanoseconds(self, step: Step) -> float:
+        rows = self.sampler.rows
+        match step:
+            case Table(parent, entries):
+                per_row = 3 * _ROW if entries and self._words(entries) else _ROW
+                return _LOOP * rows(parent) + per_row * rows(step)
+            case Matrix():
+                return self._of_matrix(step)
+            case Contains(matrix):
+                return self._marking(matrix) + _GATHER * rows(step.home)
+            case Fold(table, _, key):
+                return (_SCATTER if key else _ARITHMETIC) * rows(table)
+            case Entry(_, at):
+                return len(at) * _GATHER * rows(step.home)
+            case Count(matrix):
+                return _ARITHMETIC * (1 + self._words(matrix)) * rows(step.home)
+            case BinomialSum(recurrence):
+                limbs = self.bounds(step).bit_length() // 64 + 1
+                return _MOVE * recurrence.n_moves * limbs * rows(step.home)
+            case Total():
+                return _PASS + 4 * (0, self.graph.n_vertices, self.graph.n_entries)[step.arity]
+            case Listing(table):
+                return _PASS + _SEARCH * rows(table)
+            case Result():
+                return _PASS
+        return _ARITHMETIC * len(step.operands) * rows(step.home)
+
+    def _of_matrix(self, matrix: Matrix) -> float:
+        rows, entries = self.sampler.rows(matrix.home), self.sampler.entries
+        words = self._words(matrix)
+        match matrix:
+            case Local() if words := self.bounds.local_words(matrix):
+                member = Table(matrix.home, matrix, (), 0)
+                walked = entries(Neighbours(member, Side.ABOVE, None), member)
+                return (_LOOP + words) * self.sampler.rows(member) + 1.5 * _WALK * walked
+            case _ if words:
+                return _ARITHMETIC * (1 + words / 2) * rows
+            case Neighbours():
+                return _GATHER * rows
+            case Select():
+                return _SEARCH * rows
+            case Mask(source, mask, complement):
+                walking = _WALK * entries(source, matrix.home)
+                if not complement:
+                    walking = min(walking, _SEARCH * entries(mask, matrix.home))
+                return _LOOP * rows + walking + self._marking(mask)
+        return 0.0
+
+    def _marking(self, matrix: Matrix) -> float:
+        home = matrix.home
+        return 2 * _LOOP * self.sampler.rows(home) + 2 * _WALK * self.sampler.entries(matrix, home)
+
+    def _words(self, matrix: Matrix) -> int:
+        """The words in a row of the matrix if it is kept as bits, else 0."""
+        local = local_of(matrix)
+        return self.bounds.local_words(local) if local and local is not matrix else 0

@@ -1,0 +1,260 @@
+"""Core and fringes (Fringe-SGC), with Sandslash's matching order and symmetry breaking.
+
+    embeddings = Π |orbit| · Π (fringes of a kind)! · Σ over core matches of the binomial sum
+
+Each core vertex is ranked against the rest of its orbit under the automorphisms that fix the
+vertices before it, which keeps one of every Π |orbit| equivalent matches. A clique is the case
+of one fringe, all vertices in rank order, and the root's local graph.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from lagpm._canonical import symmetry
+from lagpm._errors import PatternError
+from lagpm._planner.cost import Costs
+from lagpm._planner.covers import cores, kinds_of
+from lagpm._planner.effort import Effort
+from lagpm._planner.matching import Match, Ranking, root_matches
+from lagpm._planner.terms import Term
+from lagpm._shape import components, members
+from lagpm.kernels.algebra import add, keyed_fold, multiply
+from lagpm.kernels.steps import (
+    ONE,
+    BinomialSum,
+    Contains,
+    Count,
+    Fold,
+    Neighbours,
+    Side,
+    Table,
+    Value,
+)
+from lagpm.semirings.binomial import Recurrence, compile_sum
+
+MAX_CORE = 40
+_MAX_MOVES = 200_000
+_MAX_KINDS = 8
+
+
+@dataclass(frozen=True)
+class CorePlan:
+    """`factor` times the sum of `value` over the rows of `match.table` counts the embeddings."""
+
+    match: Match
+    value: Value
+    factor: int
+
+    def fold(self, n_roles: int) -> Fold:
+        key = tuple(self.match.tables[role] for role in range(n_roles))
+        return keyed_fold(self.match.table, self.value, None, key)
+
+
+def plan_core(term: Term, induced: bool, costs: Costs, most_seconds: float) -> CorePlan:
+    """The cheapest plan found among the term's cores, matching orders and rankings."""
+    effort = Effort(most_seconds)
+    searches = _searches(term, induced, costs, effort)
+    best: CorePlan | None = None
+    for _ in effort.rounds():
+        for search in searches:
+            for plan in search.plans():
+                if (cost := costs(plan.fold(0))) < effort.best or best is None:
+                    best, effort.best = plan, cost
+            if effort.is_spent and search is not searches[0]:
+                break
+    assert best is not None
+    return best
+
+
+def plan_whole_core(term: Term, core: int, costs: Costs) -> CorePlan:
+    """A plan with this core, whose rankings leave the fringes free."""
+    effort = Effort(0.1)
+    search = _Search(term, False, core, costs, effort, ranks_fringes=False)
+    if search.core != core:
+        raise PatternError(
+            f"the pattern has too many kinds of fringes around its core {members(core)} to sum "
+            "them in one formula. Use count_pattern, which can take a larger core."
+        )
+    return min(search.plans(), key=lambda plan: costs(plan.fold(0)))
+
+
+def _searches(term: Term, induced: bool, costs: Costs, effort: Effort) -> list[_Search]:
+    everything = (1 << len(term.shape)) - 1
+    if induced or term.is_clique:
+        # Fringes of an induced copy must not be adjacent, so only one can be counted in bulk.
+        orbits = symmetry(term.shape, term.colours).orbits
+        spare = [v for v in range(term.n_roles, len(orbits)) if orbits[v] >> v == 1]
+        choices = [everything ^ 1 << v for v in spare if _is_last(term, v)] or [everything]
+    else:
+        choices = cores(term)
+    searches: list[_Search] = []
+    for core in choices:
+        if searches and core.bit_count() > searches[0].core.bit_count() + 1:
+            break
+        searches.append(_Search(term, induced, core, costs, effort, ranks_fringes=True))
+        if len(searches) >= (2 if len(term.shape) > 12 else 8):
+            break
+    if (size := min(search.core.bit_count() for search in searches)) > MAX_CORE:
+        raise PatternError(
+            f"the pattern needs a core of {size} vertices, and the limit is {MAX_CORE}. Any "
+            "number of fringes may hang from the core, unless the count is induced."
+        )
+    return [search for search in searches if search.core.bit_count() <= MAX_CORE]
+
+
+def _is_last(term: Term, v: int) -> bool:
+    """Whether the other vertices can all be matched before this one."""
+    everything = (1 << len(term.shape)) - 1
+    n_parts = len(components(term.shape, everything))
+    return 0 < len(components(term.shape, everything ^ 1 << v)) <= n_parts
+
+
+@dataclass(frozen=True)
+class _Partial:
+    match: Match
+    ranking: Ranking
+    factor: int
+
+
+class _Search:
+    """Branch and bound over the matching orders of one core."""
+
+    def __init__(
+        self, term: Term, induced: bool, core: int, costs: Costs, effort: Effort, ranks_fringes: bool
+    ) -> None:
+        self._term, self._shape, self._induced = term, term.shape, induced
+        self._costs, self._effort = costs, effort
+        self.core, self._sum = self._affordable(core)
+        self._kinds = kinds_of(self._shape, self.core)
+        # One kind of fringe may be ranked against the core too: its candidates are one set.
+        self._ranks_fringes = ranks_fringes and len(self._kinds) == 1
+
+    def _affordable(self, core: int) -> tuple[int, Recurrence | None]:
+        """The core, grown by its rarest kinds of fringe until their sum is short enough."""
+        while kinds := kinds_of(self._shape, core):
+            if len(kinds) <= _MAX_KINDS and (recurrence := compile_sum(kinds, _MAX_MOVES)):
+                return core, recurrence
+            anchors, _ = min(kinds, key=lambda kind: (kind[1], -kind[0].bit_count()))
+            core |= sum(1 << v for v, row in enumerate(self._shape) if row == anchors)
+        return core, None
+
+    def plans(self) -> Iterator[CorePlan]:
+        shape, free = self._shape, Ranking.free(len(self._shape))
+        firsts = sorted(self._next_vertices(()), key=lambda pair: -shape[pair[0]].bit_count())
+        for v, orbit in firsts[: self._effort.width + 1]:
+            root = Table(None, None, (), self._least_degree(v, 0))
+            for ranking in self._rankings(free, v, orbit):
+                for match in root_matches(shape, ranking, v, root):
+                    if not match.local or self._costs.bounds.local_words(match.local):
+                        yield from self._complete(_Partial(match, ranking, orbit.bit_count()))
+
+    def _next_vertices(self, bound: tuple[int, ...]) -> list[tuple[int, int]]:
+        """One core vertex from each orbit that can come next, with that orbit."""
+        self._effort.spend()
+        fixed = (*range(self._term.n_roles), *bound)
+        is_apart = not self._ranks_fringes
+        colours = tuple(
+            2 + fixed.index(v) if v in fixed else is_apart and self.core >> v & 1
+            for v in range(len(self._shape))
+        )
+        orbits = symmetry(self._shape, colours).orbits
+        mask = sum(1 << v for v in bound)
+        left = members(self.core & ~mask)
+        near = [v for v in left if self._shape[v] & mask] or left
+        return [(v, orbit) for orbit, v in {orbits[v]: v for v in reversed(near)}.items()]
+
+    def _rankings(self, ranking: Ranking, v: int, orbit: int) -> list[Ranking]:
+        if others := orbit ^ 1 << v:
+            return [ranking.with_others(others, side, v) for side in (Side.ABOVE, Side.BELOW)]
+        return [ranking]
+
+    def _least_degree(self, v: int, bound: int) -> int:
+        """The degree filter, where it asks for clearly more than being a candidate does."""
+        degree = self._shape[v].bit_count()
+        return degree if degree >= (self._shape[v] & bound).bit_count() + 3 else 0
+
+    def _complete(self, partial: _Partial) -> Iterator[CorePlan]:
+        match, effort = partial.match, self._effort
+        if match.bound == self.core:
+            ways = math.prod(math.factorial(count) for _, count in self._kinds)
+            yield CorePlan(match, self._value(partial), partial.factor * ways)
+            return
+        options = [
+            (self._table(partial, v), v, orbit) for v, orbit in self._next_vertices(match.vertices)
+        ]
+        if len(options) > 1:
+            options.sort(key=lambda option: self._costs.sampler.rows(option[0]))
+        for number, (table, v, orbit) in enumerate(options):
+            if number >= effort.width:
+                return
+            # Deep in the order, rankings follow the one before, which shares its masks.
+            rankings = self._rankings(partial.ranking, v, orbit)
+            if len(match.vertices) > 2 or effort.is_spent:
+                rankings = [max(rankings, key=lambda r: _agreement(r, match, v, orbit))]
+            for ranking in rankings:
+                effort.spend()
+                if self._costs(table) < effort.best or effort.best == math.inf:
+                    factor = partial.factor * orbit.bit_count()
+                    yield from self._complete(_Partial(match.extended(v, table), ranking, factor))
+
+    def _table(self, partial: _Partial, v: int) -> Table:
+        match, ranking, row = partial.match, partial.ranking, self._shape[v]
+        matrix = match.candidates(v, ranking, row, ~row if self._induced else 0)
+        unequal = tuple(
+            table
+            for u, table in match.tables.items()
+            if self._may_coincide(u, v, row, partial) and not ranking.side(v, u)
+        )
+        is_filtered_already = any(
+            ranking.side(v, u) is Side.ABOVE and self._shape[u].bit_count() >= row.bit_count()
+            for u in match.vertices
+        )
+        degree = 0 if is_filtered_already else self._least_degree(v, match.bound)
+        return Table(match.table, matrix, unequal, degree)
+
+    def _may_coincide(self, u: int, v: int, anchors: int, partial: _Partial) -> bool:
+        """Whether the image of bound u can be among the candidates for v."""
+        if anchors >> u & 1:
+            return False
+        if self._induced and (self._shape[u] ^ anchors) & partial.match.bound:
+            return False
+        sides = ((partial.ranking.side(v, w), w) for w in partial.match.vertices)
+        return not any(s and (w == u or partial.ranking.side(u, w) == -s) for s, w in sides)
+
+    def _value(self, partial: _Partial) -> Value:
+        if self._sum is None:
+            return ONE
+        fringe = members(((1 << len(self._shape)) - 1) ^ self.core)[0]
+        counts = tuple(self._outside(partial, fringe, anchors) for anchors in self._sum.anchor_sets)
+        return counts[0] if self._sum.n_fringes == 1 else BinomialSum(self._sum, counts)
+
+    def _outside(self, partial: _Partial, fringe: int, anchors: int) -> Value:
+        """The number of vertices outside the core that are adjacent to all the anchors."""
+        match, ranking = partial.match, partial.ranking
+        apart = ~anchors if self._induced else 0
+        inside = []
+        for u in match.vertices:
+            if not self._may_coincide(u, fringe, anchors, partial):
+                continue
+            sides = ((ranking.side(fringe, w), w) for w in match.vertices)
+            if all(ranking.side(u, w) is side for side, w in sides if side):
+                unknown = members(anchors & ~self._shape[u])
+                inside.append(multiply(_edge_between(match, u, w) for w in unknown))
+            else:
+                listed = replace(match, local=None).candidates(fringe, ranking, anchors, apart)
+                inside.append(Contains(listed, match.tables[u]))
+        common = Count(match.candidates(fringe, ranking, anchors, apart))
+        return add([(1, common), *((-1, member) for member in inside)])
+
+
+def _edge_between(match: Match, u: int, v: int) -> Value:
+    outer, inner = sorted((match.tables[u], match.tables[v]), key=lambda table: table.depth)
+    return Contains(Neighbours(outer, Side.ANY, None), inner)
+
+
+def _agreement(ranking: Ranking, match: Match, v: int, orbit: int) -> bool:
+    other = (orbit ^ 1 << v).bit_length() - 1
+    return other >= 0 and ranking.side(other, v) is ranking.side(v, match.vertices[-1])

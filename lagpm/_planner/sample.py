@@ -1,0 +1,188 @@
+"""Estimates of how many rows a table has, from a small weighted sample of them.
+
+A table's sample is drawn from its parent's (sequential Monte Carlo). Draws are stratified and
+use the same random numbers everywhere, so estimates are repeatable and compare well.
+"""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.steps import (
+    Local,
+    Mask,
+    Matrix,
+    Neighbours,
+    Select,
+    Side,
+    Support,
+    Table,
+)
+
+_DRAWS = 768
+
+# The share of a product's paths that end at distinct entries; 0.1 to 0.8 on real graphs.
+_DISTINCT_SHARE = 0.35
+
+
+@cache
+def _uniforms(depth: int) -> NDArray[np.float64]:
+    """An evenly spread sequence in [0, 1), with another irrational step at each depth."""
+    return np.arange(1, _DRAWS + 1) * np.sqrt(depth * depth + 2.0) % 1.0
+
+
+def _stratified(masses: NDArray[Any]) -> NDArray[np.intp]:
+    """Indices drawn in proportion to their masses."""
+    cumulative = masses.cumsum()
+    return cumulative.searchsorted((np.arange(_DRAWS) + 0.5) * (cumulative[-1] / _DRAWS))
+
+
+class _Conditions(NamedTuple):
+    """What a matrix asks of a vertex, by the depths of the bound vertices."""
+
+    adjacent: frozenset[int]
+    apart: frozenset[int]
+    above: frozenset[int]
+    below: frozenset[int]
+    unequal: frozenset[int]
+    min_degree: int
+
+
+def _conditions(table: Table) -> _Conditions:
+    adjacent, apart = set(), set()
+    sides: dict[Side, set[int]] = {side: set() for side in Side}
+    pending = [table.matrix]
+    for matrix in pending:
+        match matrix:
+            case Neighbours(vertex, side):
+                adjacent.add(vertex.depth)
+                sides[side].add(vertex.depth)
+            case Select(source, side, vertex):
+                sides[side].add(vertex.depth)
+                pending.append(source)
+            case Mask(source, Neighbours(vertex), True):
+                apart.add(vertex.depth)
+                pending.append(source)
+            case Mask(source, mask):
+                pending += [source, mask]
+            case Local(source):
+                pending.append(source)
+    unequal = {other.depth for other in table.unequal}
+    sets = (adjacent, apart, sides[Side.ABOVE], sides[Side.BELOW], unequal)
+    return _Conditions._make([*map(frozenset, sets), table.min_degree])
+
+
+class _Sample:
+    """Some rows of a table, one column per depth; a weight is the rows that one stands for."""
+
+    def __init__(self, columns: NDArray[np.int64], weights: NDArray[np.float64]) -> None:
+        self.columns, self.weights = columns, weights
+        self.rows = float(weights.sum())
+
+
+class _Extension:
+    """The sample of a child table, drawn only if its size cannot be had without."""
+
+    def __init__(self, graph: Adjacency, parent: _Sample, conditions: _Conditions) -> None:
+        self._graph, self._parent, self._conditions = graph, parent, conditions
+        columns, size = parent.columns, len(parent.weights)
+        low: Any = graph.first_of_degree(conditions.min_degree) if conditions.min_degree else 0
+        high: Any = graph.n_vertices
+        for depth in conditions.above:
+            low = np.maximum(low, columns[depth] + 1)
+        for depth in conditions.below:
+            high = np.minimum(high, columns[depth])
+        if conditions.adjacent:
+            # The lowest vertex has the shortest row, so the fewest draws are rejected.
+            owner = columns[list(conditions.adjacent)].min(axis=0)
+            is_cut = conditions.above or conditions.min_degree
+            low = graph.locate(owner, low) if is_cut else graph.indptr[owner]
+            high = graph.locate(owner, high) if conditions.below else graph.indptr[owner + 1]
+        self._start = np.broadcast_to(low, size)
+        self._lengths = np.broadcast_to(np.maximum(high - low, 0), size)
+        self._masses = parent.weights * self._lengths
+
+    @cached_property
+    def rows(self) -> float:
+        if len(self._conditions.adjacent) <= 1 and not self._conditions.apart:
+            return float(self._masses.sum())
+        return self.sample.rows
+
+    @cached_property
+    def sample(self) -> _Sample:
+        graph, conditions, parent = self._graph, self._conditions, self._parent
+        if not (mass := self._masses.sum()):
+            return _Sample(np.zeros((len(parent.columns) + 1, 1), np.int64), np.zeros(1))
+        drawn = _stratified(self._masses)
+        columns = parent.columns[:, drawn]
+        offsets = (_uniforms(len(columns)) * self._lengths[drawn]).astype(np.int64)
+        vertices = self._start[drawn] + offsets
+        if conditions.adjacent:
+            vertices = graph.indices[vertices]
+        kept = np.ones(_DRAWS, np.bool_)
+        if len(conditions.adjacent) > 1:
+            for others in np.sort(columns[list(conditions.adjacent)], axis=0)[1:]:
+                kept &= graph.adjacent(others, vertices)
+        for depth in conditions.apart:
+            kept &= ~graph.adjacent(columns[depth], vertices)
+        for depth in conditions.unequal:
+            kept &= columns[depth] != vertices
+        columns = np.vstack([columns, vertices])
+        if not kept.any():  # too rare to be drawn, which does not mean absent
+            return _Sample(columns, np.full(_DRAWS, 0.3 * mass / _DRAWS**2))
+        return _Sample(columns[:, kept], np.full(np.count_nonzero(kept), mass / _DRAWS))
+
+
+class Sampler:
+    def __init__(self, graph: Adjacency) -> None:
+        self._graph = graph
+        self._drawn: dict[Table, _Sample | _Extension] = {}
+        self._alike: dict[tuple[_Sample, _Conditions], _Extension] = {}
+
+    def rows(self, table: Table | None) -> float:
+        return self._source(table).rows if table else 1.0
+
+    def entries(self, matrix: Matrix, table: Table) -> float:
+        """The entries of a matrix, summed over the rows of a table at or below its home."""
+        return self.rows(Table(table, matrix, (), 0))
+
+    def _sample(self, table: Table) -> _Sample:
+        source = self._source(table)
+        return source if isinstance(source, _Sample) else source.sample
+
+    def _source(self, table: Table) -> _Sample | _Extension:
+        if table not in self._drawn:
+            if table.parent is None:
+                self._drawn[table] = self._roots(table.min_degree)
+            elif isinstance(table.matrix, Support):
+                self._drawn[table] = self._support(table.matrix, table.parent)
+            else:
+                key = self._sample(table.parent), _conditions(table)
+                if key not in self._alike:
+                    self._alike[key] = _Extension(self._graph, *key)
+                self._drawn[table] = self._alike[key]
+        return self._drawn[table]
+
+    def _roots(self, min_degree: int) -> _Sample:
+        first = self._graph.first_of_degree(min_degree)
+        degrees = self._graph.degrees[first:]
+        if len(degrees) == 0:
+            return _Sample(np.zeros((1, 1), np.int64), np.zeros(1))
+        if len(degrees) <= _DRAWS:
+            return _Sample(first + np.arange(len(degrees))[None], np.ones(len(degrees)))
+        masses = degrees + 1.0
+        drawn = _stratified(masses)
+        return _Sample(first + drawn[None], masses.sum() / _DRAWS / masses[drawn])
+
+    def _support(self, support: Support, parent: Table) -> _Sample:
+        fold = support.fold
+        assert fold.onto is parent
+        paths = self._sample(fold.key[0])
+        dense = self.rows(parent) * self._graph.n_vertices / 2
+        share = _DISTINCT_SHARE / (1 + _DISTINCT_SHARE * paths.rows / max(dense, 1))
+        return _Sample(paths.columns[[*range(parent.depth + 1), -1]], paths.weights * share)

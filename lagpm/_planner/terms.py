@@ -1,0 +1,124 @@
+"""Counts as linear combinations of other counts.
+
+A *term* is a pattern with up to two *roles*, vertices by whose images its count is kept apart.
+Whether it counts induced embeddings, embeddings or homomorphisms is up to the context.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple
+
+from lagpm._canonical import symmetry
+from lagpm._shape import Shape, members, relabel
+
+
+class Term(NamedTuple):
+    """In canonical form; the roles are the first vertices."""
+
+    shape: Shape
+    n_roles: int
+
+    @property
+    def colours(self) -> tuple[int, ...]:
+        return tuple(min(v, self.n_roles) for v in range(len(self.shape)))
+
+    @property
+    def automorphisms(self) -> int:
+        return symmetry(self.shape, self.colours).automorphisms
+
+    @property
+    def is_clique(self) -> bool:
+        return all(row.bit_count() == len(self.shape) - 1 for row in self.shape)
+
+
+Combination = dict[Term, int]
+
+
+def term_of(shape: Shape, roles: tuple[int, ...] = ()) -> Term:
+    colours = tuple(roles.index(v) if v in roles else len(roles) for v in range(len(shape)))
+    return Term(relabel(shape, symmetry(shape, colours).order), len(roles))
+
+
+def merged(shape: Shape, keep: int, others: int) -> tuple[Shape, list[int]]:
+    """The graph with `others` merged into one vertex, and the new number of each vertex."""
+    kept = [v for v in range(len(shape)) if not others >> v & 1]
+    place = {v: number for number, v in enumerate(kept)}
+    image = [place.get(v, place[keep]) for v in range(len(shape))]
+    rows = [0] * len(kept)
+    for u, row in enumerate(shape):
+        for v in members(row):
+            rows[image[u]] |= 1 << image[v]
+    return tuple(rows), image
+
+
+def as_homomorphisms(term: Term, max_terms: int) -> Combination | None:
+    """Embeddings as a signed sum of homomorphism counts of quotients; None if it is too long.
+
+    Vertices are released one at a time from having to be distinct. If the maps that are
+    injective on D are inj(D), then inj(D) = inj(D − v) − Σ inj(D − v) of the graph with v merged
+    into u, over u in D − v. Merging isomorphic states keeps twins from costing Bell numbers.
+    """
+    states = {(term, (1 << len(term.shape)) - 1): 1}
+    for _ in term.shape[1:]:
+        following: Counter[tuple[Term, int]] = Counter()
+        for state, coefficient in states.items():
+            for successor, factor in _release(*state):
+                following[successor] += coefficient * factor
+            if len(following) > 4 * max_terms:
+                return None
+        states = following
+    homomorphisms: Counter[Term] = Counter()
+    for (quotient, _), coefficient in states.items():
+        homomorphisms[term_of(quotient.shape, tuple(range(term.n_roles)))] += coefficient
+    return dict(homomorphisms) if len(homomorphisms) <= max_terms else None
+
+
+@lru_cache(maxsize=1 << 16)
+def _release(term: Term, distinct: int) -> list[tuple[tuple[Term, int], int]]:
+    shape, n_roles = term
+    # Roles come first, so the last vertex is one only when nothing but roles is left.
+    v = distinct.bit_length() - 1
+    rest = distinct ^ 1 << v
+    successors = Counter({(term, rest): 1})
+    for u in members(rest & ~shape[v]):
+        quotient, image = merged(shape, u, 1 << v)
+        still = sum(1 << image[w] for w in members(rest))
+        colours = tuple(
+            w if w < n_roles else n_roles + (still >> w & 1) for w in range(len(quotient))
+        )
+        order = symmetry(quotient, colours).order
+        renumbered = sum(1 << new for new, old in enumerate(order) if still >> old & 1)
+        successors[Term(relabel(quotient, order), n_roles), renumbered] -= 1
+    return list(successors.items())
+
+
+def as_embeddings(term: Term, max_terms: int) -> Combination | None:
+    """Induced embeddings as Σ (−1)^|F| · embeddings with the edges F added; None if too long."""
+    combination, level, n_added = {term: 1}, {term: 1}, 0
+    while level:
+        n_added += 1
+        following: Counter[Term] = Counter()
+        for smaller, coefficient in level.items():
+            for larger, ways in _with_one_more_edge(smaller):
+                following[larger] -= coefficient * ways
+            if len(combination) + len(following) > max_terms:
+                return None
+        # Each set of edges was reached once per choice of its last edge.
+        level = {larger: coefficient // n_added for larger, coefficient in following.items()}
+        combination |= level
+    return combination
+
+
+@lru_cache(maxsize=1 << 15)
+def _with_one_more_edge(term: Term) -> list[tuple[Term, int]]:
+    larger: Counter[Term] = Counter()
+    for u, v in combinations(range(len(term.shape)), 2):
+        if not term.shape[u] >> v & 1:
+            rows = list(term.shape)
+            rows[u] |= 1 << v
+            rows[v] |= 1 << u
+            larger[term_of(tuple(rows), tuple(range(term.n_roles)))] += 1
+    return list(larger.items())
