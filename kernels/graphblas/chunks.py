@@ -1,0 +1,183 @@
+"""How many rows of a table to take at once, from the memory and the work that each needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..adjacency import Adjacency
+from ..products import DotProduct, KeyedProduct, SparseProduct, SummedProduct
+from ..schedule import Sink
+from ..steps import (
+    BinomialSum,
+    Everything,
+    Fold,
+    Local,
+    Mask,
+    Matrix,
+    Neighbours,
+    Result,
+    Select,
+    Side,
+    Step,
+    Support,
+    Table,
+    Value,
+)
+from . import segments
+from .frames import Frame
+from .sets import Triangle
+from .values import Evaluator
+
+# Sizes are in 64-bit words, and allow for the copies that are made on the way.
+ENTRY_WORDS = 4
+_ROW_WORDS = 6
+_SET_WORDS = 3
+_WIDE_VALUE_WORDS = 8
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a row of a table needs on behalf of some sinks."""
+
+    row_words: int
+    built: tuple[Matrix | Fold, ...]  # stored entry by entry
+    scanned: tuple[Matrix, ...]  # read by a product, which takes time but no memory
+
+
+class Chunks:
+    """Cuts frames so that each takes at most `words` of memory, and a bounded time."""
+
+    def __init__(self, evaluator: Evaluator, words: int) -> None:
+        self._evaluator, self._words = evaluator, words
+        self._demands: dict[tuple[Table, Sequence[Sink]], Demand] = {}
+
+    def max_rows(self, table: Table, sinks: tuple[Sink, ...]) -> int:
+        return max(self._words // self._demand(table, sinks).row_words, 1)
+
+    def split(self, frame: Frame, sinks: tuple[Sink, ...]) -> Iterator[Frame]:
+        demand = self._demand(frame.table, sinks)
+        if not demand.built and not demand.scanned:
+            yield frame
+            return
+        widths: dict[Step, NDArray[Any]] = {}
+        weights = np.full(frame.size, demand.row_words)
+        for step in demand.built:
+            weights += ENTRY_WORDS * self._width(step, frame, widths)
+        for step in demand.scanned:
+            weights += self._width(step, frame, widths) >> 2
+        del widths
+        for start, end in segments.batches(weights, self._words):
+            yield frame.part(start, end)
+
+    def _demand(self, table: Table, sinks: tuple[Sink, ...]) -> Demand:
+        if (table, sinks) not in self._demands:
+            self._demands[table, sinks] = self._find_demand(table, sinks)
+        return self._demands[table, sinks]
+
+    def _find_demand(self, table: Table, sinks: tuple[Sink, ...]) -> Demand:
+        products, words = self._evaluator.products, _ROW_WORDS + table.depth
+        built: dict[Matrix | Fold, None] = {}
+        scanned: list[Matrix] = []
+        for step in _needed(sinks, products):
+            product = products.get(step)
+            if isinstance(product, DotProduct):
+                if product.neighbours.home is table:
+                    scanned.append(product.neighbours)
+                    if not isinstance(product, SummedProduct):
+                        scanned.append(Mask(product.neighbours, product.mask, False))
+                if product.mask.home is table and _is_cut(product.mask):
+                    built[product.mask] = None
+            elif isinstance(product, KeyedProduct) and product.restriction.table is table:
+                scanned.append(product.restriction.neighbours)
+            if step.home is not table:
+                continue
+            if isinstance(step, Mask) or (isinstance(step, Fold) and step.key):
+                built[step] = None
+            if isinstance(step, Matrix):
+                words += _SET_WORDS
+            elif isinstance(step, Value):
+                arrays = 1 + 2 * step.recurrence.n_states if isinstance(step, BinomialSum) else 1
+                words += arrays * (1 if self._evaluator.fits(step) else _WIDE_VALUE_WORDS)
+        return Demand(words, tuple(built), tuple(scanned))
+
+    def _width(self, step: Step, frame: Frame, widths: dict[Step, NDArray[Any]]) -> NDArray[Any]:
+        """A bound on the entries in each row of a matrix or a fold by vertex."""
+        if step not in widths:
+            widths[step] = self._find_width(step, frame, widths)
+        return widths[step]
+
+    def _find_width(
+        self, step: Step, frame: Frame, widths: dict[Step, NDArray[Any]]
+    ) -> NDArray[Any]:
+        graph = self._evaluator.graph
+        match step:
+            case Matrix(home=home) if home is not frame.table:
+                return frame.lift(self._evaluator.sets(step, frame.ancestor(home)).lengths, home)
+            case Neighbours(table, side):
+                return _walks(graph, (side,)).take(frame.bound(table))
+            case Mask(source, mask, False):
+                return np.minimum(*(self._width(m, frame, widths) for m in (source, mask)))
+            case Mask(source) | Select(source) | Local(source):
+                return self._width(source, frame, widths)
+            case Fold(key=(key,)) if key.depth <= frame.table.depth:
+                return np.ones(frame.size, np.int64)
+            case Fold(key=(key,)) if walk := _walk_to(key, frame.table):
+                return _walks(graph, walk[1]).take(frame.bound(walk[0]))
+        return np.full(frame.size, graph.n_vertices)
+
+
+def _needed(sinks: Sequence[Sink], products: Mapping[Step, SparseProduct]) -> list[Step]:
+    """The steps that the sinks need, when products stand in for what they spare."""
+    steps: list[Step] = list(sinks)
+    seen = set(steps)
+    for step in steps:
+        operands = step.operands
+        if isinstance(product := products.get(step), DotProduct):
+            operands = (*product.operands, *([step.table] if isinstance(step, Fold) else []))
+        for operand in operands:
+            if operand not in seen and not isinstance(operand, Result):
+                seen.add(operand)
+                steps.append(operand)
+    return steps
+
+
+def _is_cut(matrix: Matrix) -> bool:
+    return _is_cut(matrix.source) if isinstance(matrix, Local) else isinstance(matrix, Select)
+
+
+def _walk_to(table: Table, onto: Table) -> tuple[Table, tuple[Side, ...]] | None:
+    """A table of `onto`'s chain, and the sides of a walk that leads from it to the table."""
+    sides: list[Side] = []
+    while table not in onto.chain:
+        matrix = table.matrix
+        while isinstance(matrix, Mask | Select | Local):
+            matrix = matrix.source
+        if isinstance(matrix, Everything):
+            return None
+        if isinstance(matrix, Support):
+            table = matrix.fold.key[0]
+        else:
+            assert isinstance(matrix, Neighbours)
+            sides.append(matrix.side)
+            table = matrix.vertex
+    return table, tuple(reversed(sides))
+
+
+def _walks(graph: Adjacency, sides: tuple[Side, ...]) -> NDArray[Any]:
+    """From each vertex, a bound on how many vertices end a walk that takes these sides."""
+    key = (_walks, sides)
+    if key not in graph.derived:
+        if not sides:
+            return np.ones(graph.n_vertices, np.int64)
+        store = Triangle.of(graph, sides[0])
+        walks = store.ends - store.starts
+        if sides[1:]:
+            running = segments.offsets_of(_walks(graph, sides[1:]).take(graph.indices))
+            walks = np.minimum(running[store.ends] - running[store.starts], graph.n_vertices)
+        graph.derived[key] = walks
+    return graph.derived[key]

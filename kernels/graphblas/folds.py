@@ -1,0 +1,125 @@
+"""Folds that run as products, without a frame for each term that they sum."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...semirings import integers
+from ...semirings.integers import INT64_LIMIT, Exact
+from ..products import KeyedProduct, SummedProduct
+from ..steps import ONE, Fold, Side, Support, Table
+from . import library, segments
+from .frames import Frame
+from .keyed import Block
+from .sets import Triangle
+from .values import Evaluator
+
+# A mask is worth copying if it has at most this many entries for each term of the product.
+_MASK_PER_TERM = 2
+
+
+class Folds:
+    """Each method gives None where the sums might not fit `int64`; the fold then runs by rows."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._graph = evaluator, evaluator.graph
+        self._vectors: dict[Any, Any] = {}
+
+    def summed(self, product: SummedProduct, frame: Frame) -> Exact:
+        """The sums of the dot products at a frame, for each row of the parent that it extends."""
+        assert frame.parent is not None
+        neighbours = self._evaluator.sets(product.neighbours, frame)
+        mask = self._evaluator.sets(product.mask, frame.parent)
+        mask = mask.take(slice(frame.first, frame.first + len(frame.offsets) - 1))
+        if mask.lengths.sum() > _MASK_PER_TERM * neighbours.lengths.sum():
+            terms = self._evaluator.dot_products(product, frame)
+            return integers.segment_sums(terms, frame.offsets)
+        size, is_sorted = self._graph.n_vertices, _is_sorted(frame.table)
+        Y = library.matrix(frame.offsets, frame.vertices, size, is_sorted=is_sorted)
+        result = library.product(Y, neighbours.store.matrix, mask.packed.store.matrix)
+        return integers.segment_sums(result.values, result.offsets)
+
+    def keyed(self, fold: Fold, product: KeyedProduct, frame: Frame) -> Block | None:
+        """What the rows of a frame, extended once more, add to a fold by that last vertex."""
+        assert fold.onto is not None
+        evaluator, size, cuts = self._evaluator, self._graph.n_vertices, product.restriction
+        weights = integers.narrowed(evaluator.value(product.weight, frame))
+        if not evaluator.fits(fold) and integers.total(weights) >= INT64_LIMIT:
+            return None
+        left = Block(*frame.groups(fold.onto), frame.vertices, weights).where(weights != 0)
+        is_direct = frame.table.parent is fold.onto
+        if not is_direct:
+            left = left.coalesced(size)
+        weighted = not is_direct or product.weight is not ONE
+        values, is_sorted = left.values if weighted else None, _is_sorted(frame.table)
+        X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
+
+        onto, neighbours = frame.ancestor(fold.onto), evaluator.sets(cuts.neighbours, frame)
+        M, filters = None, [(matrix, False) for matrix in cuts.excluded]
+        if cuts.mask:
+            mask = evaluator.sets(cuts.mask, onto).take(slice(left.first, left.end))
+            if mask.lengths.sum() <= _MASK_PER_TERM * neighbours.lengths.sum():
+                M, filters = mask.packed.store.matrix, []
+            else:
+                filters = [(cuts.mask, True)]
+        block = Block(left.first, *library.product(X, neighbours.store.matrix, M, weighted=weighted))
+
+        for side, table in () if cuts.mask else cuts.selections:
+            compare = np.greater if side is Side.ABOVE else np.less
+            block = block.where(compare(block.columns, block.spread(onto.bound(table))))
+        for table in fold.table.unequal:
+            if table is not frame.table:
+                block = block.where(block.columns != block.spread(onto.bound(table)))
+        if fold.table.min_degree > 1:
+            block = block.where(block.columns >= self._graph.first_of_degree(fold.table.min_degree))
+        for matrix, wanted in filters:
+            sets = evaluator.sets(matrix, onto).take(segments.owners(block.offsets, block.first))
+            block = block.where(sets.contains(block.columns) == wanted)
+        return block
+
+    def vector(self, fold: Fold, frame: Frame) -> Exact | None:
+        """X·w at each row of a frame, where X is the matrix of the fold's table."""
+        table, sets = fold.table, self._evaluator.sets(fold.table.matrix, frame)
+        if fold not in self._vectors:
+            self._vectors[fold] = self._weights(fold)
+        if self._vectors[fold] is None or (table.unequal and not _is_sorted(table)):
+            return None
+        weights, w = self._vectors[fold]
+        store = sets.store
+        if sets.is_cut:
+            # A range of a row's entries is the difference of two running sums.
+            if isinstance(store, Triangle):
+                return None
+            running = segments.offsets_of(weights.take(store.columns))
+            sums = running[sets.starts + sets.lengths] - running[sets.starts]
+        elif isinstance(store, Triangle):
+            if (fold, store) not in self._vectors:
+                self._vectors[fold, store] = library.vector_product(store.matrix, w)
+            sums = self._vectors[fold, store].take(sets.rows)
+        elif _is_sorted(table):
+            sums = library.vector_product(store.matrix, w).take(sets.rows)
+        else:
+            return None
+        others = [frame.bound(other) for other in table.unequal]
+        for number, vertices in enumerate(others):
+            counted = sets.contains(vertices)
+            for earlier in others[:number]:
+                counted &= vertices != earlier
+            sums -= weights.take(vertices) * counted
+        return sums
+
+    def _weights(self, fold: Fold) -> tuple[Exact, Any] | None:
+        size = self._graph.n_vertices
+        vertices = np.arange(self._graph.first_of_degree(fold.table.min_degree), size)
+        values = integers.narrowed(self._evaluator.value(fold.value, Frame(fold.table, vertices)))
+        if integers.total(abs(values)) >= INT64_LIMIT:
+            return None
+        weights = np.zeros(size, np.int64)
+        weights[vertices] = values
+        return weights, library.vector(weights)
+
+
+def _is_sorted(table: Table) -> bool:
+    return not isinstance(table.entries, Support)

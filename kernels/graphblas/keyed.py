@@ -1,0 +1,120 @@
+"""Folds by vertex: matrices with exact values, put together a block of rows at a time."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...semirings import integers
+from ...semirings.integers import Exact
+from . import segments
+from .segments import Indices
+from .sets import Store
+
+
+class Block(NamedTuple):
+    """Consecutive rows from `first` on, in CSR form. The columns of a row are in any order."""
+
+    first: int
+    offsets: Indices
+    columns: Indices
+    values: Exact
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.offsets) - 1
+
+    def spread(self, values: Indices) -> Indices:
+        """For each entry, the value of its row."""
+        return values[self.first : self.end].repeat(segments.lengths_of(self.offsets))
+
+    def where(self, wanted: NDArray[np.bool_]) -> Block:
+        kept = np.flatnonzero(wanted)
+        if len(kept) == len(wanted):
+            return self
+        offsets = kept.searchsorted(self.offsets)
+        return Block(self.first, offsets, self.columns.take(kept), self.values.take(kept))
+
+    def rows(self, first: int, end: int) -> Block:
+        offsets = self.offsets[first - self.first : end - self.first + 1]
+        entries = slice(offsets[0], offsets[-1])
+        return Block(first, offsets - offsets[0], self.columns[entries], self.values[entries])
+
+    def coalesced(self, n_columns: int) -> Block:
+        """With sorted rows, in which entries of the same column are added up."""
+        keys = segments.owners(self.offsets) * n_columns + self.columns
+        order = keys.argsort()
+        keys = keys.take(order)
+        runs = np.flatnonzero(np.diff(keys, prepend=-1, append=-2))
+        sums = integers.segment_sums(self.values.take(order), runs)
+        columns = self.columns.take(order.take(runs[:-1]))
+        return Block(self.first, runs.searchsorted(self.offsets), columns, sums)
+
+
+class KeyedSums:
+    """Takes blocks in the order of their rows, and is read only after the last one."""
+
+    def __init__(self, n_rows: int, n_columns: int) -> None:
+        self._n_rows, self._n_columns = n_rows, n_columns
+        self._blocks: list[Block] = []
+
+    def add(self, block: Block) -> None:
+        """The block has no zeros, and no column twice in a row."""
+        if not len(block.columns):
+            return
+        filled = np.flatnonzero(segments.lengths_of(block.offsets)) + block.first
+        row, end = int(filled[0]), int(filled[-1]) + 1
+        if self._blocks and self._blocks[-1].end > row:
+            before = self._blocks.pop()
+            halves = before.rows(row, row + 1), block.rows(row, row + 1)
+            columns = np.concatenate([half.columns for half in halves])
+            values = np.concatenate([half.values for half in halves])
+            shared = Block(row, np.array([0, len(columns)]), columns, values)
+            if before.first < row:
+                self._blocks.append(before.rows(before.first, row))
+            self._blocks.append(shared.coalesced(self._n_columns))
+            row += 1
+        if row < end:
+            self._blocks.append(block.rows(row, end))
+
+    @cached_property
+    def _whole(self) -> Block:
+        blocks, self._blocks = self._blocks, []
+        lengths = np.zeros(self._n_rows, np.int64)
+        for block in blocks:
+            lengths[block.first : block.end] = segments.lengths_of(block.offsets)
+        columns = _join([block.columns for block in blocks])
+        values = _join([block.values for block in blocks])
+        return Block(0, segments.offsets_of(lengths), columns, values)
+
+    @cached_property
+    def support(self) -> Store:
+        """Its rows are unsorted, so it can only be extended."""
+        return Store(self._whole.offsets, self._whole.columns, self._n_columns)
+
+    @property
+    def values(self) -> Exact:
+        """The value at each place of the support."""
+        return self._whole.values
+
+    @cached_property
+    def _sorted(self) -> tuple[Indices, Exact]:
+        keys = segments.owners(self._whole.offsets) * self._n_columns + self._whole.columns
+        order = keys.argsort()
+        return keys.take(order), self.values.take(order)
+
+    def at(self, rows: Indices, columns: Indices) -> Exact:
+        """The entries at some places, which are 0 where there is none."""
+        if not len(self.values):
+            return np.zeros(len(rows), np.int64)
+        keys, values = self._sorted
+        wanted = rows * self._n_columns + columns
+        places = keys.searchsorted(wanted)
+        return values.take(places, mode="clip") * (keys.take(places, mode="clip") == wanted)
+
+
+def _join(arrays: list[Indices]) -> Indices:
+    return arrays[0] if len(arrays) == 1 else np.concatenate([np.zeros(0, np.int64), *arrays])

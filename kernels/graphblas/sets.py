@@ -1,0 +1,182 @@
+"""Matrices as sets of vertices. Repeating or cutting rows copies nothing until it has to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..adjacency import Adjacency
+from ..steps import Side
+from . import library, segments
+from .library import Csr, GbMatrix
+from .segments import Indices
+
+
+class Store:
+    """A sparse pattern whose row i is `columns[starts[i]:ends[i]]`."""
+
+    def __init__(self, offsets: Indices, columns: Indices, n_columns: int) -> None:
+        self.offsets, self.columns, self.n_columns = offsets, columns, n_columns
+        self.starts, self.ends = offsets[:-1], offsets[1:]
+
+    @cached_property
+    def matrix(self) -> GbMatrix:
+        return library.matrix(self.offsets, self.columns, self.n_columns)
+
+    @cached_property
+    def _keys(self) -> Indices:
+        return segments.owners(self.offsets) * self.n_columns + self.columns
+
+    def locate(self, rows: Indices, columns: Indices) -> Indices:
+        """In each row, the place of the first entry that is not below the column."""
+        return self._keys.searchsorted(rows * self.n_columns + columns)
+
+
+class Triangle(Store):
+    """A, L or U. Its places are positions in A, and threads share it."""
+
+    def __init__(self, graph: Adjacency, side: Side) -> None:
+        super().__init__(graph.indptr, graph.indices, graph.n_vertices)
+        self._graph = graph
+        if side is Side.ABOVE:
+            self.starts = graph.diagonal
+        elif side is Side.BELOW:
+            self.ends = graph.diagonal
+
+    @staticmethod
+    def of(graph: Adjacency, side: Side) -> Triangle:
+        key = (Triangle, side)
+        if key not in graph.derived:
+            graph.derived[key] = Triangle(graph, side)
+        return graph.derived[key]
+
+    @cached_property
+    def matrix(self) -> GbMatrix:
+        offsets = segments.offsets_of(self.ends - self.starts)
+        columns = self.columns[segments.ranges(self.starts, offsets)]
+        matrix = library.matrix(offsets, columns, self.n_columns)
+        matrix.wait()  # only a finished matrix may be read by several threads
+        return matrix
+
+    def locate(self, rows: Indices, columns: Indices) -> Indices:
+        return self._graph.locate(rows, columns).clip(self.starts[rows], self.ends[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """Set i is row `rows[i]` of a store, within the columns `low[i]` to `high[i] - 1`."""
+
+    store: Store
+    rows: Indices
+    low: Indices | None = None
+    high: Indices | None = None
+    is_whole: bool = False  # the sets are the store's rows, each once and in order
+
+    @staticmethod
+    def of(store: Store) -> Sets:
+        return Sets(store, np.arange(len(store.starts)), is_whole=True)
+
+    @property
+    def is_cut(self) -> bool:
+        return self.low is not None or self.high is not None
+
+    @cached_property
+    def starts(self) -> Indices:
+        if self.low is None:
+            return self.store.starts[self.rows]
+        return self.store.locate(self.rows, self.low)
+
+    @cached_property
+    def lengths(self) -> Indices:
+        if self.high is None:
+            return self.store.ends[self.rows] - self.starts
+        return np.maximum(self.store.locate(self.rows, self.high) - self.starts, 0)
+
+    @cached_property
+    def packed(self) -> Sets:
+        """The same sets in a store of their own."""
+        if self.is_whole:
+            return self
+        offsets = segments.offsets_of(self.lengths)
+        columns = self.store.columns.take(segments.ranges(self.starts, offsets))
+        return Sets.of(Store(offsets, columns, self.store.n_columns))
+
+    def take(self, rows: Indices | slice) -> Sets:
+        low, high = (None if cut is None else cut[rows] for cut in (self.low, self.high))
+        return Sets(self.store, self.rows[rows], low, high)
+
+    def select(self, side: Side, vertices: Indices) -> Sets:
+        """The columns strictly on one side of each row's vertex."""
+        if side is Side.ABOVE:
+            return self._within(vertices + 1, None)
+        return self._within(None, vertices)
+
+    def _within(self, low: Indices | None, high: Indices | None) -> Sets:
+        if low is None and high is None:
+            return self
+        if self.low is not None:
+            low = self.low if low is None else np.maximum(low, self.low)
+        if self.high is not None:
+            high = self.high if high is None else np.minimum(high, self.high)
+        return replace(self, low=low, high=high, is_whole=False)
+
+    def contains(self, vertices: Indices) -> NDArray[np.bool_]:
+        store = self.store
+        if not len(store.columns):
+            return np.zeros(len(vertices), bool)
+        places = store.locate(self.rows, vertices)
+        found = store.columns.take(places, mode="clip") == vertices
+        found &= places < store.ends[self.rows]
+        if self.low is not None:
+            found &= vertices >= self.low
+        if self.high is not None:
+            found &= vertices < self.high
+        return found
+
+    def intersect(self, other: Sets) -> Sets:
+        """X∘Y. The shorter sets are copied, and are the mask under which the others are read."""
+        is_shorter = self.lengths <= other.lengths
+        least = np.minimum(self.lengths, other.lengths).sum()
+        short, long = sorted((self, other), key=lambda sets: sets.lengths.sum())
+        if short.lengths.sum() <= 2 * least + _CALL_ENTRIES:
+            return short._mask_of(long)
+        # Both have hubs, so the choice is made for each row.
+        these, those = np.flatnonzero(is_shorter), np.flatnonzero(~is_shorter)
+        first = self.take(these)._mask_of(other.take(these)).store
+        second = other.take(those)._mask_of(self.take(those)).store
+        offsets = np.concatenate([first.starts, second.offsets + first.offsets[-1]])
+        store = Store(offsets, np.concatenate([first.columns, second.columns]), first.n_columns)
+        rows = np.empty(len(is_shorter), np.int64)
+        rows[np.concatenate([these, those])] = np.arange(len(rows))
+        return Sets(store, rows)
+
+    def _mask_of(self, other: Sets) -> Sets:
+        mask = replace(self._within(other.low, other.high)).packed.store
+        return self._like(library.masked_rows(other.store.matrix, other.rows, mask.matrix))
+
+    def subtract(self, other: Sets) -> Sets:
+        """X⟨¬Y⟩."""
+        own = replace(self).packed
+        common = own._mask_of(other)
+        return self._like(library.without(own.store.matrix, common.store.matrix))
+
+    def _like(self, result: Csr) -> Sets:
+        return Sets.of(Store(result.offsets, result.columns, self.store.n_columns))
+
+    def count_common(self, other: Sets) -> Indices:
+        """|X∘Y| for each row, as masked dot products of the two stores."""
+        if self.is_cut or other.is_cut:
+            return self.intersect(other).lengths
+        left, right, width = self.store.matrix, other.store.matrix, len(other.store.starts)
+        keys = self.rows * width + other.rows
+        if (keys[1:] > keys[:-1]).all():
+            return library.dot_products(left, right, self.rows, other.rows)
+        keys, inverse = np.unique(keys, return_inverse=True)
+        return library.dot_products(left, right, *np.divmod(keys, width))[inverse]
+
+
+# A call into GraphBLAS takes about as long as copying this many entries.
+_CALL_ENTRIES = 1 << 14
