@@ -1,5 +1,27 @@
 """The fused back end: each pass of a plan compiled to one native loop nest."""
 
-from .program import Program as prepare
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from ...semirings.integers import Exact
+from ..adjacency import Adjacency
+from ..backend import Program
+from ..schedule import Nest
+from ..steps import Census, Pivoting, Result
 
 __all__ = ["prepare"]
+
+
+def prepare(nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> Program:
+    if isinstance(nest.results[0], Pivoting):
+        from . import pivot
+
+        return pivot.Program(nest, graph, inputs)
+    if isinstance(nest.results[0], Census):
+        from . import census
+
+        return census.Program(nest, graph, inputs)
+    from . import program
+
+    return program.Program(nest, graph, inputs)
