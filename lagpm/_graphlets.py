@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import combinations
 
 from lagpm._canonical import canonical
-from lagpm._shape import Shape, components, members
+from lagpm._shape import Shape, components, members, shape_of
 
 
 @cache
@@ -52,6 +53,12 @@ def greatest_code(shape: Shape) -> int:
         code = code << width | best
         tied = still_tied
     return code
+
+
+def greatest_numbering(shape: Shape) -> Shape:
+    """The graph under a numbering that gives its code. Unlike `canonical`, this never changes."""
+    pairs = list(combinations(range(len(shape)), 2))
+    return shape_of(len(shape), (pairs[~bit] for bit in members(greatest_code(shape))))
 
 
 def _rank(shape: Shape) -> tuple[int, int]:
