@@ -64,7 +64,9 @@ class Folds:
                 M, filters = mask.packed.store.matrix, []
             else:
                 filters = [(cuts.mask, True)]
-        block = Block(left.first, *library.product(X, neighbours.store.matrix, M, weighted=weighted))
+        block = Block(
+            left.first, *library.product(X, neighbours.store.matrix, M, weighted=weighted)
+        )
 
         for side, table in () if cuts.mask else cuts.selections:
             compare = np.greater if side is Side.ABOVE else np.less

@@ -88,7 +88,9 @@ class Worker:
         root, sinks = self._program.nest.root, self._program.nest.sinks
         step = self._chunks.max_rows(root, sinks)
         with library.one_thread():
-            for start in range(max(first, self._graph.first_of_degree(root.min_degree)), last, step):
+            for start in range(
+                max(first, self._graph.first_of_degree(root.min_degree)), last, step
+            ):
                 self._visit(Frame(root, np.arange(start, min(start + step, last))), sinks)
 
     def outcomes(self) -> Mapping[Result, Outcome]:
@@ -183,7 +185,9 @@ class Worker:
         if fold.onto is None:
             return self._add_to_totals(fold, frame, values)
         onto = frame.ancestor(fold.onto)
-        first, offsets = (0, np.arange(frame.size + 1)) if onto is frame else frame.groups(fold.onto)
+        first, offsets = (
+            (0, np.arange(frame.size + 1)) if onto is frame else frame.groups(fold.onto)
+        )
         if fold.key:
             block = Block(first, offsets, frame.bound(fold.key[0]), values).where(values != 0)
             return onto.known[fold].add(block.coalesced(self._graph.n_vertices))
@@ -203,5 +207,7 @@ class Worker:
                 elif self._program.bounds(total) < INT64_LIMIT:
                     np.add.at(sums, self._evaluator.index(fold.key, frame), values)
                 else:
-                    sums = integers.scatter_add(sums, self._evaluator.index(fold.key, frame), values)
+                    sums = integers.scatter_add(
+                        sums, self._evaluator.index(fold.key, frame), values
+                    )
                 self._totals[total] = sums
