@@ -226,8 +226,8 @@ def _read_counted(table: _Table, first: Line, second: Line, header: bool | None)
     file = table.file
     n_vertices, n_edges = map(int, split(first.text, table.delimiter))
     # The cheap test first: most files start with an edge, and a header bounds every id.
-    sample = [split(line.text, table.delimiter)[:2] for line in file.head(1000, second)]
-    ids = [as_integer(field) for fields in sample for field in fields]
+    sample = [split(line.text, table.delimiter) for line in file.head(1000, second)]
+    ids = [as_integer(field) for fields in sample for field in fields[:2]]
     if not all(value is not None and 0 <= value <= n_vertices for value in ids):
         return None
     rest = table.read(second)

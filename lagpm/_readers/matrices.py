@@ -29,10 +29,11 @@ def from_sparse(matrix: Any) -> Arcs:
     ):
         raise GraphError("the matrix is damaged: indptr does not fit its indices. Rebuild it.")
     _check_indices(columns, n_vertices)
+    arcs = Arcs(indptr, columns)
     if matrix.format == "csc":
-        matrix = matrix.tocsr()
-        indptr, columns, values = matrix.indptr, matrix.indices, matrix.data
-    return _drop_zeros(Arcs(indptr, columns), values)
+        # scipy's own conversion refuses some of the dtypes that its matrices can hold.
+        return from_entries(n_vertices, columns, arcs.rows, values)
+    return _drop_zeros(arcs, values)
 
 
 def from_entries(
