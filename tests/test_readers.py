@@ -180,6 +180,8 @@ def test_counts_line(read, text, names):
         ("u\tv\tw\n1\t2\t9\n3\t\t9\n3\t4\t9\n", 3, {"format": "edgelist"}, 3),
         ("1 2\n2 3\n3 x\n3 4\n", 3, {"format": "edgelist"}, 4),
         ("1,2\n2,3\n#N/A,3\n3,4\n", 3, {"format": "edgelist"}, 4),
+        ("1;2\n2;1.400\n1.400;1.000\n", 2, {"format": "edgelist"}, 3),
+        ("0.5 1 2\n0.25 2 3\n", 1, {"format": "edgelist"}, 2),
         ("a,#b\n#b,c\n", 2, {"format": "edgelist"}, 1),
         ("a,b\nb,Zoë\n".encode("cp1252"), 2, {"encoding": "cp1252"}, 2),
     ],
@@ -195,6 +197,7 @@ def test_ambiguity_names_the_line_and_the_option(read, content, line, option, n_
     ("content", "message"),
     [
         ("", "empty"),
+        ("# Nodes: 7 Edges: 9\n", "empty but for comments"),
         ("1 2\n\n3\n", "line 3 .*two vertices"),
         ("a,b\n,c\n", "line 2 .*two vertices"),
         ('a,b\nb,"c\nd",e\n', "line 2 .*quote"),

@@ -33,9 +33,10 @@ def read_edge_list(file: TextFile, header: bool | None, trusted: bool) -> Source
     """`trusted` says that the caller named the format, so signs of another are ignored."""
     head = file.head(20)
     if not head:
-        if not file.text.strip() and not trusted:
+        if not trusted:
+            but = " but for comments" if file.text.strip() else ""
             raise GraphFileError(
-                f"{file.name} is empty. If a graph without vertices is meant, "
+                f"{file.name} is empty{but}. If a graph without vertices is meant, "
                 "pass format='edgelist'."
             )
         return pairs.from_edges([])
@@ -137,6 +138,16 @@ class _Table:
                 "this row has a name where nearly all others have numbers. Mend or remove it, "
                 "or pass format='edgelist' to read every id as a name.",
             )
+        if not words and any(name.isdigit() for name in names):
+            fractions = {name for name in names if float(name) % 1 > 0}
+            if fractions:
+                row = next(index // 2 for index, end in enumerate(ends) if end in fractions)
+                raise self.file.error(
+                    self.file.head(row + 1, start)[-1],
+                    "a fraction stands among integer ids, as when a weight comes first or a point "
+                    "marks thousands. Start each row with two plain ids, or pass "
+                    "format='edgelist' to read every id as a name.",
+                )
         if any(name[0] in "#%" for name in words) and (
             hidden := re.search(r"(?m)^[#%]\w.*", self.file.text)
         ):
