@@ -12,8 +12,13 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from lagpm._errors import ArgumentTypeError, LagpmError
-from lagpm._prepare import Arcs, Dropped, Source, block_diagonal, prepare
+from lagpm._prepare import Arcs, Dropped, Prepared, Source, block_diagonal, prepare
 from lagpm._readers import matrices, pairs
+from lagpm.kernels.adjacency import Adjacency
+
+# Small graphs come by the thousand and are counted as one union, so preparing each would be
+# wasted. Below this many vertices and entries, that waits until something needs it.
+_SMALL = 4000
 
 
 class Graph:
@@ -42,7 +47,9 @@ class Graph:
             vars(self).update(vars(data))
             return
         source = _read(data)
-        self._adjacency, self._order, self._rank, self._dropped = prepare(source.arcs)
+        arcs = source.arcs
+        is_small = arcs.n_vertices + len(arcs.columns) < _SMALL
+        self._state: Arcs | Prepared = arcs.copy() if is_small else prepare(arcs)
         self._names = source.names
         self._labels = source.labels
         self._from_graphblas = _is_graphblas(data)
@@ -62,7 +69,8 @@ class Graph:
     @property
     def n_vertices(self) -> int:
         """The number of vertices, isolated ones included."""
-        return self._adjacency.n_vertices
+        state = self._state
+        return state.n_vertices if isinstance(state, Arcs) else state.adjacency.n_vertices
 
     @property
     def n_edges(self) -> int:
@@ -84,7 +92,7 @@ class Graph:
     @property
     def dropped(self) -> Dropped:
         """How many self-loops, stored zeros and repeats the input held."""
-        return self._dropped
+        return self._prepared.dropped
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         """A new symmetric 0/1 adjacency matrix of int64, whose row i is vertex `names[i]`."""
@@ -97,6 +105,25 @@ class Graph:
 
         A = self.to_scipy()
         return graphblas.Matrix.from_csr(A.indptr, A.indices, A.data, ncols=self.n_vertices)
+
+    @property
+    def _prepared(self) -> Prepared:
+        state = self._state
+        if isinstance(state, Arcs):
+            self._state = state = prepare(state)
+        return state
+
+    @property
+    def _adjacency(self) -> Adjacency:
+        return self._prepared.adjacency
+
+    @property
+    def _order(self) -> NDArray[np.int64]:
+        return self._prepared.order
+
+    @property
+    def _rank(self) -> NDArray[np.int64]:
+        return self._prepared.rank
 
     def __repr__(self) -> str:
         vertices = "1 vertex" if self.n_vertices == 1 else f"{self.n_vertices:,} vertices"
@@ -152,13 +179,15 @@ def disjoint_union(items: Sequence[object]) -> tuple[Graph, NDArray[np.int64]]:
 
 
 def _arcs_of(graph: Graph) -> Arcs:
-    """Both directions of each edge, in the caller's numbering."""
-    adjacency = graph._adjacency
-    degrees = adjacency.degrees[graph._rank]
+    """The graph's edges, in the caller's numbering."""
+    if isinstance(state := graph._state, Arcs):
+        return state
+    adjacency, order, rank, _ = state
+    degrees = adjacency.degrees[rank]
     indptr = np.zeros_like(adjacency.indptr)
     degrees.cumsum(out=indptr[1:])
-    shifts = (adjacency.indptr[graph._rank] - indptr[:-1]).repeat(degrees)
-    return Arcs(indptr, graph._order.take(adjacency.indices[shifts + np.arange(len(shifts))]))
+    shifts = (adjacency.indptr[rank] - indptr[:-1]).repeat(degrees)
+    return Arcs(indptr, order.take(adjacency.indices[shifts + np.arange(len(shifts))]))
 
 
 def _read(data: object) -> Source:

@@ -47,6 +47,9 @@ class Arcs(NamedTuple):
     def rows(self) -> NDArray[np.int32]:
         return np.repeat(np.arange(self.n_vertices, dtype=np.int32), np.diff(self.indptr))
 
+    def copy(self) -> Arcs:
+        return Arcs(self.indptr.copy(), self.columns.copy(), self.n_zeros)
+
     def select(self, keep: NDArray[np.bool_]) -> Arcs:
         removed = np.flatnonzero(~keep)
         indptr = self.indptr - np.searchsorted(removed, self.indptr)
@@ -59,6 +62,15 @@ class Source(NamedTuple):
     arcs: Arcs
     names: NDArray[Any] | None = None
     labels: NDArray[Any] | None = None
+
+
+class Prepared(NamedTuple):
+    adjacency: Adjacency
+    order: NDArray[np.int64]
+    """The vertex of each rank."""
+    rank: NDArray[np.int64]
+    """The rank of each vertex."""
+    dropped: Dropped
 
 
 def group_by_row(
@@ -98,8 +110,8 @@ def check_size(n_vertices: int) -> None:
         )
 
 
-def prepare(arcs: Arcs) -> tuple[Adjacency, NDArray[np.int64], NDArray[np.int64], Dropped]:
-    """The adjacency, the vertex of each rank, the rank of each vertex, and what was dropped.
+def prepare(arcs: Arcs) -> Prepared:
+    """The simple undirected graph of the arcs, with its vertices ranked by degree.
 
     Rows are only ever sorted by transposing, which scipy does with a counting sort.
     """
@@ -124,7 +136,7 @@ def prepare(arcs: Arcs) -> tuple[Adjacency, NDArray[np.int64], NDArray[np.int64]
 
     # P·A·Pᵀ = P·(P·A)ᵀ for a symmetric A: both permutations move whole, sorted rows.
     ranked = A[order].T.tocsr()[order]
-    return Adjacency(ranked.indptr, ranked.indices), order, rank, dropped
+    return Prepared(Adjacency(ranked.indptr, ranked.indices), order, rank, dropped)
 
 
 def _csr(

@@ -120,12 +120,14 @@ def test_opposite_directions_neither_cancel_nor_repeat():
     assert (graph.n_edges, graph.dropped) == (1, (0, 0, 0))
 
 
-def test_shares_no_memory():
-    dense = 1 - np.eye(4)
+@pytest.mark.parametrize("n", [4, 80])
+def test_shares_no_memory(n):
+    dense = 1 - np.eye(n)
     A = sp.csr_array(dense)
     graph = Graph(A)
-    for M in A, graph.to_scipy():
-        M.indices[:] = M.indptr[:] = M.data[:] = 0
+    A.indices[:] = A.indptr[:] = A.data[:] = 0
+    M = graph.to_scipy()
+    M.indices[:] = M.indptr[:] = M.data[:] = 0
     assert_is_graph_of(graph, dense)
     with pytest.raises(ValueError, match="read-only"):
         graph.names[0] = 9
@@ -248,6 +250,7 @@ def test_copies_and_repr():
 
 def test_disjoint_union():
     blocks = [random_matrix(n, 0.3, seed) for seed, n in enumerate([5, 0, 9, 1, 7, 8, 0, 6] * 3)]
+    blocks += [random_matrix(90, 0.7, seed) for seed in range(5)]
     kinds = [np.array, sp.csr_array, Graph, sp.coo_array, nx.DiGraph]
     graph, offsets = disjoint_union([kinds[i % 5](block) for i, block in enumerate(blocks)])
     assert offsets.dtype == np.int64
