@@ -12,3 +12,22 @@ def data_dir():
     if not path.is_dir():
         pytest.skip(f"no real graphs at {path}; set LAGPM_DATA")
     return path
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_code_cache(tmp_path_factory):
+    """Keep compiled code out of the user's cache, unless LAGPM_CACHE_DIR says where it goes."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "LAGPM_CACHE_DIR" not in os.environ:
+            patch.setenv("LAGPM_CACHE_DIR", str(tmp_path_factory.mktemp("code")))
+        yield
+
+
+@pytest.fixture(params=["fused", "graphblas"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture(params=[False, True], ids=["any", "induced"])
+def induced(request):
+    return request.param
