@@ -27,9 +27,12 @@ from lagpm.kernels.steps import (
     BinomialSum,
     Contains,
     Count,
+    Entry,
     Fold,
+    Listing,
     Neighbours,
     Side,
+    Support,
     Table,
     Value,
 )
@@ -52,16 +55,24 @@ class CorePlan:
         key = tuple(self.match.tables[role] for role in range(n_roles))
         return keyed_fold(self.match.table, self.value, None, key)
 
+    def pairs(self) -> Listing:
+        """The sums for each pair of images of two roles, of which the first is the root."""
+        root = self.match.tables[0]
+        sums = keyed_fold(self.match.table, self.value, root, (self.match.tables[1],))
+        pairs = Table(root, Support(sums), (), 0)
+        return Listing(pairs, Entry(sums, (pairs,)))
+
 
 def plan_core(term: Term, induced: bool, costs: Costs, most_seconds: float) -> CorePlan:
     """The cheapest plan found among the term's cores, matching orders and rankings."""
     effort = Effort(most_seconds)
     searches = _searches(term, induced, costs, effort)
+    n_keys = 1 if term.has_distant_roles else term.n_roles
     best: CorePlan | None = None
     for _ in effort.rounds():
         for search in searches:
             for plan in search.plans():
-                if (cost := costs(plan.fold(0))) < effort.best or best is None:
+                if (cost := costs(plan.fold(n_keys))) < effort.best or best is None:
                     best, effort.best = plan, cost
             if effort.is_spent and search is not searches[0]:
                 break
@@ -144,6 +155,8 @@ class _Search:
     def plans(self) -> Iterator[CorePlan]:
         shape, free = self._shape, Ranking.free(len(self._shape))
         firsts = sorted(self._next_vertices(()), key=lambda pair: -shape[pair[0]].bit_count())
+        if self._term.has_distant_roles:
+            firsts = [(0, 1)]
         for v, orbit in firsts[: self._effort.width + 1]:
             root = Table(None, None, (), self._least_degree(v, 0))
             for ranking in self._rankings(free, v, orbit):

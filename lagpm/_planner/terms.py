@@ -30,6 +30,11 @@ class Term(NamedTuple):
         return symmetry(self.shape, self.colours).automorphisms
 
     @property
+    def has_distant_roles(self) -> bool:
+        """Whether it is counted per pair of vertices that need not be an edge."""
+        return self.n_roles == 2 and not self.shape[0] & 2
+
+    @property
     def is_clique(self) -> bool:
         return all(row.bit_count() == len(self.shape) - 1 for row in self.shape)
 
@@ -40,6 +45,11 @@ Combination = dict[Term, int]
 def term_of(shape: Shape, roles: tuple[int, ...] = ()) -> Term:
     colours = tuple(roles.index(v) if v in roles else len(roles) for v in range(len(shape)))
     return Term(relabel(shape, symmetry(shape, colours).order), len(roles))
+
+
+def flipped(term: Term) -> Term:
+    """The term with its two roles exchanged."""
+    return term_of(term.shape, (1, 0))
 
 
 def merged(shape: Shape, keep: int, others: int) -> tuple[Shape, list[int]]:
@@ -102,7 +112,7 @@ def as_embeddings(term: Term, max_terms: int) -> Combination | None:
         n_added += 1
         following: Counter[Term] = Counter()
         for smaller, coefficient in level.items():
-            for larger, ways in _with_one_more_edge(smaller):
+            for larger, ways in with_one_more_edge(smaller):
                 following[larger] -= coefficient * ways
             if len(combination) + len(following) > max_terms:
                 return None
@@ -113,7 +123,7 @@ def as_embeddings(term: Term, max_terms: int) -> Combination | None:
 
 
 @lru_cache(maxsize=1 << 15)
-def _with_one_more_edge(term: Term) -> list[tuple[Term, int]]:
+def with_one_more_edge(term: Term) -> list[tuple[Term, int]]:
     larger: Counter[Term] = Counter()
     for u, v in combinations(range(len(term.shape)), 2):
         if not term.shape[u] >> v & 1:

@@ -1,0 +1,200 @@
+"""Choosing a strategy for each term, by the estimated cost of the whole batch."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from lagpm._errors import OptionError, PatternError
+from lagpm._planner.contraction import Contractor
+from lagpm._planner.cost import Costs
+from lagpm._planner.fringes import MAX_CORE, plan_core
+from lagpm._planner.query import Formula, Linear, Maps, Query, Source
+from lagpm._planner.terms import Combination, Term, as_embeddings, as_homomorphisms, flipped
+from lagpm.kernels.steps import ROOT, Fold, Pivoting, Result, Step, Total
+
+STRATEGIES = ("auto", "fringes", "contraction", "cliques")
+
+_MAX_TERMS = 1500
+_MAX_CONTRACTED = 12  # vertices; even listing the quotients of a larger pattern takes too long
+_MAX_ENUMERATED_CLIQUE = 24
+_LARGE_BATCH = 5  # patterns that have enough quotients in common to start from contraction
+
+
+class Answer(NamedTuple):
+    formulas: tuple[Formula, ...]
+    notes: dict[Result, tuple[str, Term]]  # the strategy and the term that a result stands for
+
+
+def choose(query: Query, costs: Costs, check: Callable[[], None]) -> Answer:
+    """`check` is called between terms, and may raise to stop."""
+    chooser = _Chooser(query, costs, check)
+    terms = query.terms
+    if query.strategy == "cliques" and not all(term.is_clique for term in terms):
+        raise OptionError("strategy='cliques' counts only cliques. Use strategy='auto'.")
+    if query.maps is Maps.HOMOMORPHISMS:
+        counts = chooser.homomorphisms(terms)
+    elif query.maps is Maps.INDUCED:
+        counts = chooser.induced(terms)
+    else:
+        counts = chooser.embeddings(terms)
+    formulas = []
+    for request in query.requests:
+        linear = _substituted(request.terms, counts)
+        common = math.gcd(request.divisor, *linear.values())
+        linear = {source: scale // common for source, scale in linear.items()}
+        formulas.append(Formula(linear, request.divisor // common))
+    return Answer(tuple(formulas), chooser.notes())
+
+
+def _substituted(terms: Iterable[tuple[Term, int]], counts: Mapping[Term, Linear]) -> Linear:
+    linear: Linear = {}
+    for term, scale in terms:
+        for source, inner in counts[term].items():
+            linear[source] = linear.get(source, 0) + scale * inner
+    return {source: scale for source, scale in linear.items() if scale}
+
+
+def _overhead(term: Term) -> float:
+    """What one more term must save to be worth planning and compiling."""
+    return 2.5e-4 * 2.0 ** min(len(term.shape) - 4, 6)
+
+
+class _Chooser:
+    def __init__(self, query: Query, costs: Costs, check: Callable[[], None]) -> None:
+        self._query, self._costs, self._check = query, costs, check
+        self._strategy = query.strategy
+        self._search_seconds = max(1 / len(query.requests), 0.03)
+        self._contractor = Contractor(costs, self._search_seconds / 2)
+        self._notes: dict[Result, tuple[str, Term]] = {}
+
+    def notes(self) -> dict[Result, tuple[str, Term]]:
+        contracted = {total: ("contraction", t) for t, total in self._contractor.totals.items()}
+        return {**contracted, **self._notes}
+
+    def homomorphisms(self, terms: list[Term]) -> dict[Term, Linear]:
+        if self._strategy == "fringes":
+            raise OptionError(
+                "strategy='fringes' counts copies, not homomorphisms. Use strategy='auto'."
+            )
+        if (size := max(len(term.shape) for term in terms)) > MAX_CORE:
+            raise PatternError(
+                f"the pattern has {size} vertices, and the limit for homomorphisms is {MAX_CORE}."
+            )
+        # No two vertices of a clique can share an image.
+        cliques = self.embeddings([term for term in terms if term.is_clique])
+        return {term: cliques.get(term) or self._contracted({term: 1}) for term in terms}
+
+    def induced(self, terms: list[Term]) -> dict[Term, Linear]:
+        """Match the missing edges directly, or count the patterns with more edges."""
+        is_forced = self._strategy == "contraction"
+        direct, budget = None, math.inf
+        if not is_forced and len(terms) < _LARGE_BATCH and not all(t.is_clique for t in terms):
+            direct = {term: self._by_fringes(term, induced=True) for term in terms}
+            budget = self._seconds(direct.values())
+        transforms = {}
+        for term in terms:
+            self._check()
+            most = int(min(budget / _overhead(term), _MAX_TERMS))
+            transform = None if term.has_distant_roles else as_embeddings(term, most)
+            if transform is None:
+                if is_forced:
+                    raise _too_long()
+                return direct or {term: self._by_fringes(term, induced=True) for term in terms}
+            transforms[term] = transform
+        counts = self.embeddings(list({t: None for ts in transforms.values() for t in ts}))
+        if direct and budget <= self._seconds(counts.values()) + sum(map(_overhead, counts)):
+            return direct
+        return {term: _substituted(transforms[term].items(), counts) for term in terms}
+
+    def embeddings(self, terms: list[Term]) -> dict[Term, Linear]:
+        if self._strategy == "fringes":
+            return {term: self._by_fringes(term) for term in terms}
+        if self._strategy == "cliques":
+            return {term: self._by_pivoting(term) or self._by_fringes(term) for term in terms}
+        if self._strategy == "contraction":
+            counts = {term: self._by_contraction(term, math.inf) for term in terms}
+            if not all(counts.values()):
+                raise _too_long()
+            return counts
+        if len(terms) < _LARGE_BATCH:
+            chosen = {term: self._by_matching(term) for term in terms}
+            return self._improved(chosen, self._by_contraction)
+        chosen = {t: self._by_contraction(t, math.inf) or self._by_matching(t) for t in terms}
+        return self._improved(chosen, lambda term, _: self._by_matching(term))
+
+    def _improved(
+        self, chosen: dict[Term, Linear], other: Callable[[Term, float], Linear]
+    ) -> dict[Term, Linear]:
+        """Change a term's strategy where that costs less than the steps that only it needs."""
+        users = Counter(step for linear in chosen.values() for step in self._needs(linear))
+        for term, linear in chosen.items():
+            users.subtract(self._needs(linear))
+            saved = self._costs.of_exactly(s for s in self._needs(linear) if not users[s])
+            if saved > _overhead(term) and (rival := other(term, saved)):
+                added = self._costs.of_exactly(s for s in self._needs(rival) if not users[s])
+                if added + _overhead(term) * (len(rival) - 1) / 4 < saved * 0.9:
+                    chosen[term] = rival
+            users.update(self._needs(chosen[term]))
+        return chosen
+
+    def _needs(self, linear: Linear) -> frozenset[Step]:
+        return self._costs.needs(source.result for source in linear)
+
+    def _seconds(self, linears: Iterable[Linear]) -> float:
+        return self._costs(*(source.result for linear in linears for source in linear))
+
+    def _by_matching(self, term: Term) -> Linear:
+        pivoted = self._by_pivoting(term)
+        if pivoted and len(term.shape) > _MAX_ENUMERATED_CLIQUE:
+            return pivoted
+        options = [self._by_fringes(term)]
+        if pivoted and len(term.shape) > 5:
+            options.append(pivoted)
+        return min(options, key=lambda linear: self._seconds([linear]))
+
+    def _by_pivoting(self, term: Term) -> Linear:
+        if not term.is_clique or term.n_roles or self._query.by_root:
+            return {}
+        size = len(term.shape)
+        source = self._noted(Pivoting(ROOT, size, size), "cliques", term)
+        return {source._replace(entry=size): math.factorial(size)}
+
+    def _by_fringes(self, term: Term, induced: bool = False) -> Linear:
+        self._check()
+        plan = plan_core(term, induced, self._costs, self._search_seconds)
+        result = plan.pairs() if term.has_distant_roles else Total((plan.fold(term.n_roles),), False)
+        strategy = "cliques" if term.is_clique else "induced" if induced else "fringes"
+        return {self._noted(result, strategy, term): plan.factor}
+
+    def _by_contraction(self, term: Term, budget: float) -> Linear:
+        """Empty if it does not apply, or has more terms than the budget could pay for."""
+        if term.has_distant_roles or len(term.shape) > _MAX_CONTRACTED:
+            return {}
+        most = int(min(4 * budget / _overhead(term), _MAX_TERMS))
+        return self._contracted(as_homomorphisms(term, most) or {})
+
+    def _contracted(self, quotients: Combination) -> Linear:
+        linear: Counter[Source] = Counter()
+        for term, scale in quotients.items():
+            self._check()
+            if self._query.unordered:
+                term = min(term, flipped(term))
+            linear[self._noted(self._contractor.total(term), "contraction", term)] += scale
+        return dict(linear)
+
+    def _noted(self, result: Result, strategy: str, term: Term) -> Source:
+        if self._query.by_root and isinstance(result, Total) and result.arity == 0:
+            folds = (Fold(fold.table, fold.value, (fold.table,), None) for fold in result.folds)
+            result = Total(tuple(folds), False)
+        self._notes[result] = strategy, term
+        return Source(result)
+
+
+def _too_long() -> OptionError:
+    return OptionError(
+        f"strategy='contraction' takes patterns of up to {_MAX_CONTRACTED} vertices and "
+        f"{_MAX_TERMS} terms, and counts per pair only at an edge. Use strategy='auto'."
+    )

@@ -1,0 +1,136 @@
+"""Homomorphism counts as tensor contractions.
+
+A pattern is cut down to one atom, on whose vertices and edges the rest become weights. The
+atom's symmetry is broken as far as that pays, and each case is summed in its cheapest order.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from lagpm._planner.cost import Costs
+from lagpm._planner.elimination import Recipe, find_recipe
+from lagpm._planner.matching import Ranking
+from lagpm._planner.ranked import Case, Ranked, canonical_case, case_of, extreme_sets
+from lagpm._planner.recipes import Decoration, Part, Weight
+from lagpm._planner.separators import centre
+from lagpm._planner.terms import Term, flipped, term_of
+from lagpm._shape import Shape, components, members, relabel
+from lagpm.kernels.algebra import total
+from lagpm.kernels.steps import Fold, Side, Total
+
+# What one more case must save to be worth planning and compiling.
+_CASE_SECONDS = 1e-4
+
+_DEGREE = Term((0b10, 0b01), 1)
+
+
+class Contractor:
+    """Keeps what it has planned, so that the terms of a batch share their pieces."""
+
+    def __init__(self, costs: Costs, search_seconds: float) -> None:
+        self._costs, self._search_seconds = costs, search_seconds
+        self.totals: dict[Term, Total] = {}
+        self._solutions: dict[tuple[Ranked, bool], Part | list[Case]] = {}
+        self._recipes: dict[tuple[Ranked, bool], Recipe] = {}
+
+    def total(self, term: Term) -> Total:
+        """The homomorphisms of a term whose roles, if there are two, are adjacent."""
+        if term not in self.totals:
+            folds = self._folds(*self._decorated_atom(term))
+            is_symmetric = term.n_roles == 2 and flipped(term) == term
+            self.totals[term] = (is_symmetric and _halved(folds)) or total(
+                (scale, fold) for fold, scale in folds.items()
+            )
+        return self.totals[term]
+
+    def _decorated_atom(self, term: Term) -> tuple[Ranked, Decoration]:
+        shape, everything = term.shape, (1 << len(term.shape)) - 1
+        atom = centre(shape, components(shape, everything)[0], (1 << term.n_roles) - 1)
+        weights = [self._weight(shape, piece) for piece in components(shape, everything ^ atom)]
+        vertices = members(atom)
+        problem, image = canonical_case(relabel(shape, vertices), Ranking.free(len(vertices)))
+        places = [image[vertices.index(v)] if v in vertices else -1 for v in range(len(shape))]
+        return problem, Decoration(tuple(weights), tuple(range(term.n_roles))).moved(places)
+
+    def _weight(self, shape: Shape, piece: int) -> Weight:
+        site = tuple(v for v, row in enumerate(shape) if row & piece and not piece >> v & 1)
+        term = term_of(relabel(shape, site + members(piece)), tuple(range(len(site))))
+        if len(site) < 2:
+            return Weight(None if term == _DEGREE else self.total(term), site)
+        if (other := flipped(term)) < term:
+            return Weight(self.total(other), site[::-1])
+        return Weight(self.total(term), site, other == term)
+
+    def _folds(self, atom: Ranked, decoration: Decoration) -> Counter[Fold]:
+        is_weighted = bool(decoration.key or any(weight.site for weight in decoration.weights))
+        folds: Counter[Fold] = Counter()
+        pending = Counter({(atom, decoration): 1})
+        while pending:
+            following: Counter[tuple[Ranked, Decoration]] = Counter()
+            for (problem, decoration), scale in pending.items():
+                solution = self._solution(problem, is_weighted)
+                if isinstance(solution, Part):
+                    folds[solution.keyed(decoration)] += scale
+                else:
+                    for case in solution:
+                        following[case.problem, decoration.moved(case.image)] += scale
+            pending = following
+        return folds
+
+    def _solution(self, problem: Ranked, is_weighted: bool) -> Part | list[Case]:
+        if (problem, is_weighted) not in self._solutions:
+            self._solutions[problem, is_weighted] = self._solve(problem, is_weighted)
+        return self._solutions[problem, is_weighted]
+
+    def _solve(self, problem: Ranked, is_weighted: bool) -> Part | list[Case]:
+        """Split on the orbit whose main case is cheapest, or not at all."""
+        plain = self._recipes.get((problem, is_weighted))
+        plain = plain or find_recipe(problem, is_weighted, self._costs, 0)
+        assert plain is not None
+        least, best = plain.seconds, None
+        for orbit, subsets, side in _splits(problem):
+            # Weights and keys visit each vertex of the orbit in turn, inside shared loops.
+            repeats = 1 + 0.2 * is_weighted * (orbit.bit_count() - 1)
+            overhead = _CASE_SECONDS * (len(subsets) - orbit.bit_count() + 0.1)
+            main = case_of(problem, orbit, subsets[0], side).problem
+            # Taking the first side on a near tie lets terms share their loops.
+            limit = (least - overhead) / repeats * (0.9 if best else 1)
+            if recipe := self._recipe(main, is_weighted, limit):
+                least, best = recipe.seconds * repeats + overhead, (orbit, subsets, side)
+        if recipe := self._recipe(problem, is_weighted, least):
+            return recipe.root
+        if best is None:
+            return plain.root
+        orbit, subsets, side = best
+        return [case_of(problem, orbit, subset, side) for subset in subsets]
+
+    def _recipe(self, problem: Ranked, is_weighted: bool, limit: float) -> Recipe | None:
+        recipe = self._recipes.get((problem, is_weighted))
+        if recipe is None and limit > _CASE_SECONDS / 10:
+            recipe = find_recipe(problem, is_weighted, self._costs, self._search_seconds, limit)
+            if recipe:
+                self._recipes[problem, is_weighted] = recipe
+        return recipe if recipe and (recipe.seconds < limit or limit == math.inf) else None
+
+
+def _splits(problem: Ranked) -> Iterator[tuple[int, list[int], Side]]:
+    for orbit in problem.orbits:
+        if orbit.bit_count() > 1 and (subsets := extreme_sets(problem.shape, orbit)):
+            # A clique is cheapest from its lowest vertex, and a cycle from its highest.
+            is_clique = len(subsets) == orbit.bit_count()
+            for side in (Side.ABOVE, Side.BELOW) if is_clique else (Side.BELOW, Side.ABOVE):
+                yield orbit, subsets, side
+
+
+def _halved(folds: Counter[Fold]) -> Total | None:
+    """A total per edge that equals its transpose, from one direction of each fold if it can be."""
+    outward: Counter[Fold] = Counter()
+    for fold, scale in folds.items():
+        key = tuple(sorted(fold.key, key=lambda table: table.depth))
+        outward[Fold(fold.table, fold.value, key, None)] += scale
+    if any(scale % 2 for scale in outward.values()):
+        return None
+    return total(((scale // 2, fold) for fold, scale in outward.items()), symmetric=True)
