@@ -5,6 +5,7 @@ passes 2 s. lagpm starts from a prepared graph with its code compiled; its first
 plans and compiles whatever earlier calls have not, is shown apart. A peer that is stopped at
 the time limit counts as the limit, and ">" marks the lower bounds that follow.
 
+Each row goes to standard error as it is measured, and each case's table to standard output.
 The exit status is 1 if counts differ or a case fails. A missed target is only reported.
 """
 
@@ -14,6 +15,7 @@ import os
 import platform
 import sys
 import tempfile
+import time
 import traceback
 from dataclasses import asdict
 from pathlib import Path
@@ -24,7 +26,7 @@ import lagpm
 from .cases import CASES
 from .checks import CountsDiffer
 from .data import FIVE_GRAPHS, Run
-from .report import Report
+from .report import Report, announce
 
 _PEER_FILES = {
     "graphminer": "bin/tc_omp_base, clique_omp_base, sgl_omp_base and motif_omp_formula; "
@@ -63,7 +65,7 @@ def main() -> int:
 def _run_case(name: str, run: Run) -> dict[str, Any]:
     title, case = CASES[name]
     print(f"\n## {title} (`{name}`)\n", flush=True)
-    report, error = Report(), None
+    report, error, start = Report(), None, time.perf_counter()
     try:
         case(run, report)
     except CountsDiffer as difference:
@@ -72,9 +74,11 @@ def _run_case(name: str, run: Run) -> dict[str, Any]:
         traceback.print_exc()
         error = f"FAILED: {failure!r}"
     if error:
-        report = Report(notes=[f"**{error}**"])
+        report.note(f"**{error}**")
     print(report.markdown(), flush=True)
-    return {"title": title, "error": error} | asdict(report)
+    seconds = time.perf_counter() - start
+    announce({"case": name, "seconds in all": seconds})
+    return {"title": title, "error": error, "seconds": seconds} | asdict(report)
 
 
 def _parse_arguments() -> argparse.Namespace:
@@ -109,7 +113,8 @@ def _parse_arguments() -> argparse.Namespace:
         "--limit",
         type=float,
         metavar="SECONDS",
-        help="for one run of a peer (default: 60, and 600 for 407-orbits)",
+        help="for one run of a peer, beyond its reading and planning "
+        "(default: 60, and 600 for 407-orbits)",
     )
     add("--json", type=path, metavar="FILE", help="also write the results there")
     peers = parser.add_argument_group(

@@ -13,13 +13,13 @@ import lagpm
 from . import checks
 from .data import FIVE_GRAPHS, Dataset, Run
 from .peers import Job, Peer, PeerUnavailable
-from .report import Bounded, Report, show
+from .report import Bounded, Report, announce, show
 from .timing import Timing, best_time, timed
 
 
 @dataclass(frozen=True)
 class Work:
-    """A call of lagpm, as `count(dataset, threads=...)`, and its check against known counts."""
+    """A call of lagpm, as `count(dataset, **options)`, and its check against known counts."""
 
     count: Callable[..., Any]
     check: Callable[[Dataset, Any], bool]
@@ -28,30 +28,30 @@ class Work:
 def pattern(name: str, *, raw: bool = False, **options: Any) -> Work:
     """With `raw`, every call starts from the scipy matrix instead of the prepared graph."""
 
-    def count(dataset: Dataset, threads: int) -> int:
+    def count(dataset: Dataset, **common: Any) -> int:
         graph = dataset.matrix if raw else dataset.graph
-        return lagpm.count_pattern(graph, name, threads=threads, **options)
+        return lagpm.count_pattern(graph, name, **common, **options)
 
     return Work(count, partial(checks.known_pattern, pattern=name))
 
 
 def motifs(k: int, *, induced: bool) -> Work:
-    def count(dataset: Dataset, threads: int) -> dict[Any, int]:
-        return lagpm.count_motifs(dataset.graph, k, induced=induced, threads=threads)
+    def count(dataset: Dataset, **common: Any) -> dict[Any, int]:
+        return lagpm.count_motifs(dataset.graph, k, induced=induced, **common)
 
     return Work(count, partial(checks.known_motifs, k=k, induced=induced))
 
 
 def orbits(k: int, *, induced: bool) -> Work:
-    def count(dataset: Dataset, threads: int) -> np.ndarray:
-        return lagpm.count_orbits(dataset.graph, k, induced=induced, threads=threads)
+    def count(dataset: Dataset, **common: Any) -> np.ndarray:
+        return lagpm.count_orbits(dataset.graph, k, induced=induced, **common)
 
     return Work(count, partial(checks.known_orbits, k=k, induced=induced))
 
 
 def cliques() -> Work:
-    def count(dataset: Dataset, threads: int) -> dict[int, int]:
-        return lagpm.count_cliques(dataset.graph, threads=threads)
+    def count(dataset: Dataset, **common: Any) -> dict[int, int]:
+        return lagpm.count_cliques(dataset.graph, **common)
 
     return Work(count, checks.known_cliques)
 
@@ -83,7 +83,12 @@ class Race:
 
     def __call__(self, run: Run, report: Report) -> None:
         for dataset in run.datasets(self.graphs, report):
-            report.rows.append(self._row(run, dataset, report))
+            try:
+                report.add(self._row(run, dataset, report))
+            except TimeoutError:
+                report.add(
+                    {"graph": dataset.name, "first call": Bounded(self._patience(run), True)}
+                )
         means: dict[str, Any] = {"graph": "geometric mean"}
         for target in self.targets:
             for column in self._ratio_columns(target):
@@ -107,7 +112,7 @@ class Race:
     def _row(self, run: Run, dataset: Dataset, report: Report) -> dict[str, Any]:
         _ = dataset.matrix  # Read the file before any clock starts.
         count = partial(self.work.count, dataset, threads=run.threads)
-        first = timed(count).seconds
+        first = timed(partial(count, timeout=self._patience(run))).seconds
         ours = [best_time(count)]
         checked = ["known"] if self.work.check(dataset, ours[0].result) else []
         row: dict[str, Any] = {"graph": dataset.name, "first call": first, "lagpm": ours[0].seconds}
@@ -116,6 +121,7 @@ class Race:
             ours.append(best_time(partial(count, threads=1)))
             checks.require_equal(ours[1].result, ours[0].result, f"one thread on {dataset.name}")
             row["lagpm, 1 thread"] = ours[1].seconds
+        announce(row | {"next": ", ".join(peer.name for peer in peers)})
 
         for peer in peers:
             try:
@@ -138,6 +144,10 @@ class Race:
             for column, timing in zip(self._ratio_columns(target), sides, strict=False):
                 row[column] = best and replace(best, value=best.value / timing.seconds)
         return row | {"checked against": ", ".join(checked) or "nothing"}
+
+    def _patience(self, run: Run) -> float:
+        """How long lagpm's first call may take before the graph is given up."""
+        return max(self.limit, run.limit or 0)
 
     def _ratio_columns(self, target: Target) -> tuple[str, str]:
         name = "speed-up" if len(self.targets) == 1 else f"× {target.rival}"

@@ -1,5 +1,6 @@
 """What a case found, as a Markdown table with a verdict on each target."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,10 @@ class Report:
     rows: list[dict[str, Any]] = field(default_factory=list)
     verdicts: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def add(self, row: dict[str, Any]) -> None:
+        self.rows.append(row)
+        announce(row)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -48,6 +53,12 @@ def show(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
     return "–" if value is None else str(value)
+
+
+def announce(row: dict[str, Any]) -> None:
+    """Show a row on standard error, ahead of the table that it will be part of."""
+    cells = "; ".join(f"{column}: {show(value)}" for column, value in row.items())
+    print(f"  {cells}", file=sys.stderr, flush=True)
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

@@ -52,7 +52,7 @@ def fringes(run: Run, report: Report) -> None:
             expected = known[name] if name in known else count(dataset.matrix[order][:, order])
             require_equal(best.result, expected, f"{name} on {dataset.name}, against {source}")
             seconds.append(best.seconds)
-            report.rows.append(
+            report.add(
                 {"graph": dataset.name, "pattern": name, "first call": first.seconds}
                 | {"lagpm": best.seconds, "× fringe-16": best.seconds / seconds[0]}
                 | {"checked against": source}
@@ -88,7 +88,7 @@ def start_up(run: Run, report: Report) -> None:
     for timing in (cold, warm):
         require_equal(int(timing.result), 100, "triangles of the ring")
     for name, timing in zip(processes, timings, strict=True):
-        report.rows.append({"new process": name, "seconds": timing.seconds})
+        report.add({"new process": name, "seconds": timing.seconds})
     report.at_most("With empty caches", cold.seconds, 4)
     report.at_most("With filled caches", warm.seconds, 1.5)
     report.at_most("Importing lagpm, beyond scipy.sparse", ours.seconds - theirs.seconds, 0.1)
@@ -99,7 +99,7 @@ def compiling(run: Run, report: Report) -> None:
     for dataset in run.datasets(("web-spam",), report):
         for name, kind, k, target in cases:
             row = _apart(_two_calls, kind, k, dataset, run)
-            report.rows.append({"graph": dataset.name, "work": name} | row)
+            report.add({"graph": dataset.name, "work": name} | row)
             report.at_most(f"{name} on {dataset.name}", row["first call"] - row["second"], target)
 
 
@@ -111,7 +111,7 @@ def memory(run: Run, report: Report) -> None:
     for dataset in run.datasets(("gowalla",), report):
         for name, kind in cases:
             row = _apart(_peak_memory, kind, 5, dataset, run)
-            report.rows.append({"graph": dataset.name, "work": name} | row)
+            report.add({"graph": dataset.name, "work": name} | row)
             beyond = row["peak, MB"] - row["loaded, MB"] - row["result, MB"]
             report.at_most(f"{name} on {dataset.name}", beyond, 1000, " MB")
 
@@ -164,7 +164,7 @@ def molecules(run: Run, report: Report) -> None:
     else:
         source, expected = "their union only", lagpm.count_orbits(union, 5, threads=run.threads)
     require_equal(np.vstack(best.result), expected, f"molecules, against {source}")
-    report.rows.append({"first call": first, "lagpm": best.seconds, "checked against": source})
+    report.add({"first call": first, "lagpm": best.seconds, "checked against": source})
     report.at_most("All 10,000 graphs", best.seconds, 3)
 
 
@@ -225,7 +225,7 @@ def planner(run: Run, report: Report) -> None:
             close.append(ratio <= 2 and not auto.stopped)
         else:
             report.note("A pattern that no strategy finished in time is not in the share.")
-        report.rows.append(row)
+        report.add(row)
     if close:
         share = sum(close) / len(close)
         measured = f"{sum(close)} of {len(close)}, {share:.0%}"

@@ -1,6 +1,7 @@
 """One way to time everything: the best of a few repeats, fewer as the runs get longer."""
 
 import multiprocessing
+import signal
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,18 +40,27 @@ def best_time(call: Callable[[], Any]) -> Timing:
     return best_of(lambda: timed(call))
 
 
-def in_new_process(call: Callable[[], Any], limit: float | None = None) -> Any:
-    """What `call` returns in a new interpreter; `TimeoutError` after `limit` seconds."""
+def timed_or_killed(call: Callable[[], Any], limit: float) -> Timing:
+    """For `in_new_process` only: the process ends at the limit, even inside native code."""
+    signal.setitimer(signal.ITIMER_REAL, limit)
+    timing = timed(call)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return timing
+
+
+def in_new_process(call: Callable[[], Any]) -> Any:
+    """What `call` returns in a new interpreter; `TimeoutError` if it reached a limit."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_send_result, args=(call, sender))
     process.start()
     sender.close()
     try:
-        if not receiver.poll(limit):
-            raise TimeoutError
         return receiver.recv()
     except EOFError:
+        process.join()
+        if process.exitcode == -signal.SIGALRM:
+            raise TimeoutError from None
         raise ChildProcessError("a child process ended without a result") from None
     finally:
         process.kill()

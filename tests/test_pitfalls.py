@@ -218,7 +218,8 @@ def test_many_small_graphs():
 
 NO_COMPILER = """
 import numpy, lagpm
-print([lagpm.count_pattern(numpy.ones((6, 6)), "diamond", backend=b) for b in ("fused", "graphblas")])
+A = numpy.ones((6, 6))
+print([lagpm.count_pattern(A, "diamond", backend=b) for b in ("fused", "graphblas")])
 """
 
 

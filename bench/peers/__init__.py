@@ -36,15 +36,19 @@ class Job:
             return found
         raise PeerUnavailable(f"{self.root} holds no {' or '.join(names)}")
 
-    def execute(self, *command: Any, cwd: Path | None = None) -> Timing:
-        """A program's wall time and output; `TimeoutError` at the limit."""
+    def execute(self, *command: Any, cwd: Path | None = None, untimed: float = 2) -> Timing:
+        """A program's wall time and output; `TimeoutError` at the limit.
+
+        It gets `untimed` more seconds for what its own clock leaves out, so that the limit is a
+        lower bound on what that clock would have shown.
+        """
         try:
             timing = timed(
                 lambda: subprocess.run(
                     list(map(str, command)),
                     cwd=cwd or self.dataset.scratch,
                     env=os.environ | {"OMP_NUM_THREADS": str(self.threads)},
-                    timeout=self.limit,
+                    timeout=self.limit + untimed,
                     capture_output=True,
                     text=True,
                     errors="replace",

@@ -42,7 +42,7 @@ def five_motifs() -> Peer:
 def _measure(job: Job) -> Timing:
     [program] = job.find("exe/count_five")
     path = job.dataset.edge_file
-    seconds = best_of(lambda: job.execute(program, path)).seconds
+    seconds = best_of(lambda: job.execute(program, path, untimed=0)).seconds
     counts = (job.dataset.scratch / "out.txt").read_text().split()[-len(_PATTERNS) :]
     patterns = [lagpm.Pattern([(int(e[0]), int(e[1])) for e in p.split()]) for p in _PATTERNS]
     return Timing(seconds, dict(zip(patterns, map(float, counts), strict=True)))

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 import scipy.sparse
 
-from ..timing import Timing, best_time, in_new_process
+from ..timing import Timing, best_of, in_new_process, timed_or_killed
 from . import Job, Peer, PeerUnavailable
 
 
@@ -20,10 +20,10 @@ def installed() -> bool:
 
 
 def count(
-    A: scipy.sparse.csr_array, k: int, *, induced: bool = False, limit: float | None = None
+    A: scipy.sparse.csr_array, k: int, *, induced: bool = False, limit: float = 600
 ) -> Timing:
     """Run in another process, which can be silenced, and stopped at the limit."""
-    return in_new_process(partial(_count, A, k, induced), limit)
+    return in_new_process(partial(_count, A, k, induced, limit))
 
 
 def _measure(k: int, job: Job) -> Timing:
@@ -35,12 +35,13 @@ def _measure(k: int, job: Job) -> Timing:
         raise PeerUnavailable(str(error)) from None
 
 
-def _count(A: scipy.sparse.csr_array, k: int, induced: bool) -> Timing:
+def _count(A: scipy.sparse.csr_array, k: int, induced: bool, limit: float) -> Timing:
     from orbitsi.orbit import EVOKEOrbitCounter
     from orbitsi.orbit.orbit_converter import OrbitMatrixConverter
 
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # It prints its progress from C++.
-    best = best_time(partial(EVOKEOrbitCounter.count_csr, A.indptr, A.indices, k))
+    call = partial(EVOKEOrbitCounter.count_csr, A.indptr, A.indices, k)
+    best = best_of(partial(timed_or_killed, call, limit))
     if induced:
         return Timing(best.seconds, OrbitMatrixConverter().noninduced_to_induced(best.result))
     return best

@@ -62,8 +62,8 @@ def _fastest(
             timings.append(best_of(partial(run, program)))
         except TimeoutError:
             continue
-        # A variant that is already behind need not finish; the rest allows for reading.
-        job = replace(job, limit=min(job.limit, timings[-1].seconds + 2))
+        # A variant that is already behind need not finish.
+        job = replace(job, limit=min(job.limit, timings[-1].seconds))
     if not timings:
         raise TimeoutError
     return min(timings, key=lambda timing: timing.seconds)

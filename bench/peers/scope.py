@@ -34,7 +34,7 @@ def six_orbits() -> Peer:
 
 def _measure_five(job: Job) -> Timing:
     files = [f"{orbit}.txt" for orbit in range(73)]
-    return _measure(job, "5voc.out", [], r"^total time: (\S+)", files)
+    return _measure(job, "5voc.out", [], r"^total time: (\S+)", files, untimed=5)
 
 
 def _measure_six(job: Job) -> Timing:
@@ -46,19 +46,26 @@ def _measure_six(job: Job) -> Timing:
 
     files = [query.name for query in sorted(queries.glob("*.txt"), key=orbit)]
     options = ["-q", queries, "-b", "-share"]
-    return _measure(job, "scope.out", options, r"total execution time: ([^,]+),", files)
+    return _measure(job, "scope.out", options, r"total execution time: ([^,]+),", files, untimed=25)
 
 
-def _measure(job: Job, name: str, options: list[Any], clock: str, files: list[str]) -> Timing:
+def _measure(
+    job: Job, name: str, options: list[Any], clock: str, files: list[str], untimed: float
+) -> Timing:
+    """`untimed` allows for reading, planning and writing the results."""
     [preprocess] = job.find("build/executable/preprocess.out")
     [program] = job.find(f"build/executable/{name}")
     results = job.dataset.scratch / Path(name).stem
     results.mkdir(exist_ok=True)
     graph, triangles = results / "ordered.edges", results / "triangles.bin"
-    job.execute(preprocess, job.dataset.edge_file, graph, triangles)
+    try:
+        job.execute(preprocess, job.dataset.edge_file, graph, triangles, untimed=60)
+    except TimeoutError:
+        raise PeerUnavailable("its preprocessing did not finish") from None
+    command = [program, "-d", graph, "-t", triangles, "-r", results, *options]
 
     def run() -> Timing:
-        output = job.execute(program, "-d", graph, "-t", triangles, "-r", results, *options).result
+        output = job.execute(*command, untimed=untimed).result
         return Timing(float(extract(clock, output)[-1]), output)
 
     seconds = best_of(run).seconds
