@@ -6,6 +6,7 @@ from fractions import Fraction
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
 from lagpm._errors import ArgumentTypeError, GraphError
@@ -255,7 +256,7 @@ def test_disjoint_union():
     graph, offsets = disjoint_union([kinds[i % 5](block) for i, block in enumerate(blocks)])
     assert offsets.dtype == np.int64
     assert offsets.tolist() == np.cumsum([0, *map(len, blocks)]).tolist()
-    assert_is_graph_of(graph, sp.block_diag(blocks).toarray())
+    assert_is_graph_of(graph, scipy.linalg.block_diag(*blocks))
 
     graph, offsets = disjoint_union([])
     assert (graph.n_vertices, offsets.tolist()) == (0, [0])

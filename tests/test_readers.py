@@ -270,6 +270,7 @@ def test_matrix_market_as_scipy_writes_it(tmp_path, layout, scale, symmetry):
         "% from a tool\n" + BANNER + "4 4 3\n1 2 1\n2 3 -1\n3 4 0.0\n",
         BANNER.replace("real", "pattern") + "4 4 2\n1 2 0\n2 3 0\n",
         "4 4 2\n1 2\n2 3\n",
+        "%%MatrixMarket matrix array real skew-symmetric\n4 4\n" + "\n".join("0100010000"),
     ],
 )
 def test_matrix_market_deviations(read, text):

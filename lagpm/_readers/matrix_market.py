@@ -40,6 +40,9 @@ def read_matrix_market(file: TextFile) -> Source:
     if not dense and ("pattern" in words or (start and len(start.text.split()) == 2)):
         n_values = 0
     table = _numbers(file, start, n_indices + n_values)
+    if dense and skew and len(table) == n_entries + n_vertices:
+        # scipy 1.11 lists the diagonal of a complex one all the same.
+        skew, n_entries = False, len(table)
     if len(table) != n_entries:
         raise file.error(
             size_line,
