@@ -89,19 +89,21 @@ class Race:
                 report.add(
                     {"graph": dataset.name, "first call": Bounded(self._patience(run), True)}
                 )
+                report.note(f"lagpm was stopped on {dataset.name}, which the means leave out.")
+        rows = [row for row in report.rows if "lagpm" in row]
         means: dict[str, Any] = {"graph": "geometric mean"}
         for target in self.targets:
             for column in self._ratio_columns(target):
-                means[column] = _mean([row.get(column) for row in report.rows])
+                means[column] = _mean([row.get(column) for row in rows])
             mean, alone = (means[column] for column in self._ratio_columns(target))
             what = f"Speed-up over {target.rival}"
             if mean is None:
                 report.judge(what, "not measured", str(target), None)
                 continue
             met: bool | None = mean.value >= target.speed_up
-            absent = any(row[peer.name] is None for row in report.rows for peer in target.peers)
+            absent = any(row[peer.name] is None for row in rows for peer in target.peers)
             # A stopped peer may be slower than it counts for, and an absent one may be faster.
-            if absent if met else mean.lower_bound:
+            if (absent if met else mean.lower_bound) or len(rows) < len(report.rows):
                 met = None
             measured = f"{show(mean)}×" + (f", and {show(alone)}× on one thread" if alone else "")
             report.judge(what, measured, str(target), met)

@@ -19,7 +19,7 @@ import numpy as np
 import lagpm
 
 from ..timing import Timing, best_of
-from . import Job, Peer, extract
+from . import Job, Peer, PeerUnavailable, extract
 
 
 def five_orbits() -> Peer:
