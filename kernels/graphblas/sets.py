@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..adjacency import Adjacency
 from ..steps import Side
 from . import library, segments
-from .library import Csr, GbMatrix
+from .library import Csr, Operand
 from .segments import Indices
 
 
@@ -23,7 +23,7 @@ class Store:
         self.starts, self.ends = offsets[:-1], offsets[1:]
 
     @cached_property
-    def matrix(self) -> GbMatrix:
+    def matrix(self) -> Operand:
         return library.matrix(self.offsets, self.columns, self.n_columns)
 
     @cached_property
@@ -54,11 +54,11 @@ class Triangle(Store):
         return graph.derived[key]
 
     @cached_property
-    def matrix(self) -> GbMatrix:
+    def matrix(self) -> Operand:
         offsets = segments.offsets_of(self.ends - self.starts)
         columns = self.columns[segments.ranges(self.starts, offsets)]
         matrix = library.matrix(offsets, columns, self.n_columns)
-        matrix.wait()  # only a finished matrix may be read by several threads
+        matrix.data.wait()  # only a finished matrix may be read by several threads
         return matrix
 
     def locate(self, rows: Indices, columns: Indices) -> Indices:
@@ -95,11 +95,13 @@ class Sets:
             return self.store.ends[self.rows] - self.starts
         return np.maximum(self.store.locate(self.rows, self.high) - self.starts, 0)
 
-    @cached_property
+    @property
     def packed(self) -> Sets:
         """The same sets in a store of their own."""
-        if self.is_whole:
-            return self
+        return self if self.is_whole else self._copy
+
+    @cached_property
+    def _copy(self) -> Sets:
         offsets = segments.offsets_of(self.lengths)
         columns = self.store.columns.take(segments.ranges(self.starts, offsets))
         return Sets.of(Store(offsets, columns, self.store.n_columns))
