@@ -136,7 +136,7 @@ def _refine(relations: _Relations, cells: list[int], splitters: list[int], size:
                 if carry:
                     digits.append(carry)
             for digit in digits:
-                finer = []
+                finer: list[int] = []
                 for cell in cells:
                     inside = cell & digit
                     if inside and inside != cell:
