@@ -5,11 +5,12 @@ Its integers wrap silently, so a caller that passes values must know that their 
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
 import graphblas as gb
 import numpy as np
+from graphblas.exceptions import NullPointer
 
 from .segments import Indices
 
@@ -30,7 +31,8 @@ class Operand:
         self.data = data
 
     def __del__(self) -> None:
-        self.data.clear()
+        with suppress(NullPointer):  # a collection of garbage may have freed it first
+            self.data.clear()
 
 
 class Csr(NamedTuple):
