@@ -20,6 +20,7 @@ from .steps import (
     Result,
     Select,
     Step,
+    Support,
     Table,
     Total,
     walk,
@@ -51,6 +52,10 @@ class Nest:
     def inputs(self) -> tuple[Result, ...]:
         """The results of earlier passes that this one reads."""
         return tuple(s for s in self.steps if isinstance(s, Result) and s not in self.results)
+
+    @property
+    def own_steps(self) -> list[Step]:
+        return [step for step in self.steps if step not in self.inputs]
 
     @property
     def root(self) -> Table:
@@ -171,6 +176,8 @@ def _essential(step: Step) -> dict[Matrix, None]:
         case Fold() | Listing():
             summed = step.table.below(step.onto if isinstance(step, Fold) else None)
             parts = [*(t.entries for t in summed if t.entries), *factors_of(step.value)]
+        case Support(source):
+            return _essential(source)
         case Entry(Fold() as source):
             parts = [source]
         case Count(Mask(source, mask, False)) | Mask(source, mask, False):

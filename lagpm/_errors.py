@@ -37,6 +37,10 @@ class MemoryBudgetError(LagpmError, MemoryError):
     """The plan cannot run within the `memory` budget."""
 
 
+class CountOverflowError(LagpmError, OverflowError):
+    """A count does not fit into a sparse matrix or a GraphBLAS vector."""
+
+
 class RunTimeoutError(LagpmError, TimeoutError):
     """The run did not finish within `timeout`."""
 

@@ -15,7 +15,6 @@ import llvmlite
 import llvmlite.binding as llvm
 from llvmlite import ir
 
-from ... import __version__
 from . import cache
 
 _MAX_LOADED = 4096
@@ -63,12 +62,12 @@ def _new_machine() -> Any:
 
 @functools.cache
 def _provenance() -> str:
-    """All that decides the code besides the plan: the CPU, the versions and the generators."""
+    """All that decides the code besides the plan: the CPU, LLVM and the generators."""
     kernels = Path(__file__).parents[1]
     sources = [*kernels.glob("*.py"), *kernels.glob("fused/*.py")]
     sources += (kernels.parent / "semirings").glob("*.py")
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
-    return repr((_host(), __version__, llvmlite.__version__, digest.hexdigest()))
+    return repr((_host(), llvmlite.__version__, digest.hexdigest()))
 
 
 def _optimise(module: Any, machine: Any, thorough: bool) -> None:

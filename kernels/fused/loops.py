@@ -99,8 +99,9 @@ class _Writer:
                 for sink in child_sinks:
                     if isinstance(sink, Fold) and sink.onto is table:
                         self._begin(sink)
+                entries = self._matrices.entries(child.matrix)
                 with self._scopes.child_loop(scope):
-                    for entry in self._matrices.entries(child.matrix):
+                    for entry in entries:
                         self._write_body(child, *entry, child_sinks)
             for sink in body.sinks:
                 self._accumulate(sink)

@@ -52,15 +52,14 @@ class Matrices:
         self.numbers: dict[Step, int] = {step: number for number, step in enumerate(nest.steps)}
 
     def entries(self, matrix: Matrix) -> Iterator[tuple[Int, Int]]:
-        """Loop over a row's entries: each one's vertex and place."""
+        """Find a row now, and then loop over its entries: each one's vertex and place."""
         local = self._local_of(matrix)
         if local and matrix is not local:
-            for place in self._bits(matrix).places():
-                yield self._row(local).items[place], place
+            row, places = self._row(local), self._bits(matrix).places()
         else:
             row = self._row(matrix)
-            for place in self._f.range(0, row.length):
-                yield row.items[place], place
+            places = self._f.range(0, row.length)
+        return ((row.items[place], place) for place in places)
 
     def is_occupied(self, matrix: Matrix) -> Int:
         if self._local_of(matrix) not in (None, matrix):

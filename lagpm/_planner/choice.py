@@ -15,8 +15,6 @@ from lagpm._planner.query import Formula, Linear, Maps, Query, Source
 from lagpm._planner.terms import Combination, Term, as_embeddings, as_homomorphisms, flipped
 from lagpm.kernels.steps import ROOT, Fold, Pivoting, Result, Step, Total
 
-STRATEGIES = ("auto", "fringes", "contraction", "cliques")
-
 _MAX_TERMS = 1500
 _MAX_CONTRACTED = 12  # vertices; even listing the quotients of a larger pattern takes too long
 _MAX_ENUMERATED_CLIQUE = 24

@@ -9,6 +9,7 @@ from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.bounds import Bounds
 from lagpm.kernels.steps import (
     BinomialSum,
+    Census,
     Contains,
     Count,
     Entry,
@@ -18,7 +19,7 @@ from lagpm.kernels.steps import (
     Mask,
     Matrix,
     Neighbours,
-    Result,
+    Pivoting,
     Select,
     Side,
     Step,
@@ -36,6 +37,7 @@ _SCATTER = 1.8
 _GATHER = 1.2
 _ARITHMETIC = 0.3
 _MOVE = 1.5
+_PIVOT = 300.0  # per triangle; pivot trees can be far larger, and no sample tells
 _PASS = 60_000.0  # starting a result: its arrays, and its share of the threads
 
 
@@ -90,8 +92,15 @@ class Costs:
                 return _PASS + 4 * (0, self.graph.n_vertices, self.graph.n_entries)[step.arity]
             case Listing(table):
                 return _PASS + _SEARCH * rows(table)
-            case Result():
-                return _PASS
+            case Pivoting(root):
+                local = Local(Neighbours(root, Side.ABOVE, None))
+                edges = Table(root, local, (), 0)
+                triangles = Mask(Neighbours(edges, Side.ABOVE, None), local, False)
+                return _PASS + 1e9 * self(local) + _PIVOT * self.sampler.entries(triangles, edges)
+            case Census(_, size):
+                from lagpm._census import estimated_seconds
+
+                return _PASS + 1e9 * estimated_seconds(self.graph, size)
         return _ARITHMETIC * len(step.operands) * rows(step.home)
 
     def _of_matrix(self, matrix: Matrix) -> float:

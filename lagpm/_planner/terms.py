@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from lagpm._canonical import symmetry
-from lagpm._shape import Shape, members, relabel
+from lagpm._shape import Shape, components, members, relabel
 
 
 class Term(NamedTuple):
@@ -33,6 +33,10 @@ class Term(NamedTuple):
     def has_distant_roles(self) -> bool:
         """Whether it is counted per pair of vertices that need not be an edge."""
         return self.n_roles == 2 and not self.shape[0] & 2
+
+    @property
+    def is_connected(self) -> bool:
+        return len(components(self.shape, (1 << len(self.shape)) - 1)) == 1
 
     @property
     def is_clique(self) -> bool:

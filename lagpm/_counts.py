@@ -1,0 +1,126 @@
+"""Counting given patterns in the whole graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._errors import ArgumentTypeError
+from lagpm._graph import as_graph
+from lagpm._jobs import Job
+from lagpm._options import Options, Run, flag
+from lagpm._pattern import Pattern
+from lagpm._planner.cost import Costs
+from lagpm._planner.covers import cores
+from lagpm._planner.fringes import plan_whole_core
+from lagpm._planner.query import Maps, Query, Request
+from lagpm._planner.terms import Term, term_of
+from lagpm._subject import Subject
+from lagpm.kernels.steps import Listing
+from lagpm.semirings import integers
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def copies_query(patterns: Iterable[Any], induced: bool, run: Run) -> Query:
+    requests = tuple(Request.copies(term_of(Pattern(spec)._shape)) for spec in patterns)
+    return Query(requests, Maps.of_copies(flag("induced", induced)), run.strategy)
+
+
+def count_pattern(
+    graph: Any, pattern: Any, *, induced: bool = False, **options: Unpack[Options]
+) -> Any:
+    """The exact number of subgraphs of `graph` that are isomorphic to `pattern`.
+
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A list of graphs gives a list of counts.
+    pattern
+        A `Pattern` or anything that it accepts, such as ``"diamond"`` or ``"a-b b-c"``.
+    induced
+        Whether a copy's vertices must have no other edges among them.
+    **options
+        `backend`, `strategy`, `threads`, `memory`, `timeout` and `progress`.
+
+    Examples
+    --------
+    >>> K4 = np.ones((4, 4))
+    >>> count_pattern(K4, "4-cycle"), count_pattern(K4, "4-cycle", induced=True)
+    (3, 0)
+    """
+    run = Run.start(options)
+    query, subject = copies_query([pattern], induced, run), Subject(graph)
+    return subject.shaped([count for (count,) in subject.totals(query, run)])
+
+
+def count_patterns(
+    graph: Any, patterns: Iterable[Any], *, induced: bool = False, **options: Unpack[Options]
+) -> list[Any]:
+    """`count_pattern` for each of the patterns, which share their work.
+
+    >>> count_patterns(np.ones((4, 4)), ["wedge", "triangle"])
+    [12, 4]
+    """
+    if isinstance(patterns, str) or not isinstance(patterns, Iterable):
+        raise ArgumentTypeError(
+            f"patterns={patterns!r} is not a list of patterns. For one pattern, use count_pattern."
+        )
+    run = Run.start(options)
+    query, subject = copies_query(patterns, induced, run), Subject(graph)
+    return subject.shaped(subject.totals(query, run))
+
+
+def count_homomorphisms(graph: Any, pattern: Any, **options: Unpack[Options]) -> Any:
+    """The number of maps of the pattern's vertices that take every edge to an edge.
+
+    Vertices may share an image, and nothing is divided by automorphisms.
+
+    >>> count_homomorphisms(np.ones((3, 3)), "4-cycle")
+    18
+    """
+    run = Run.start(options)
+    request = Request(((term_of(Pattern(pattern)._shape), 1),), 1)
+    subject = Subject(graph)
+    totals = subject.totals(Query((request,), Maps.HOMOMORPHISMS, run.strategy), run)
+    return subject.shaped([count for (count,) in totals])
+
+
+class CoreCounts(NamedTuple):
+    """The matches of a pattern's core. The counts sum to copies × `cores_per_copy`."""
+
+    core: tuple[int, ...]
+    """The pattern's vertices that form the core: they are connected and touch every edge."""
+    matches: NDArray[np.int64]
+    """One row per match up to the pattern's symmetry, sorted; column i is the image of `core[i]`."""
+    counts: NDArray[Any]
+    """The copies that extend each match. Matches that extend to none are left out."""
+    cores_per_copy: int
+    """In how many ways the core lies in the pattern."""
+
+
+def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCounts:
+    """Each match of the pattern's core, with the number of copies that it is the core of.
+
+    >>> found = core_counts([[0, 1, 1], [1, 0, 0], [1, 0, 0]], "a-b b-c")
+    >>> found.core, found.matches.tolist(), found.counts.tolist()
+    ((1,), [[0]], [1])
+    """
+    run = Run.start(options, ("auto", "fringes"))
+    graph, term = as_graph(graph), Term(Pattern(pattern)._shape, 0)
+    costs = Costs(graph._adjacency)
+    plan = plan_whole_core(term, cores(term)[0], costs)
+    listing = Listing(plan.match.table, plan.value)
+    rows = Job.of([listing], costs).run(graph._adjacency, run)[listing]
+    matches = graph._order[rows.vertices[:, np.argsort(plan.match.vertices)]]
+    order = np.lexsort(matches.T[::-1])
+    return CoreCounts(
+        tuple(sorted(plan.match.vertices)),
+        matches[order],
+        integers.narrowed(rows.values[order]),
+        term.automorphisms // plan.factor,
+    )

@@ -1,0 +1,205 @@
+"""Counts per vertex, per edge and per pair of vertices."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from lagpm import _formulas
+from lagpm._errors import CountOverflowError, OptionError
+from lagpm._graph import Graph, _is_graphblas
+from lagpm._options import Options, Run, flag
+from lagpm._orbit_order import orbit_columns
+from lagpm._pattern import Pattern
+from lagpm._planner.query import Maps, Query, Request
+from lagpm._planner.terms import flipped, term_of
+from lagpm._shape import Shape, edges_of
+from lagpm._subject import Subject
+from lagpm.kernels.backend import Rows
+from lagpm.semirings import integers
+from lagpm.semirings.integers import Exact
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_Pairs = tuple[NDArray[np.int64], NDArray[np.int64], Exact]  # rows, columns and values, sorted
+
+
+def local_counts(
+    graph: Any, pattern: Any, *, at: Any = None, induced: bool = False, **options: Unpack[Options]
+) -> Any:
+    """The number of copies of a pattern at each vertex, edge or pair of vertices.
+
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A `graphblas.Matrix` gives a GraphBLAS vector
+        or matrix, and a list of graphs gives a list of results.
+    pattern
+        A `Pattern` or anything that it accepts.
+    at
+        - None: an array of the copies through each vertex.
+        - A vertex v of the pattern: an array of those in which each vertex plays v's role.
+        - ``"edges"``: a symmetric `csr_array` of the copies through each edge.
+        - A pair (u, v): a `csr_array` whose entry [i, j] counts the copies with an embedding
+          that takes u to i and v to j. They need not be adjacent.
+    induced
+        Whether a copy's vertices must have no other edges among them.
+
+    Examples
+    --------
+    >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> local_counts(path, "a-b b-c").tolist(), local_counts(path, "a-b b-c", at=1).tolist()
+    ([1, 1, 1], [0, 1, 0])
+    """
+    run, shape = Run.start(options), Pattern(pattern)._shape
+    maps, is_per_edge = Maps.of_copies(flag("induced", induced)), _is_edges(at)
+    if at is None or is_per_edge:
+        sites = edges_of(shape) if is_per_edge else [(v,) for v in range(len(shape))]
+        terms = Counter(term_of(shape, site) for site in sites)
+        request = Request(tuple(terms.items()), term_of(shape).automorphisms)
+        n_roles = 1 + is_per_edge
+    else:
+        roles = _roles(at, shape)
+        request, n_roles = Request.copies(term_of(shape, roles)), len(roles)
+    query, subject = Query((request,), maps, run.strategy, unordered=is_per_edge), Subject(graph)
+    if subject.must_split(query):
+        return [_local(Subject(item), query, n_roles, run)[0] for item in subject.items]
+    return subject.shaped(_local(subject, query, n_roles, run))
+
+
+def _is_edges(at: object) -> bool:
+    return isinstance(at, str) and at == "edges"
+
+
+def _roles(at: Any, shape: Shape) -> tuple[int, ...]:
+    roles = tuple(at) if isinstance(at, tuple | list) and len(at) == 2 else (at,)
+    are_vertices = all(isinstance(v, Integral) and 0 <= int(v) < len(shape) for v in roles)
+    if not are_vertices or len(set(roles)) < len(roles) or isinstance(at, bool):
+        raise OptionError(
+            f"at={at!r} is no place in the pattern. Pass None, 'edges', a vertex from 0 to "
+            f"{len(shape) - 1}, or a pair of different vertices."
+        )
+    return tuple(map(int, roles))
+
+
+def _local(subject: Subject, query: Query, n_roles: int, run: Run) -> list[Any]:
+    if n_roles == 1:
+        results = _split(_per_vertex(subject, query, run)[:, 0], subject.offsets)
+    else:
+        rows, columns, values = _per_pair(subject, query, run)
+        ends = rows.searchsorted(subject.offsets).tolist()
+        results = [
+            _matrix(rows[a:b] - first, columns[a:b] - first, values[a:b, 0], last - first)
+            for (a, b), (first, last) in zip(pairwise(ends), pairwise(subject.offsets), strict=True)
+        ]
+        if query.unordered:
+            results = [upper + upper.T for upper in results]
+    return list(map(_like, subject.items, results))
+
+
+def count_orbits(
+    graph: Any, k: int, *, per: str = "vertex", induced: bool = True, **options: Unpack[Options]
+) -> Any:
+    """How often each vertex or edge takes each place in the graphlets of up to k vertices.
+
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A list of graphs gives a list of arrays.
+    k
+        Up to 6. `orbit_columns(k, per=per)` describes the columns; up to 5 they are ORCA's.
+    per
+        ``"vertex"`` for one row per vertex, or ``"edge"`` for one per edge (i, j) with i < j,
+        sorted by i and then j.
+    induced
+        Whether a copy's vertices must have no other edges among them.
+
+    Examples
+    --------
+    >>> count_orbits([[0, 1, 0], [1, 0, 1], [0, 1, 0]], 3).tolist()
+    [[1, 1, 0, 0], [2, 0, 1, 0], [1, 1, 0, 0]]
+    """
+    run = Run.start(options)
+    orbit_columns(k, per=per)  # checks both
+    query = _orbit_query(k, per, Maps.of_copies(flag("induced", induced)), run.strategy)
+    subject = Subject(graph)
+    if per == "vertex":
+        return subject.shaped(_split(_per_vertex(subject, query, run), subject.offsets))
+    rows, _, values = _per_pair(subject, query, run)
+    return subject.shaped(_split(values, rows.searchsorted(subject.offsets)))
+
+
+@cache
+def _orbit_query(k: int, per: str, maps: Maps, strategy: str) -> Query:
+    requests = []
+    for pattern, role in orbit_columns(k, per=per):
+        term = term_of(pattern._shape, role if isinstance(role, tuple) else (role,))
+        # Both directions of an edge are added, and a reversible role is found in both.
+        is_reversible = per == "edge" and flipped(term) == term
+        requests.append(Request(((term, 1),), term.automorphisms * (1 + is_reversible)))
+    return Query(tuple(requests), maps, strategy, unordered=per == "edge")
+
+
+def _per_vertex(subject: Subject, query: Query, run: Run) -> Exact:
+    return _formulas.table(*subject.compute(query, run), subject.graph._order)
+
+
+def _per_pair(subject: Subject, query: Query, run: Run) -> _Pairs:
+    """In the caller's numbering; only pairs with i < j if the query is unordered."""
+    graph: Graph = subject.graph
+    formulas, outcomes = subject.compute(query, run)
+    if listed := [rows for rows in outcomes.values() if isinstance(rows, Rows)]:
+        tails, heads = graph._order[listed[0].vertices.T]
+        outcomes = dict.fromkeys(outcomes, listed[0].values)
+    else:
+        tails, heads = graph._order[graph._adjacency.rows], graph._order[graph._adjacency.indices]
+    if query.unordered:
+        forward = np.flatnonzero(tails < heads)
+        tails, heads, backward = tails[forward], heads[forward], graph._adjacency.mirror[forward]
+        for result, values in outcomes.items():
+            outcomes[result] = integers.add(values[forward], values[backward])
+    order = np.argsort(tails * graph.n_vertices + heads)
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return tails[order], heads[order], _formulas.table(formulas, outcomes, places)
+
+
+def _split(values: Exact, offsets: Sequence[int] | NDArray[Any]) -> list[Any]:
+    return [integers.narrowed(values[first:last]) for first, last in pairwise(offsets)]
+
+
+def _matrix(rows: NDArray[Any], columns: NDArray[Any], values: Exact, n: int) -> Any:
+    matrix = scipy.sparse.csr_array((_as_int64(values, "a sparse matrix"), (rows, columns)), (n, n))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _as_int64(values: Exact, container: str) -> Exact:
+    if (values := integers.narrowed(values)).dtype == object:
+        raise CountOverflowError(
+            f"a local count has {integers.magnitude(values).bit_length()} bits, and {container} "
+            "holds only 64. Counts per vertex of a Graph made from scipy data have no limit."
+        )
+    return values
+
+
+def _like(graph: object, result: Any) -> Any:
+    """The result as a GraphBLAS object if the graph came as one."""
+    if not (graph._from_graphblas if isinstance(graph, Graph) else _is_graphblas(graph)):
+        return result
+    import graphblas
+
+    if scipy.sparse.issparse(result):
+        n = result.shape[1]
+        return graphblas.Matrix.from_csr(result.indptr, result.indices, result.data, ncols=n)
+    places = np.flatnonzero(values := _as_int64(result, "a GraphBLAS vector"))
+    return graphblas.Vector.from_coo(places, values[places], size=len(values))

@@ -1,0 +1,131 @@
+"""Counting whole families: all connected patterns of a size, and all cliques."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from lagpm._graph import as_graph
+from lagpm._graphlets import connected_shapes
+from lagpm._jobs import Job
+from lagpm._options import Options, Run, flag, integer
+from lagpm._pattern import Pattern
+from lagpm._planner.cost import Costs
+from lagpm._planner.query import Maps, Query, Request
+from lagpm._planner.terms import Term, with_one_more_edge
+from lagpm._shape import Shape
+from lagpm._subject import Subject, is_list_of_graphs
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.steps import ROOT, Census, Pivoting
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+MAX_MOTIF_SIZE = 8
+
+# About what planning and compiling the algebra takes, by size. There is none for 8 vertices.
+_SETUP_SECONDS = {1: 0.0, 2: 0.0, 3: 0.0, 4: 0.0, 5: 0.1, 6: 3.0, 7: 100.0}
+
+
+def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[Options]) -> Any:
+    """The count of every connected pattern of k vertices, as a dict by `Pattern`, zeros included.
+
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A list of graphs gives a list of dicts.
+    k
+        Up to 8. For 8, all connected sets of vertices are enumerated, which suits only small,
+        sparse graphs. ``strategy="enumeration"`` does that for any k.
+    induced
+        Whether a copy's vertices must have no other edges among them.
+
+    Examples
+    --------
+    >>> count_motifs([[0, 1, 1], [1, 0, 1], [1, 1, 0]], 3)
+    {Pattern('wedge'): 0, Pattern('triangle'): 1}
+    """
+    k = integer("k", k, 1, MAX_MOTIF_SIZE, " For chosen larger patterns, use count_patterns.")
+    algebra = ("fringes", "contraction") if k in _SETUP_SECONDS else ()
+    run = Run.start(options, ("auto", *algebra, "enumeration"))
+    maps, subject = Maps.of_copies(flag("induced", induced)), Subject(graph)
+    if run.strategy == "enumeration" or not algebra or _is_enumerable(subject, k, maps, run):
+        graphs = map(as_graph, subject.items) if subject.is_list else [subject.graph]
+        totals = [_enumerated(each._adjacency, k, maps, run) for each in graphs]
+    else:
+        totals = subject.totals(_query(k, maps, run.strategy), run)
+    return subject.shaped([dict(zip(_patterns(k), counts, strict=True)) for counts in totals])
+
+
+@cache
+def _patterns(k: int) -> tuple[Pattern, ...]:
+    return tuple(map(Pattern._from_shape, connected_shapes(k)))
+
+
+@cache
+def _query(k: int, maps: Maps, strategy: str) -> Query:
+    requests = tuple(Request.copies(Term(shape, 0)) for shape in connected_shapes(k))
+    return Query(requests, maps, strategy)
+
+
+def _census(graph: Adjacency, k: int) -> Job:
+    if (key := Census(ROOT, k)) not in graph.derived:
+        graph.derived[key] = Job.of([key], Costs(graph))
+    job: Job = graph.derived[key]
+    return job
+
+
+def _is_enumerable(subject: Subject, k: int, maps: Maps, run: Run) -> bool:
+    """Whether enumeration would beat the algebra."""
+    if run.strategy != "auto" or not _SETUP_SECONDS[k]:
+        return False
+    seconds = _census(subject.graph._adjacency, k).seconds(run) + 2e-3 * len(subject.items)
+    if seconds < _SETUP_SECONDS[k]:
+        return True
+    return seconds < subject.plan(_query(k, maps, "auto"), run)[1].seconds(run) + _SETUP_SECONDS[k]
+
+
+def _enumerated(graph: Adjacency, k: int, maps: Maps, run: Run) -> list[int]:
+    from lagpm._census import motif_counts
+
+    found = motif_counts(_census(graph, k).run(graph, run)[Census(ROOT, k)], k)
+    if maps is Maps.EMBEDDINGS:
+        found = _with_spanning_copies(found, k, run)
+    return [found.get(shape, 0) for shape in connected_shapes(k)]
+
+
+def _with_spanning_copies(induced: Mapping[Shape, int], k: int, run: Run) -> dict[Shape, int]:
+    """Copies from induced copies: each adds some set of j edges, which has j! orders."""
+    terms = [Term(shape, 0) for shape in connected_shapes(k)]
+    level = {term: induced.get(term.shape, 0) * term.automorphisms for term in terms}
+    embeddings, n_added = dict(level), 0
+    while any(level.values()):
+        run.check()
+        n_added += 1
+        level = {
+            term: sum(ways * level[larger] for larger, ways in with_one_more_edge(term)) // n_added
+            for term in terms
+        }
+        embeddings = {term: embeddings[term] + level[term] for term in terms}
+    return {term.shape: count // term.automorphisms for term, count in embeddings.items()}
+
+
+def count_cliques(graph: Any, max_size: int | None = None, **options: Unpack[Options]) -> Any:
+    """The number of cliques of each size that occurs, from 1 up to `max_size`, by pivoting.
+
+    >>> count_cliques([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+    {1: 3, 2: 3, 3: 1}
+    """
+    run = Run.start(options, ("auto", "cliques"))
+    limit = None if max_size is None else integer("max_size", max_size, 1)
+    if is_list_of_graphs(graph):
+        return [_cliques(as_graph(item)._adjacency, limit, run) for item in graph]
+    return _cliques(as_graph(graph)._adjacency, limit, run)
+
+
+def _cliques(graph: Adjacency, limit: int | None, run: Run) -> dict[int, int]:
+    largest = graph.max_upper_degree + 1
+    step = Pivoting(ROOT, 1, min(limit or largest, largest))
+    counts = Job.of([step], Costs(graph)).run(graph, run)[step]
+    return {size: count for size, count in enumerate(counts.tolist()) if count}

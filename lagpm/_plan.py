@@ -1,0 +1,64 @@
+"""`plan`: the algebra that counts a pattern, to read and to run."""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+from lagpm import _formulas
+from lagpm._counts import copies_query
+from lagpm._graph import as_graph
+from lagpm._jobs import Job, planned, planned_for
+from lagpm._options import Options, Run
+from lagpm._pattern import Pattern
+from lagpm._planner.choice import Answer
+from lagpm._planner.cost import Costs
+from lagpm._planner.reference import reference_graph
+from lagpm.kernels.adjacency import Adjacency
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Plan:
+    """The steps that count one pattern. They are valid on any graph. Make one with `plan`."""
+
+    def __init__(self, answer: Answer, description: dict[str, Any], options: Options) -> None:
+        self._answer, self._description, self._options = answer, description, options
+
+    def run(self, graph: Any, **options: Unpack[Options]) -> int:
+        """The count in a graph. Options that were given to `plan` are the defaults."""
+        run, adjacency = Run.start({**self._options, **options}), as_graph(graph)._adjacency
+        (formula,) = self._answer.formulas
+        job = Job.of((source.result for source in formula.terms), Costs(adjacency))
+        return _formulas.number(formula, job.run(adjacency, run))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the printed plan says, as data that `json` can write."""
+        return copy.deepcopy(self._description)
+
+    def __repr__(self) -> str:
+        from lagpm._plan_text import as_text
+
+        return as_text(self._description)
+
+
+def plan(
+    pattern: Any, graph: Any = None, *, induced: bool = False, **options: Unpack[Options]
+) -> Plan:
+    """How `count_pattern` would count: print it for the steps, their cost and the memory.
+
+    Without a graph, the plan is made for a generated one that resembles a social network.
+
+    >>> import numpy as np
+    >>> plan("diamond").run(np.ones((5, 5)))
+    30
+    """
+    from lagpm._plan_text import describe
+
+    run, pattern = Run.start(options), Pattern(pattern)
+    query = copies_query([pattern], induced, run)
+    adjacency: Adjacency = reference_graph(20_000) if graph is None else as_graph(graph)._adjacency
+    answer, _ = (planned_for if graph is None else planned)(query, adjacency, run)
+    heading = {"pattern": str(pattern), "induced": bool(induced), "generated": graph is None}
+    return Plan(answer, heading | describe(answer, adjacency, run), options)

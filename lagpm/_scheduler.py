@@ -1,0 +1,148 @@
+"""Running the passes of a job: slices of root vertices, handed to threads within a budget."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import closing, suppress
+from typing import Any
+
+import numpy as np
+
+from lagpm import _units
+from lagpm._errors import MemoryBudgetError
+from lagpm._options import Run
+from lagpm._progress import Progress
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.backend import Backend, Outcome, Program, Rows, Stop, Stopped, Worker
+from lagpm.kernels.schedule import Nest
+from lagpm.kernels.steps import Result, Total
+from lagpm.semirings import integers
+
+_POLL_SECONDS = 0.05
+_INLINE_SECONDS = 2e-4  # starting a thread takes about as long
+_LONGEST_SLICE_SECONDS = 0.02
+_MAX_SLICES = 1 << 16
+_MAX_SPARE_BYTES = 128 << 20  # larger slices only fall out of the cache
+
+
+def backend_name(run: Run) -> str:
+    """Compiling a step costs about as much as running it once through GraphBLAS."""
+    return "fused" if run.backend == "auto" else run.backend
+
+
+def execute(
+    passes: Sequence[tuple[Nest, float]], wanted: set[Result], graph: Adjacency, run: Run
+) -> dict[Result, Any]:
+    """The outcomes of the wanted results. Each nest comes with its estimated seconds."""
+    backend: Backend = importlib.import_module(f"lagpm.kernels.{backend_name(run)}")
+    last_use = {result: nest for nest, _ in passes for result in nest.inputs}
+    outcomes: dict[Result, Any] = {}
+    with closing(_Crew(run, sum(seconds for _, seconds in passes))) as crew:
+        for nest, seconds in passes:
+            run.check()
+            program = backend.prepare(nest, graph, {r: outcomes[r] for r in nest.inputs})
+            held = sum(o.nbytes for o in outcomes.values() if isinstance(o, np.ndarray))
+            slices = _slices(graph, seconds, program, run.threads)
+            workers = _hire(program, len(slices), held, run, crew.stop)
+            crew.work(workers, slices, seconds)
+            outcomes |= _gathered(nest, workers, graph)
+            del program, workers
+            for result in nest.inputs:
+                if last_use[result] is nest and result not in wanted:
+                    del outcomes[result]
+    return outcomes
+
+
+def _slices(graph: Adjacency, seconds: float, program: Program, threads: int) -> deque[range]:
+    """Ranges with equally many edges. Hubs come first, so that no thread ends on one."""
+    seconds = max(seconds, 2e-9 * graph.n_entries)
+    wished = max(24 * threads, seconds / _LONGEST_SLICE_SECONDS)
+    count = math.ceil(min(wished, seconds / program.slice_seconds, _MAX_SLICES))
+    cuts = graph.indptr.searchsorted(np.arange(1, count) * graph.n_entries // max(count, 1))
+    ends = sorted({0, *cuts.tolist(), graph.n_vertices})
+    return deque(map(range, ends[-2::-1], ends[:0:-1]))
+
+
+def _hire(program: Program, n_slices: int, held: int, run: Run, stop: Stop) -> Sequence[Worker]:
+    """As many workers as the threads and the memory budget allow."""
+    free = run.memory - held - program.shared_bytes
+    if free < program.worker_bytes:
+        needed = held + program.shared_bytes + program.worker_bytes
+        raise MemoryBudgetError(
+            f"the count needs at least {_units.size(needed)} ({needed} bytes) of working memory, "
+            f"and the budget is {_units.size(run.memory)}. Pass a larger memory=."
+        )
+    if getattr(program, "max_workers", None) == 1:  # it has threads of its own
+        return program.workers(run.threads, min(free - program.worker_bytes, _MAX_SPARE_BYTES), stop)
+    count = max(min(run.threads, n_slices, free // max(program.worker_bytes, 1)), 1)
+    return program.workers(count, min(free // count - program.worker_bytes, _MAX_SPARE_BYTES), stop)
+
+
+class _Crew:
+    """The threads of one run. The caller's thread only watches, so it can be interrupted."""
+
+    def __init__(self, run: Run, seconds: float) -> None:
+        self.stop = Stop()
+        self._run, self._progress = run, Progress(run)
+        self._threads = ThreadPoolExecutor(run.threads, "lagpm")
+        self._total, self._done = max(seconds, 1e-9), 0.0
+
+    def work(self, workers: Sequence[Worker], slices: deque[range], seconds: float) -> None:
+        n_slices = max(len(slices), 1)
+
+        def report() -> None:
+            left = min(len(slices) + len(workers), n_slices) / n_slices
+            self._progress.show((self._done + seconds * (1 - left)) / self._total)
+
+        if len(workers) == 1 and seconds < _INLINE_SECONDS and self._run.timeout == math.inf:
+            _drain(workers[0], slices)
+        else:
+            self._watch([self._threads.submit(_drain, w, slices) for w in workers], report)
+        self._done += seconds
+        self._progress.show(self._done / self._total)
+
+    def _watch(self, futures: list[Any], report: Callable[[], None]) -> None:
+        while True:
+            finished, running = wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)
+            for future in finished:
+                future.result()
+            if not running:
+                return
+            self._run.check()
+            report()
+
+    def close(self) -> None:
+        self.stop.set()
+        self._threads.shutdown()
+        self._progress.close()
+
+
+def _drain(worker: Worker, slices: deque[range]) -> None:
+    with suppress(Stopped):
+        while True:
+            try:
+                roots = slices.popleft()
+            except IndexError:
+                return
+            worker.run(roots.start, roots.stop)
+
+
+def _gathered(nest: Nest, workers: Sequence[Worker], graph: Adjacency) -> dict[Result, Outcome]:
+    shares = [worker.outcomes() for worker in workers]
+    gathered: dict[Result, Outcome] = {}
+    for result in nest.results:
+        parts: list[Any] = [share[result] for share in shares if result in share]
+        if isinstance(parts[0], Rows):
+            gathered[result] = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+            continue
+        total = parts[0]
+        for part in parts[1:]:
+            total = integers.add(total, part)
+        if isinstance(result, Total) and result.symmetric:
+            total = integers.add(total, total[graph.mirror])
+        gathered[result] = integers.narrowed(total)
+    return gathered
