@@ -90,7 +90,9 @@ def _count(args: Namespace) -> _Answer:
     if args.per == "vertex":
         counts = lagpm.local_counts(graph, pattern, **options)
     else:
-        counts = _on_edges(graph, lagpm.local_counts(graph, pattern, at="edges", **options))
+        matrix = lagpm.local_counts(graph, pattern, at="edges", **options)
+        # With no indices at all, scipy returns a matrix rather than an array.
+        counts = matrix[_edges(graph)] if graph.n_edges else []
     places = _NAME_COLUMNS[args.per]
     rows = ((*names, int(n)) for names, n in zip(_names(graph, args.per), counts, strict=True))
     return _table((*places, "count"), rows, "rows", document)
@@ -176,18 +178,6 @@ def _names(graph: Graph, per: str) -> Iterator[tuple[Any, ...]]:
     """The file's own names for each vertex, or for the ends of each edge."""
     columns = [graph.names] if per == "vertex" else [graph.names[end] for end in _edges(graph)]
     return zip(*(column.tolist() for column in columns), strict=True)
-
-
-def _on_edges(graph: Graph, counts: scipy.sparse.csr_array) -> NDArray[Any]:
-    """The entry at each edge. scipy's own indexing refuses integers past 64 bits."""
-    n = np.int64(graph.n_vertices)
-    sources, targets = _edges(graph)
-    rows = np.repeat(np.arange(n), np.diff(counts.indptr))
-    upper = rows < counts.indices
-    values = np.zeros(graph.n_edges, counts.dtype)
-    places = np.searchsorted(sources * n + targets, (rows * n + counts.indices)[upper])
-    values[places] = counts.data[upper]
-    return values
 
 
 def _table(
@@ -295,10 +285,6 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--backend", metavar="NAME", help="auto, graphblas or fused")
     add("--strategy", metavar="NAME", help="auto, fringes, contraction, cliques or enumeration")
     add("--threads", metavar="N", type=int, help="default: all the cores available")
-    add("--memory", metavar="SIZE", type=_size, help="working memory, in bytes or like 256MB")
+    add("--memory", metavar="SIZE", help="working memory, in bytes or like 256MB")
     add("--timeout", metavar="SECONDS", type=float, help="give up after this long")
     add("--progress", action=BooleanOptionalAction, help="default: for long runs in a terminal")
-
-
-def _size(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text

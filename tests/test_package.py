@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import lagpm
+
 ROOT = Path(__file__).resolve().parents[1]
 # Each folder with the name that it is installed under. A layer imports only those after it.
 LAYERS = {"lagpm": "lagpm", "kernels": "lagpm.kernels", "semirings": "lagpm.semirings"}
@@ -49,6 +51,19 @@ def test_every_package_is_listed_for_the_wheel():
     listed = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
     packages = {package for folder in LAYERS for _, package in sources(folder)}
     assert [package for package in packages if f'    "{package}",' not in listed] == []
+
+
+def test_public_names():
+    public = [name for name in vars(lagpm) if name[0] != "_" and name not in LAYERS]
+    assert sorted(lagpm.__all__) == sorted(public)
+    errors = [getattr(lagpm, name) for name in public if name.endswith("Error")]
+    assert all(issubclass(error, lagpm.LagpmError) for error in errors)
+    assert {name for name in public if not name.endswith("Error")} == {
+        *("CoreCounts", "Graph", "Orbit", "OutOfReachWarning", "Pattern", "Plan"),
+        *("count_cliques", "count_homomorphisms", "count_motifs", "count_orbits"),
+        *("core_counts", "count_pattern", "count_patterns", "local_counts"),
+        *("orbit_columns", "plan", "read_graph"),
+    }
 
 
 def test_import_loads_no_heavy_module(tmp_path):

@@ -1,0 +1,273 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from decimal import Decimal
+from itertools import combinations
+from math import comb
+
+import networkx as nx
+import pytest
+
+import lagpm
+from lagpm._cli import main
+
+BIG = 900_000_000_000
+# A triangle with a tail at 12, and then a loop and a repeat.
+PAW = f"# ids are not consecutive\n12 7\n7 {BIG}\n{BIG} 12\n12 30\n7 7\n12 7\n"
+COMMAND = [sys.executable, "-m", "lagpm"]
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and devices")
+
+
+def write(name, edges):
+    with open(name, "w", encoding="utf-8") as stream:
+        stream.writelines(f"{u} {v}\n" for u, v in edges)
+    return name
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "paw.txt").write_text(PAW)
+    return tmp_path
+
+
+@pytest.fixture
+def run(capsys):
+    """The standard output and error of a command that exits with `status`."""
+
+    def run(command, *more, status=0):
+        try:
+            returned = main([*command.split(), *more])
+        except SystemExit as stop:
+            returned = stop.code
+        output = capsys.readouterr()
+        assert returned == status, output.err
+        return output
+
+    return run
+
+
+def table(output):
+    return [line.split("\t") for line in output.out.splitlines()]
+
+
+def test_count_stands_alone_and_notes_go_to_standard_error(run):
+    assert run("count paw.txt wedge") == (
+        "5\n",
+        "lagpm: note: left out 1 self-loop, 1 repeated edge\n",
+    )
+    assert run("count paw.txt --induced", "a-b b-c").out == "2\n"
+    assert json.loads(run("count paw.txt wedge --json").out) == {
+        "pattern": "wedge",
+        "edges": [[0, 1], [0, 2]],
+        "induced": False,
+        "count": 5,
+    }
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--backend graphblas --threads 1 --no-progress",
+        "--backend fused --threads 2 --progress",
+        "--strategy fringes --memory 64MB --timeout 600",
+        "--strategy contraction --memory 100000000",
+    ],
+)
+def test_run_options_keep_the_count(run, options):
+    write("k6.txt", combinations(range(6), 2))
+    assert run(f"count k6.txt diamond {options}").out == f"{6 * comb(6, 4)}\n"
+
+
+def test_local_counts_are_under_the_files_own_names(run):
+    assert table(run("count paw.txt triangle --per vertex")) == [
+        ["vertex", "count"],
+        *(["7", "1"], ["12", "1"], ["30", "0"], [str(BIG), "1"]),
+    ]
+    assert json.loads(run("count paw.txt triangle --per edge --json").out)["rows"] == [
+        {"source": source, "target": target, "count": count}
+        for source, target, count in [(7, 12, 1), (7, BIG, 1), (12, 30, 0), (12, BIG, 1)]
+    ]
+
+
+def test_local_counts_past_64_bits(run):
+    write("star.txt", (("hub", f"leaf{i}") for i in range(300)))
+    _, hub, *leaves = table(run("count star.txt 20-star --per vertex"))
+    assert hub == ["hub", str(comb(300, 20))]
+    assert leaves == [[f"leaf{i}", str(comb(299, 19))] for i in range(300)]
+    assert "holds only 64" in run("count star.txt 20-star --per edge", status=2).err
+
+
+def test_motifs(run):
+    assert table(run("motifs paw.txt 3")) == [
+        ["pattern", "count"],
+        ["wedge", "2"],
+        ["triangle", "1"],
+    ]
+    document = json.loads(run("motifs paw.txt 4 --no-induced --json").out)
+    assert (document["k"], document["induced"]) == (4, False)
+    counts = {motif["pattern"]: motif["count"] for motif in document["motifs"]}
+    assert counts == {"3-star": 1, "4-path": 2, "tailed-triangle": 1} | dict.fromkeys(
+        ["4-cycle", "diamond", "4-clique"], 0
+    )
+
+
+def test_orbits(run):
+    assert table(run("orbits paw.txt 3")) == [
+        ["vertex", "orbit0", "orbit1", "orbit2", "orbit3"],
+        ["7", "2", "1", "0", "1"],
+        ["12", "3", "0", "2", "1"],
+        ["30", "1", "2", "0", "0"],
+        [str(BIG), "2", "1", "0", "1"],
+    ]
+    document = json.loads(run("orbits paw.txt 3 --per edge --json").out)
+    assert [(column["pattern"], column["role"]) for column in document["columns"]] == [
+        ("wedge", [0, 2]),
+        ("triangle", [0, 1]),
+    ]
+    assert {(row["source"], row["target"]): row["counts"] for row in document["rows"]} == {
+        (7, 12): [1, 1],
+        (7, BIG): [0, 1],
+        (12, 30): [2, 0],
+        (12, BIG): [1, 1],
+    }
+
+
+def test_cliques(run):
+    assert table(run("cliques paw.txt")) == [["size", "count"], ["1", "4"], ["2", "4"], ["3", "1"]]
+    assert json.loads(run("cliques paw.txt --max-size 2 --json").out) == {
+        "cliques": [{"size": 1, "count": 4}, {"size": 2, "count": 4}]
+    }
+
+
+def test_info(run, folder):
+    (folder / "g.lg").write_text("v 0 C\nv 1 O\nv 2 C\nv 3 C\ne 0 1\ne 1 2\ne 2 2\n")
+    facts = json.loads(run("info g.lg --json").out)
+    assert facts == {
+        "vertices": 4,
+        "edges": 2,
+        "max_degree": 2,
+        "isolated_vertices": 1,
+        "labels": 2,
+        "dropped_self_loops": 1,
+        "dropped_zeros": 0,
+        "dropped_repeats": 0,
+    }
+    assert table(run("info g.lg")) == [[key, str(value)] for key, value in facts.items()]
+
+
+def test_plan_takes_the_graph_before_after_or_not_at_all(run):
+    plan = lagpm.plan("diamond", "paw.txt", induced=True, backend="graphblas")
+    options = "--induced --backend graphblas"
+    assert run(f"plan paw.txt diamond {options}").out == f"{plan}\n"
+    assert run(f"plan diamond paw.txt {options}").out == f"{plan}\n"
+    document = json.loads(run(f"plan paw.txt diamond {options} --json").out)
+    assert document == json.loads(json.dumps(plan.to_dict()))
+    assert (
+        run("plan house --backend graphblas").out == f"{lagpm.plan('house', backend='graphblas')}\n"
+    )
+
+
+def test_graph_without_edges(run, folder):
+    (folder / "none.csv").write_text("source,target\n")
+    assert run("count none.csv triangle").out == "0\n"
+    assert json.loads(run("orbits none.csv 3 --per edge --json").out)["rows"] == []
+    assert table(run("count none.csv triangle --per edge")) == [["source", "target", "count"]]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("", "COMMAND"),
+        ("count paw.txt", "PATTERN"),
+        ("count paw.txt a-b b-c", "unrecognized arguments: b-c"),
+        ("count absent.txt triangle", "no file 'absent.txt'"),
+        ("count . triangle", "cannot read"),
+        ("count paw.txt trinagle", "did you mean 'triangle'"),
+        ("count paw.txt a-a", "loop"),
+        ("count paw.txt triangle --backend gpu", "gpu"),
+        ("count paw.txt 4-cycle --strategy cliques", "cliques"),
+        ("count paw.txt triangle --threads 0", "threads"),
+        ("count paw.txt triangle --memory plenty", "plenty"),
+        ("count paw.txt triangle --timeout -1", "timeout"),
+        ("count paw.txt triangle --format gml", "--format gml"),
+        ("plan absent.txt triangle", "no file 'absent.txt'"),
+        ("motifs paw.txt three", "invalid int"),
+        ("motifs paw.txt 40", "40"),
+        ("orbits paw.txt 7", "2 to 6"),
+        ("cliques paw.txt --max-size -1", "-1"),
+    ],
+)
+def test_bad_input_exits_2(run, command, message):
+    output = run(command, status=2)
+    assert output.out == ""
+    assert message in output.err
+
+
+def test_remedies_are_spelt_as_options_that_work(run, folder):
+    (folder / "a.txt").write_text("3 2\n1 2\n1 3\n")
+    assert "--header if it is a header, or --no-header if" in run("info a.txt", status=2).err
+    assert run("count a.txt triangle --header").out == "0\n"
+    assert run("count a.txt triangle --no-header").out == "1\n"
+    (folder / "b.txt").write_text("a,b\nb,Zoë\n", encoding="cp1252")
+    assert "--encoding cp1252," in run("info b.txt", status=2).err
+    assert ["Zoë", "1"] in table(run("count b.txt edge --per vertex --encoding cp1252"))
+
+
+def test_timeout_exits_1(run):
+    write("dense.txt", nx.gnp_random_graph(400, 0.5, seed=0).edges)
+    output = run("count dense.txt 9-cycle --induced --timeout 0.05", status=1)
+    assert output.out == ""
+    assert "lagpm: error:" in output.err
+
+
+def test_counts_of_any_number_of_digits():
+    # Python refuses to print more than 4,300 digits, or as few as this variable says.
+    environment = os.environ | {"PYTHONINTMAXSTRDIGITS": "640"}
+    write("star.txt", ((0, v) for v in range(1, 50_001)))
+    command = [*COMMAND, "count", "star.txt", "300-star"]
+    printed = subprocess.check_output(command, env=environment, text=True)
+    assert len(printed) > 700
+    assert Decimal(printed) == comb(50_000, 300)
+
+
+@posix_only
+def test_standard_input_and_an_ascii_terminal():
+    printed = subprocess.check_output(
+        [*COMMAND, "count", "-", "edge", "--per", "vertex"],
+        input="Ann Zoë\n".encode(),
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert printed == b"vertex\tcount\nAnn\t1\nZo\\xeb\t1\n"
+
+
+@posix_only
+def test_closed_pipe_is_quiet():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*COMMAND, "info", "paw.txt"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@posix_only
+def test_interrupt_is_quiet():
+    write("dense.txt", [(0, 0), *nx.gnp_random_graph(400, 0.5, seed=0).edges])
+    with subprocess.Popen(
+        [*COMMAND, "count", "dense.txt", "9-cycle", "--induced", "--threads", "1"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell starts its background jobs with SIGINT ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            assert "self-loop" in process.stderr.readline()
+            assert process.stderr.readline().startswith("lagpm: warning:")
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60) == ("", "")
+        finally:
+            process.kill()
+    assert process.returncode == 130
