@@ -17,7 +17,6 @@ higher ones are left out.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,7 +24,7 @@ from llvmlite import ir
 
 from . import jit
 from .builder import I64, Array, Int
-from .routines import Fields, Routine
+from .routines import Fields, Routine, hashed
 
 WIDTHS = (1, 2, 4)
 
@@ -43,11 +42,8 @@ FIELDS: Fields = {
 }
 
 _HEADER_WORDS = 4  # of a record: epoch, low, high and length. The set and coefficients follow.
-_HASH_FACTOR = 0x9E3779B97F4A7C15 - 2**64
-_MIN_REMEMBERED = int(os.environ.get("MR", 8))
-_MIN_COMPACTED = int(os.environ.get("MC", 12))
-_DENS = int(os.environ.get("DENS", 8))
-_MAXC = int(os.environ.get("MAXC", 64))
+_MIN_REMEMBERED = 8  # a smaller set is solved as quickly as it is looked up
+_MIN_COMPACTED = 12  # a smaller set does not repay its copy into one word
 
 
 def record_words(words: int) -> int:
@@ -154,7 +150,7 @@ class Polynomials:
         with f.if_(size.min(high) < 2):
             f.return_(size.min(high) + 1)
         if self._one_word:
-            with f.if_((size <= _MAXC) & (size >= _MIN_COMPACTED) & (high > 2)):
+            with f.if_((size <= 64) & (size >= _MIN_COMPACTED) & (high > 2)):
                 f.return_(self._in_one_word(f, members, out, low, high))
         survey = self._survey(f, members, size)
         with f.if_(high.equals(2)):
@@ -175,7 +171,7 @@ class Polynomials:
         with f.if_((rest > 4) & (edges > 2) & (most > 1)):
             with f.if_((survey.heaviest >> 8) + 1 < low):
                 f.return_(0)
-            is_dense = (edges * 32 > rest * (rest - 1) * _DENS) & (high > 3)
+            is_dense = (edges * 4 > rest * (rest - 1)) & (high > 3)
             vertex = is_dense.choose(survey.lightest, survey.heaviest) & 255
             others = split_words(members ^ survey.universal)
             wanted = ((low - pivots).max(0), high.min(rest))
@@ -213,10 +209,8 @@ class Polynomials:
         f.poll()
         with f.if_(is_dense.equals(0)):
             f.return_(self._pivot(f, members, vertex, out, low, high))
-        digest = f.integer(0)
-        for word in (f.number(f"epoch{self._words}"), *words):
-            digest = (digest ^ digest >> 32 ^ word) * _HASH_FACTOR
-        entry = f.array("index") + ((digest ^ digest >> 32) >> 8 & f.number("index_mask"))
+        digest = hashed([f.number(f"epoch{self._words}"), *words])
+        entry = f.array("index") + (digest & f.number("index_mask"))
         with f.if_(size >= _MIN_REMEMBERED):
             self._return_if_remembered(f, entry, members, out, low, high)
         part, length = self._complement_component(f, members, vertex), f.variable()

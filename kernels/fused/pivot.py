@@ -1,12 +1,11 @@
 """Cliques of every size, from the local graph of each root's higher neighbours.
 
-Generated code takes every set of up to 256 vertices. The top of a larger root's pivot tree is
-walked here, where coefficients can grow without limit.
+Generated code takes every set of up to 256 vertices. A larger set is split here, by the same
+joins and deletions, where coefficients can grow without limit.
 """
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -25,7 +24,7 @@ from .clique_polynomial import WIDTHS, record_words, stack_words
 from .routines import Record
 
 # The memo's ring, in words. Its index has an entry for every eight of them.
-_MIN_RING, _MAX_RING = 1 << 12, 1 << int(os.environ.get("RING", 20))
+_MIN_RING, _MAX_RING = 1 << 12, 1 << 20
 _BYTES_PER_RING_WORD = 9
 
 _ONE = np.ones(1, object)
@@ -49,7 +48,6 @@ class Program:
         self.code = jit.compiled(
             f"pivoting {widths} {with_matrix}",
             lambda module: pivot_code.generate(module, widths, with_matrix),
-            thorough=bool(int(os.environ.get("TH", 1))),
         )
         self.scratch_words = {
             "slots": graph.n_vertices // 2 + 1,
@@ -209,14 +207,11 @@ class Worker:
         return parts
 
     def _children(self, node: _Node) -> list[_Node]:
-        """Pivot on the vertex of greatest degree, and hold each of its non-neighbours in turn."""
+        """P(S) = P(S − v) + x · P(N(v)), for the vertex v of least degree."""
         members, held, pivots, weights = node
-        vertices = [v for v in range(members.bit_length()) if members >> v & 1]
-        pivot = max(vertices, key=lambda v: (self._rows[v] & members).bit_count())
-        near = members & self._rows[pivot]
-        children = [_Node(near, held, pivots + 1, weights)]
-        for vertex in vertices:
-            if vertex != pivot and not near >> vertex & 1:
-                children.append(_Node(members & self._rows[vertex], held + 1, pivots, weights))
-                members ^= 1 << vertex
-        return children
+        vertices = (v for v in range(members.bit_length()) if members >> v & 1)
+        vertex = min(vertices, key=lambda v: (self._rows[v] & members).bit_count())
+        return [
+            _Node(members ^ 1 << vertex, held, pivots, weights),
+            _Node(members & self._rows[vertex], held + 1, pivots, weights),
+        ]

@@ -136,7 +136,9 @@ class _Writer:
                 near[word] = row[word] & chosen[word]
                 degree.add(near[word].popcount())
             is_hopeless = degree.get() + 1 < low
-            with f.if_((degree.get() <= self._capacity) | (high <= MAX_BY_DEGREES + 1) | is_hopeless):
+            with f.if_(
+                (degree.get() <= self._capacity) | (high <= MAX_BY_DEGREES + 1) | is_hopeless
+            ):
                 chosen[vertex >> 6] ^= f.integer(1) << (vertex & 63)
                 f.invoke(add_set, near, degree.get(), 1, low, high)
         f.return_()

@@ -16,6 +16,16 @@ from .jit import Code
 # For each field of a record, 0 for a number or the width of an array's items.
 Fields = Mapping[str, int]
 
+_HASH_FACTOR = 0x9E3779B97F4A7C15 - 2**64
+
+
+def hashed(words: Sequence[Int]) -> Int:
+    """A hash of 24 bits."""
+    digest = words[0] * _HASH_FACTOR
+    for word in words[1:]:
+        digest = (digest ^ digest >> 32 ^ word) * _HASH_FACTOR
+    return digest >> 40
+
 
 class Routine(Function):
     """A function whose first parameter is the record. It may be called once it is created."""
@@ -52,11 +62,17 @@ class Record:
     """One thread's record. It keeps its arrays alive; fields that are not given start at zero."""
 
     def __init__(self, code: Code, fields: Fields, **values: int | NDArray[Any]) -> None:
-        self._code, self._values = code, values
+        self._code, self._fields, self._values = code, list(fields), values
         given = [values.get(field, 0) for field in fields]
         self._words = np.array(
             [v.ctypes.data if isinstance(v, np.ndarray) else v for v in given], np.uint64
         )
+
+    def __getitem__(self, field: str) -> int:
+        return int(self._words[self._fields.index(field)])
+
+    def __setitem__(self, field: str, number: int) -> None:
+        self._words[self._fields.index(field)] = number
 
     def routine(self, name: str, n_parameters: int) -> Callable[..., int]:
         """A routine of integers, bound to this record. Calls release the GIL."""

@@ -1,0 +1,133 @@
+"""The `Pivoting` step on both back ends, against networkx and closed forms."""
+
+import importlib
+import json
+import random
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import pairwise
+from math import comb
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from lagpm._graph import Graph
+from lagpm.kernels.backend import Stop, Stopped
+from lagpm.kernels.schedule import Nest
+from lagpm.kernels.steps import ROOT, Pivoting
+
+ALL = 10**6
+
+
+def prepare(backend, data, low=1, high=ALL):
+    step, graph = Pivoting(ROOT, low, high), Graph(data)._adjacency
+    module = importlib.import_module(f"lagpm.kernels.{backend}")
+    return step, graph, module.prepare(Nest((step,)), graph, {})
+
+
+def cliques(backend, data, low=1, high=ALL, *, n_workers=1, spare_bytes=1 << 26):
+    step, graph, program = prepare(backend, data, low, high)
+    workers = program.workers(n_workers, spare_bytes, Stop())
+    slices = list(pairwise(np.linspace(0, graph.n_vertices, 2 * n_workers + 1, dtype=int).tolist()))
+
+    def work(number):
+        for first, last in slices[number::n_workers]:
+            workers[number].run(first, last)
+        return workers[number].outcomes()[step].tolist()
+
+    with ThreadPoolExecutor(n_workers) as pool:
+        sums = map(sum, zip(*pool.map(work, range(n_workers)), strict=True))
+    return {size: count for size, count in enumerate(sums) if count}
+
+
+def listed(graph):
+    return dict(Counter(map(len, nx.enumerate_all_cliques(graph))))
+
+
+def within(counts, low, high):
+    return {size: count for size, count in counts.items() if low <= size <= high}
+
+
+def joined(parts):
+    """The graph with all edges between the parts, and its counts: their polynomials multiply."""
+    polynomial = np.ones(1, object)
+    for part in parts:
+        counts = listed(part)
+        factor = [1, *(counts[size] for size in sorted(counts))]
+        polynomial = np.convolve(polynomial, np.array(factor, object))
+    apart = nx.to_numpy_array(nx.disjoint_union_all([nx.complement(part) for part in parts]))
+    return apart == 0, dict(enumerate(polynomial[1:].tolist(), 1))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_graphs_with_any_sizes_slices_and_memory(backend, seed):
+    rng = random.Random(seed)
+    n, density = rng.choice([(8, 0.5), (16, 0.9), (22, 0.75), (40, 0.5), (80, 0.2)])
+    graph = nx.gnp_random_graph(n, density, seed)
+    expected = listed(graph)
+    assert cliques(backend, graph) == expected
+    low = rng.randint(0, max(expected) + 1)
+    for high in (low, low + rng.randint(1, 4)):
+        found = cliques(backend, graph, low, high, n_workers=3, spare_bytes=0)
+        assert found == within(expected, low, high)
+
+
+@pytest.mark.parametrize("n", [0, 1, 5])
+def test_graphs_without_edges(backend, n):
+    assert cliques(backend, np.zeros((n, n))) == ({1: n} if n else {})
+
+
+@pytest.mark.parametrize("n", [2, 64, 65, 66, 129, 130, 257, 258, 300])
+def test_complete_graphs_are_exact_at_each_width(backend, n):
+    graph = np.ones((n, n))
+    assert cliques(backend, graph) == {size: comb(n, size) for size in range(1, n + 1)}
+    assert cliques(backend, graph, n // 2, n // 2) == {n // 2: comb(n, n // 2)}
+    assert cliques(backend, graph, n + 1, n + 1) == {}
+
+
+def test_large_local_graphs_that_are_sparse_inside(backend):
+    graph, expected = joined([nx.gnp_random_graph(270, 0.008, seed) for seed in range(2)])
+    for low, high in [(1, ALL), (1, 2), (3, 3), (4, 4), (5, ALL)]:
+        assert cliques(backend, graph, low, high) == within(expected, low, high)
+
+
+@pytest.mark.parametrize("n_parts", [6, 12, 22, 30])
+def test_dense_joins_factor_in_native_code(n_parts):
+    graph, expected = joined([nx.gnp_random_graph(11, 0.7, seed) for seed in range(n_parts)])
+    top = max(expected)
+    for low, high in [(1, ALL), (3, 4), (5, 5), (top // 2, top // 2), (top - 1, top)]:
+        assert cliques("fused", graph, low, high, spare_bytes=0) == within(expected, low, high)
+
+
+@pytest.mark.parametrize("n", [60, 120, 250, 266])
+def test_dense_graphs_that_do_not_factor(n):
+    """The cliques of a cycle's complement are its independent sets."""
+    expected = {k: n * comb(n - k, k) // (n - k) for k in range(1, n // 2 + 1)}
+    graph = nx.complement(nx.cycle_graph(n))
+    for low, high in [(1, ALL), (4, 4), (n // 3, n // 3)]:
+        assert cliques("fused", graph, low, high) == within(expected, low, high)
+
+
+def test_a_stop_ends_a_slice_that_would_not_finish(backend):
+    _, graph, program = prepare(backend, nx.gnp_random_graph(250, 0.9, 0))
+    [worker] = program.workers(1, 1 << 26, stop := Stop())
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(worker.run, 0, graph.n_vertices)
+        wait([running], 0.1)
+        stop.set()
+        with pytest.raises(Stopped):
+            running.result()
+
+
+@pytest.mark.parametrize("backend", ["fused", pytest.param("graphblas", marks=pytest.mark.slow)])
+def test_known_counts(backend, data_dir):
+    lines = (data_dir / "known" / "cliques.jsonl").read_text().splitlines()
+    assert lines
+    for known in map(json.loads, lines):
+        graph = Graph(data_dir / "graphs" / known["graph"])
+        expected = {int(size): count for size, count in known["counts"].items()}
+        found = cliques(backend, graph, n_workers=2)
+        assert {size: found[size] for size in expected} == expected
+        assert max(found) == max(expected)
+        assert cliques(backend, graph, 15, 15) == {15: expected[15]}
