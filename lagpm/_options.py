@@ -16,6 +16,7 @@ import numpy as np
 
 from lagpm._errors import ArgumentTypeError, OptionError, RunTimeoutError
 
+MAX_SPARE_BYTES = 128 << 20  # for one slice; larger ones only fall out of the cache
 STRATEGIES = ("auto", "fringes", "contraction", "cliques")
 _BACKENDS = ("auto", "graphblas", "fused")
 _UNITS = {"": 1} | {

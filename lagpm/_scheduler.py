@@ -14,7 +14,7 @@ import numpy as np
 
 from lagpm import _units
 from lagpm._errors import MemoryBudgetError
-from lagpm._options import Run
+from lagpm._options import MAX_SPARE_BYTES, Run
 from lagpm._progress import Progress
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.backend import Backend, Outcome, Program, Rows, Stop, Stopped, Worker
@@ -26,7 +26,6 @@ _POLL_SECONDS = 0.05
 _INLINE_SECONDS = 2e-4  # starting a thread takes about as long
 _LONGEST_SLICE_SECONDS = 0.02
 _MAX_SLICES = 1 << 16
-_MAX_SPARE_BYTES = 128 << 20  # larger slices only fall out of the cache
 
 
 def backend_name(run: Run) -> str:
@@ -77,9 +76,9 @@ def _hire(program: Program, n_slices: int, held: int, run: Run, stop: Stop) -> S
             f"and the budget is {_units.size(run.memory)}. Pass a larger memory=."
         )
     if getattr(program, "max_workers", None) == 1:  # it has threads of its own
-        return program.workers(run.threads, min(free - program.worker_bytes, _MAX_SPARE_BYTES), stop)
+        return program.workers(run.threads, min(free - program.worker_bytes, MAX_SPARE_BYTES), stop)
     count = max(min(run.threads, n_slices, free // max(program.worker_bytes, 1)), 1)
-    return program.workers(count, min(free // count - program.worker_bytes, _MAX_SPARE_BYTES), stop)
+    return program.workers(count, min(free // count - program.worker_bytes, MAX_SPARE_BYTES), stop)
 
 
 class _Crew:
