@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
-import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
