@@ -44,6 +44,8 @@ class _Answer(NamedTuple):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    if sys.stdout is None:
+        return _PIPE_CLOSED
     if hasattr(sys, "set_int_max_str_digits"):
         sys.set_int_max_str_digits(0)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -210,11 +212,11 @@ def _with_flags(message: str) -> str:
     """The message with each keyword argument that it names spelt as an option."""
 
     def flag(match: re.Match[str]) -> str:
-        name, value = match[1], match[2] or ""
+        name, value = match[1].replace("_", "-"), match[2] or ""
         spelt = {"True": f"--{name}", "False": f"--no-{name}", "": f"--{name}"}
         return spelt.get(value, f"--{name} " + value.strip("'\""))
 
-    names = "|".join(("induced", "per", *_FILE_OPTIONS, *_RUN_OPTIONS))
+    names = "|".join(("induced", "max_size", "per", *_FILE_OPTIONS, *_RUN_OPTIONS))
     return re.sub(rf"""(?<!\S)({names})=('[^']*'|"[^"]*"|[-\w.]*\w)?""", flag, message)
 
 

@@ -197,7 +197,7 @@ def test_graph_without_edges(run, folder):
         ("motifs paw.txt three", "invalid int"),
         ("motifs paw.txt 40", "40"),
         ("orbits paw.txt 7", "2 to 6"),
-        ("cliques paw.txt --max-size -1", "-1"),
+        ("cliques paw.txt --max-size -1", "--max-size -1"),
     ],
 )
 def test_bad_input_exits_2(run, command, message):
