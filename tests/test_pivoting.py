@@ -18,6 +18,7 @@ from lagpm.kernels.schedule import Nest
 from lagpm.kernels.steps import ROOT, Pivoting
 
 ALL = 10**6
+SLOW_ON_GRAPHBLAS = ["fused", pytest.param("graphblas", marks=pytest.mark.slow)]
 
 
 def prepare(backend, data, low=1, high=ALL):
@@ -86,6 +87,7 @@ def test_complete_graphs_are_exact_at_each_width(backend, n):
     assert cliques(backend, graph, n + 1, n + 1) == {}
 
 
+@pytest.mark.parametrize("backend", SLOW_ON_GRAPHBLAS)
 def test_large_local_graphs_that_are_sparse_inside(backend):
     graph, expected = joined([nx.gnp_random_graph(270, 0.008, seed) for seed in range(2)])
     for low, high in [(1, ALL), (1, 2), (3, 3), (4, 4), (5, ALL)]:
@@ -100,12 +102,29 @@ def test_dense_joins_factor_in_native_code(n_parts):
         assert cliques("fused", graph, low, high, spare_bytes=0) == within(expected, low, high)
 
 
-@pytest.mark.parametrize("n", [60, 120, 250, 266])
+@pytest.mark.parametrize("n", [60, 120, 250, pytest.param(266, marks=pytest.mark.slow)])
 def test_dense_graphs_that_do_not_factor(n):
     """The cliques of a cycle's complement are its independent sets."""
     expected = {k: n * comb(n - k, k) // (n - k) for k in range(1, n // 2 + 1)}
     graph = nx.complement(nx.cycle_graph(n))
     for low, high in [(1, ALL), (4, 4), (n // 3, n // 3)]:
+        assert cliques("fused", graph, low, high) == within(expected, low, high)
+
+
+@pytest.mark.parametrize("n", [280, 340])
+def test_wide_cliques_that_lack_a_tree_of_edges(n):
+    """Their cliques are the independent sets of the tree, which follow from its subtrees."""
+    missing = nx.full_rary_tree(6, n)
+
+    def independent(v):
+        without, including = np.ones(1, object), np.array([0, 1], object)
+        for below, apart in (independent(child) for child in missing[v] if child > v):
+            without, including = np.convolve(without, below), np.convolve(including, apart)
+        return np.polynomial.polynomial.polyadd(without, including), without
+
+    expected = dict(enumerate(independent(0)[0][1:].tolist(), 1))
+    graph = nx.to_numpy_array(missing) == 0
+    for low, high in [(1, ALL), (4, 4), (n // 2, n // 2 + 1)]:
         assert cliques("fused", graph, low, high) == within(expected, low, high)
 
 
@@ -120,7 +139,7 @@ def test_a_stop_ends_a_slice_that_would_not_finish(backend):
             running.result()
 
 
-@pytest.mark.parametrize("backend", ["fused", pytest.param("graphblas", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("backend", SLOW_ON_GRAPHBLAS)
 def test_known_counts(backend, data_dir):
     lines = (data_dir / "known" / "cliques.jsonl").read_text().splitlines()
     assert lines
