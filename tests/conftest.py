@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -31,3 +32,23 @@ def backend(request):
 @pytest.fixture(params=[False, True], ids=["any", "induced"])
 def induced(request):
     return request.param
+
+
+@pytest.fixture
+def sliced():
+    """Yields what `count(**options)` gives on one thread, on three, and in the least memory."""
+
+    def sliced(count):
+        yield count(threads=1)
+        yield count(threads=3)
+        budget = 1
+        while True:
+            try:
+                yield count(memory=budget)
+                return
+            except MemoryError as refusal:
+                needed = int(re.search(r"(\d+) bytes\)", str(refusal))[1])
+                assert needed > budget
+                budget = needed
+
+    return sliced

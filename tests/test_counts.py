@@ -1,7 +1,7 @@
 """Totals: count_pattern, count_patterns, count_homomorphisms, core_counts and plan."""
 
 import json
-from functools import cache
+from functools import cache, partial
 from itertools import permutations
 from math import comb, factorial, perm, prod
 
@@ -108,7 +108,7 @@ def test_larger_disconnected_patterns(pattern, backend):
 
 
 @pytest.mark.parametrize("seed", seeds(3, 30))
-def test_no_option_and_no_numbering_changes_a_count(seed):
+def test_no_option_and_no_numbering_changes_a_count(seed, sliced):
     graph = nx.powerlaw_cluster_graph(150, 3, 0.6, seed=seed)
     pattern = oracle.random_pattern(5 + seed % 3, seed)
     induced = seed % 4 == 1
@@ -116,24 +116,22 @@ def test_no_option_and_no_numbering_changes_a_count(seed):
     expected = lagpm.count_pattern(prepared, pattern, induced=induced)
     other = matrix_of(oracle.renumbered(graph, seed)), oracle.renumbered(pattern, seed)
     assert lagpm.count_pattern(*other, induced=induced) == expected
+    count = partial(lagpm.count_pattern, prepared, pattern, induced=induced)
     for backend in ("fused", "graphblas"):
-        for options in ({"threads": 1}, {"threads": 3}, {"memory": "2MB"}):
-            found = lagpm.count_pattern(
-                prepared, pattern, induced=induced, backend=backend, **options
-            )
-            assert found == expected, (backend, options)
+        assert list(sliced(partial(count, backend=backend))) == [expected] * 3, backend
+    for strategy in strategies_for(pattern):
+        assert count(strategy=strategy) == expected, strategy
 
 
 @pytest.mark.parametrize("name", ["4-cycle", "house", "5-clique"])
-def test_a_shrinking_budget_gives_the_count_until_it_is_refused(name, backend):
+def test_a_hub_is_split_to_meet_the_budget(name, backend, sliced):
     graph = nx.powerlaw_cluster_graph(200, 5, 0.8, seed=0)
     graph.add_edges_from((0, v) for v in range(1, 200))
-    graph = lagpm.Graph(graph)
-    expected = lagpm.count_pattern(graph, name)
-    assert lagpm.count_pattern(graph, name, backend=backend, memory=2**24) == expected > 0
-    with pytest.raises(lagpm.MemoryBudgetError, match="memory"):
-        for exponent in range(22, 0, -2):
-            assert lagpm.count_pattern(graph, name, backend=backend, memory=2**exponent) == expected
+    count = partial(lagpm.count_pattern, lagpm.Graph(graph), name)
+    assert list(sliced(partial(count, backend=backend))) == [count()] * 3
+    assert count(backend=backend, memory="64MB") == count() > 0
+    with pytest.raises(lagpm.MemoryBudgetError, match="memory="):
+        count(backend=backend, memory=10)
 
 
 def test_a_batch_keeps_its_order_and_its_repeats(induced, backend):
@@ -199,7 +197,7 @@ def test_counts_on_both_sides_of_a_word(n, backend):
 
 
 def test_double_stars_past_128_bits(backend):
-    graph = oracle.random_graph(90, seed=3, density=0.6)
+    graph = oracle.random_graph(100, seed=3, density=0.6)
     expected = 0
     for u, v in graph.to_directed().edges:
         both = len(set(graph[u]) & set(graph[v]))

@@ -1,6 +1,6 @@
 """Counts for each vertex, role, edge and pair: local_counts and count_orbits."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import permutations
 from math import comb
 
@@ -114,6 +114,11 @@ def test_values_past_64_bits_are_python_integers(backend):
     assert as_leaf.tolist() == [0] + [comb(199, 29)] * 200
 
 
+def test_a_matrix_refuses_values_past_64_bits():
+    with pytest.raises(lagpm.CountOverflowError, match="64"):
+        lagpm.local_counts(nx.star_graph(200), "30-star", at="edges")
+
+
 def test_values_are_int64_exactly_when_they_fit(backend):
     fits = lagpm.local_counts(nx.star_graph(66), "33-star", at=0, backend=backend)
     assert (fits.dtype, fits[0]) == (np.int64, comb(66, 33))
@@ -123,17 +128,16 @@ def test_values_are_int64_exactly_when_they_fit(backend):
 
 @pytest.mark.parametrize("at", [4, -1, "vertices", (0, 0), (0, 4), (0, 1, 2), 1.5], ids=str)
 def test_a_place_outside_the_pattern_is_refused(at):
-    with pytest.raises(lagpm.LagpmError, match="at"):
+    with pytest.raises(lagpm.LagpmError, match="at="):
         lagpm.local_counts(A, PAW, at=at)
 
 
 @pytest.mark.parametrize("at", [None, "edges", (0, 2)], ids=str)
-def test_no_option_changes_local_counts(at, backend):
+def test_no_option_changes_local_counts(at, backend, sliced):
     graph = nx.powerlaw_cluster_graph(300, 4, 0.6, seed=0)
     expected = copies(graph, nx.cycle_graph(4)).local(at)
-    for options in ({"threads": 1}, {"threads": 3}, {"memory": "2MB"}):
-        found = lagpm.local_counts(graph, "4-cycle", at=at, backend=backend, **options)
-        assert_array_equal(dense(found), expected, err_msg=str(options))
+    for found in sliced(partial(lagpm.local_counts, graph, "4-cycle", at=at, backend=backend)):
+        assert_array_equal(dense(found), expected)
 
 
 @cache
@@ -173,12 +177,11 @@ def test_orbits_by_every_strategy(per, strategy, backend):
 
 
 @pytest.mark.parametrize("k", [4, pytest.param(5, marks=slow)])
-def test_no_option_and_no_numbering_changes_orbits(k, backend):
+def test_no_option_and_no_numbering_changes_orbits(k, backend, sliced):
     M = matrix_of(nx.powerlaw_cluster_graph(400, 4, 0.6, seed=1))
     expected = lagpm.count_orbits(M, k)
-    for options in ({"threads": 1}, {"threads": 3}, {"memory": "8MB"}):
-        found = lagpm.count_orbits(M, k, backend=backend, **options)
-        assert_array_equal(found, expected, err_msg=str(options))
+    for found in sliced(partial(lagpm.count_orbits, M, k, backend=backend)):
+        assert_array_equal(found, expected)
     order = np.random.default_rng(0).permutation(400)
     assert_array_equal(lagpm.count_orbits(M[order][:, order], k, backend=backend), expected[order])
 

@@ -1,7 +1,7 @@
 """Whole families at once: count_motifs and count_cliques."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 from math import comb
 
 import networkx as nx
@@ -70,12 +70,10 @@ def test_motifs_without_edges(n, backend):
 
 
 @pytest.mark.parametrize("strategy", ["auto", "enumeration"])
-def test_no_option_changes_motifs(strategy, backend):
+def test_no_option_changes_motifs(strategy, backend, sliced):
     graph = lagpm.Graph(nx.powerlaw_cluster_graph(200, 3, 0.6, seed=0))
-    expected = lagpm.count_motifs(graph, 4)
-    for options in ({"threads": 1}, {"threads": 3}, {"memory": "4MB"}):
-        found = lagpm.count_motifs(graph, 4, strategy=strategy, backend=backend, **options)
-        assert found == expected, options
+    count = partial(lagpm.count_motifs, graph, 4, strategy=strategy, backend=backend)
+    assert list(sliced(count)) == [lagpm.count_motifs(graph, 4)] * 3
 
 
 def test_motifs_past_64_bits(backend):
@@ -116,13 +114,19 @@ def test_a_request_within_reach_does_not_warn():
     assert found[lagpm.Pattern("triangle")] == sum(nx.triangles(graph).values()) // 3
 
 
-@pytest.mark.parametrize(("n", "density"), [(1, 0), (5, 0), (11, 0.5), (30, 0.7), (150, 0.2)])
+@pytest.mark.parametrize(("n", "density"), [(1, 0), (5, 0), (11, 0.5), (24, 0.7), (150, 0.2)])
 def test_cliques(n, density, backend):
     graph = oracle.random_graph(n, seed=n, density=density)
     found = lagpm.count_cliques(matrix_of(graph), backend=backend)
     assert found == oracle.cliques(graph)
     assert list(found) == sorted(found)
     assert {type(count) for count in found.values()} == {int}
+
+
+def test_no_option_changes_cliques(backend, sliced):
+    graph = nx.powerlaw_cluster_graph(300, 8, 0.9, seed=0)
+    count = partial(lagpm.count_cliques, graph, backend=backend)
+    assert list(sliced(count)) == [oracle.cliques(graph)] * 3
 
 
 @pytest.mark.parametrize("max_size", [1, 2, 3, 5])
