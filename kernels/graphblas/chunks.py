@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..adjacency import Adjacency
-from ..products import DotProduct, KeyedProduct, SparseProduct, SummedProduct
+from ..products import DotProduct, KeyedProduct, SummedProduct
 from ..schedule import Sink
 from ..steps import (
     BinomialSum,
@@ -59,6 +59,10 @@ class Chunks:
     def max_rows(self, table: Table, sinks: tuple[Sink, ...]) -> int:
         return max(self._words // self._demand(table, sinks).row_words, 1)
 
+    def builds(self, matrix: Matrix, sinks: tuple[Sink, ...]) -> bool:
+        """Whether the sinks need the matrix's entries, and not just a product in its place."""
+        return matrix in self._demand(matrix.home, sinks).built
+
     def split(self, frame: Frame, sinks: tuple[Sink, ...]) -> Iterator[Frame]:
         demand = self._demand(frame.table, sinks)
         if not demand.built and not demand.scanned:
@@ -83,7 +87,7 @@ class Chunks:
         products, words = self._evaluator.products, _ROW_WORDS + table.depth
         built: dict[Matrix | Fold, None] = {}
         scanned: list[Matrix] = []
-        for step in _needed(sinks, products):
+        for step in self._needed(sinks):
             product = products.get(step)
             if isinstance(product, DotProduct):
                 if product.neighbours.home is table:
@@ -104,6 +108,22 @@ class Chunks:
                 arrays = 1 + 2 * step.recurrence.n_states if isinstance(step, BinomialSum) else 1
                 words += arrays * (1 if self._evaluator.fits(step) else _WIDE_VALUE_WORDS)
         return Demand(words, tuple(built), tuple(scanned))
+
+    def _needed(self, sinks: Sequence[Sink]) -> list[Step]:
+        """The steps that the sinks need, when products stand in for what they spare."""
+        steps: list[Step] = list(sinks)
+        seen = set(steps)
+        for step in steps:
+            operands, product = step.operands, self._evaluator.products.get(step)
+            if isinstance(product, DotProduct):
+                operands = (*product.operands, *([step.table] if isinstance(step, Fold) else []))
+            elif isinstance(product, KeyedProduct) and self._evaluator.fits(step):
+                operands = product.operands
+            for operand in operands:
+                if operand not in seen and not isinstance(operand, Result):
+                    seen.add(operand)
+                    steps.append(operand)
+        return steps
 
     def _width(self, step: Step, frame: Frame, widths: dict[Step, NDArray[Any]]) -> NDArray[Any]:
         """A bound on the entries in each row of a matrix or a fold by vertex."""
@@ -129,21 +149,6 @@ class Chunks:
             case Fold(key=(key,)) if walk := _walk_to(key, frame.table):
                 return _walks(graph, walk[1]).take(frame.bound(walk[0]))
         return np.full(frame.size, graph.n_vertices)
-
-
-def _needed(sinks: Sequence[Sink], products: Mapping[Step, SparseProduct]) -> list[Step]:
-    """The steps that the sinks need, when products stand in for what they spare."""
-    steps: list[Step] = list(sinks)
-    seen = set(steps)
-    for step in steps:
-        operands = step.operands
-        if isinstance(product := products.get(step), DotProduct):
-            operands = (*product.operands, *([step.table] if isinstance(step, Fold) else []))
-        for operand in operands:
-            if operand not in seen and not isinstance(operand, Result):
-                seen.add(operand)
-                steps.append(operand)
-    return steps
 
 
 def _is_cut(matrix: Matrix) -> bool:

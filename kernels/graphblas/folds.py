@@ -13,7 +13,7 @@ from ..steps import ONE, Fold, Side, Support, Table
 from . import library, segments
 from .frames import Frame
 from .keyed import Block
-from .sets import Triangle
+from .sets import Sets, Triangle
 from .values import Evaluator
 
 # A mask is worth copying if it has at most this many entries for each term of the product.
@@ -23,8 +23,9 @@ _MASK_PER_TERM = 2
 class Folds:
     """Each method gives None where the sums might not fit `int64`; the fold then runs by rows."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, max_entries: int) -> None:
         self._evaluator, self._graph = evaluator, evaluator.graph
+        self._max_entries = max_entries
         self._vectors: dict[Any, Any] = {}
 
     def summed(self, product: SummedProduct, frame: Frame) -> Exact:
@@ -33,13 +34,17 @@ class Folds:
         neighbours = self._evaluator.sets(product.neighbours, frame)
         mask = self._evaluator.sets(product.mask, frame.parent)
         mask = mask.take(slice(frame.first, frame.first + len(frame.offsets) - 1))
-        if mask.lengths.sum() > _MASK_PER_TERM * neighbours.lengths.sum():
+        if not self._is_worth_copying(mask, neighbours):
             terms = self._evaluator.dot_products(product, frame)
-            return integers.segment_sums(terms, frame.offsets)
+            return segments.sums(terms, frame.offsets)
         size, is_sorted = self._graph.n_vertices, _is_sorted(frame.table)
         Y = library.matrix(frame.offsets, frame.vertices, size, is_sorted=is_sorted)
-        result = library.product(Y, neighbours.store.matrix, mask.packed.store.matrix)
+        result = library.product(Y, neighbours.store.matrix, mask.stored().matrix)
         return integers.segment_sums(result.values, result.offsets)
+
+    def _is_worth_copying(self, mask: Sets, terms: Sets) -> bool:
+        limit = min(self._max_entries, _MASK_PER_TERM * terms.lengths.sum())
+        return bool(mask.lengths.sum() <= limit)
 
     def keyed(self, fold: Fold, product: KeyedProduct, frame: Frame) -> Block | None:
         """What the rows of a frame, extended once more, add to a fold by that last vertex."""
@@ -60,7 +65,7 @@ class Folds:
         M, filters = None, [(matrix, False) for matrix in cuts.excluded]
         if cuts.mask:
             mask = evaluator.sets(cuts.mask, onto).take(slice(left.first, left.end))
-            if mask.lengths.sum() <= _MASK_PER_TERM * neighbours.lengths.sum():
+            if self._is_worth_copying(mask, neighbours):
                 M, filters = mask.packed.store.matrix, []
             else:
                 filters = [(cuts.mask, True)]

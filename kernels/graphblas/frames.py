@@ -54,7 +54,9 @@ class Frame:
         return self.known[key]
 
     def groups(self, table: Table) -> tuple[int, Indices]:
-        """Like `first` and `offsets`, for any proper ancestor."""
+        """Like `first` and `offsets`, for any table of the chain."""
+        if table is self.table:
+            return 0, np.arange(self.size + 1)
         if table is self.table.parent:
             return self.first, self.offsets
         return segments.group(self.rows_in(table))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,14 @@ from numpy.typing import NDArray
 from ...semirings import integers
 from ...semirings.integers import Exact
 from . import segments
+from .lazy import lazy
 from .segments import Indices
 from .sets import Store
+
+# Rows are spread out in an array of about this length, which stays in cache.
+_DENSE_WORDS = 1 << 15
+# Spreading out a band of rows takes about as long as sorting and searching this many entries.
+_BAND_ENTRIES = 64
 
 
 class Block(NamedTuple):
@@ -80,7 +86,7 @@ class KeyedSums:
         if row < end:
             self._blocks.append(block.rows(row, end))
 
-    @cached_property
+    @lazy
     def _whole(self) -> Block:
         blocks, self._blocks = self._blocks, []
         lengths = np.zeros(self._n_rows, np.int64)
@@ -90,7 +96,7 @@ class KeyedSums:
         values = _join([block.values for block in blocks])
         return Block(0, segments.offsets_of(lengths), columns, values)
 
-    @cached_property
+    @lazy
     def support(self) -> Store:
         """Its rows are unsorted, so it can only be extended."""
         return Store(self._whole.offsets, self._whole.columns, self._n_columns)
@@ -100,20 +106,50 @@ class KeyedSums:
         """The value at each place of the support."""
         return self._whole.values
 
-    @cached_property
+    @lazy
     def _sorted(self) -> tuple[Indices, Exact]:
         keys = segments.owners(self._whole.offsets) * self._n_columns + self._whole.columns
         order = keys.argsort()
         return keys.take(order), self.values.take(order)
 
     def at(self, rows: Indices, columns: Indices) -> Exact:
-        """The entries at some places, which are 0 where there is none."""
+        """The entries at some places, which are 0 where there is none. The rows ascend."""
         if not len(self.values):
             return np.zeros(len(rows), np.int64)
+        first, end = int(rows[0]), int(rows[-1]) + 1
+        height = min(max(_DENSE_WORDS // self._n_columns, 1), end - first)
+        n_entries = self._whole.offsets[end] - self._whole.offsets[first]
+        is_dense = (end - first) // height * _BAND_ENTRIES <= len(rows) + n_entries
+        # A hub's row may be read by many small frames, and is then better sorted once.
+        if is_dense and n_entries <= _BAND_ENTRIES * len(rows):
+            return _spread_and_read(
+                self._whole.rows(first, end), height, self._n_columns, rows, columns
+            )
         keys, values = self._sorted
         wanted = rows * self._n_columns + columns
         places = keys.searchsorted(wanted)
         return values.take(places, mode="clip") * (keys.take(places, mode="clip") == wanted)
+
+
+def _spread_and_read(
+    block: Block, height: int, n_columns: int, rows: Indices, columns: Indices
+) -> Exact:
+    """Entries of a block, of which one band of `height` rows at a time is made dense."""
+    slots, numbers = block.columns, np.arange(block.end - block.first)
+    if height > 1:
+        shifts = numbers % height * n_columns
+        slots = slots + shifts.repeat(segments.lengths_of(block.offsets))
+        columns = columns + shifts.take(rows - block.first)
+    bands = np.append(numbers[::height], len(numbers))
+    stored, wanted = block.offsets[bands].tolist(), rows.searchsorted(bands + block.first).tolist()
+    dense = np.zeros(height * n_columns, block.values.dtype)
+    found = np.empty(len(rows), dense.dtype)
+    for (start, end), (first, last) in zip(pairwise(stored), pairwise(wanted), strict=True):
+        if first < last:
+            dense[slots[start:end]] = block.values[start:end]
+            dense.take(columns[first:last], out=found[first:last], mode="clip")
+            dense[slots[start:end]] = 0
+    return found
 
 
 def _join(arrays: list[Indices]) -> Indices:

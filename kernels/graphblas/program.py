@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from ...semirings import integers
-from ...semirings.integers import INT64_LIMIT, Exact
+from ...semirings.integers import Exact
 from ..adjacency import Adjacency
 from ..backend import Outcome, Rows, Stop, outcome_size
 from ..bounds import Bounds
 from ..products import KeyedProduct, SummedProduct, VectorProduct, recognise
 from ..schedule import Body, Nest, Sink, body_of
 from ..steps import Fold, Listing, Mask, Result, Support, Table, Total
-from . import library
+from . import library, segments
 from .chunks import ENTRY_WORDS, Chunks
 from .folds import Folds
 from .frames import Frame
@@ -31,6 +31,10 @@ MAX_FRAME_WORDS = 1 << 22
 _SHARED_BYTES_PER_ENTRY = 32
 _SHARED_BYTES_PER_VERTEX = 64
 
+# On a small graph, reading the steps again would take as long as running them.
+_body_of = lru_cache(maxsize=1 << 12)(body_of)
+_recognise = lru_cache(maxsize=1 << 8)(recognise)
+
 
 class Program:
     slice_seconds = 2e-3
@@ -39,9 +43,12 @@ class Program:
         self.nest, self.graph = nest, graph
         self.inputs = {result: integers.narrowed(inputs[result]) for result in nest.inputs}
         self.bounds = Bounds(graph, {r: integers.magnitude(v) for r, v in self.inputs.items()})
-        self.products = recognise(nest)
+        self.products = _recognise(nest)
         self.totals = [result for result in nest.results if isinstance(result, Total)]
-        self.body_of = cache(body_of)
+        self.totals_of: dict[Fold, list[Total]] = {}
+        for total in self.totals:
+            for fold in total.folds:
+                self.totals_of.setdefault(fold, []).append(total)
         # One frame per table of a chain is in memory, and one more while it is cut into parts.
         self._n_frames = 2 + max(step.depth for step in nest.steps if isinstance(step, Table))
         vectors = sum(isinstance(product, VectorProduct) for product in self.products.values())
@@ -53,7 +60,7 @@ class Program:
 
     def _fixed_words(self) -> int:
         """The totals, the workspace of a product, and a single row of every stored matrix."""
-        words = 2 * self.graph.n_vertices
+        words = 3 * self.graph.n_vertices
         for step in self.nest.steps:
             if isinstance(step, Mask):
                 words += ENTRY_WORDS * self.bounds(step)
@@ -64,7 +71,7 @@ class Program:
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         words = min(MIN_FRAME_WORDS + spare_bytes // (8 * self._n_frames), MAX_FRAME_WORDS)
         evaluator = Evaluator(self.graph, self.inputs, self.bounds, self.products, stop)
-        chunks, folds = Chunks(evaluator, words), Folds(evaluator)
+        chunks, folds = Chunks(evaluator, words), Folds(evaluator, words // ENTRY_WORDS)
         return [Worker(self, evaluator, chunks, folds) for _ in range(count)]
 
 
@@ -100,10 +107,10 @@ class Worker:
         return outcomes
 
     def _visit(self, frame: Frame, sinks: tuple[Sink, ...]) -> None:
-        body = self._program.body_of(frame.table, sinks)
+        body = _body_of(frame.table, sinks)
         for part in self._chunks.split(frame, sinks):
             self._evaluator.stop.check()
-            part = self._guarded(part, body)
+            part = self._guarded(part, body, sinks)
             if part.size:
                 for child, child_sinks in body.loops:
                     self._loop(part, child, child_sinks)
@@ -111,12 +118,12 @@ class Worker:
                     self._take(sink, part)
             part.known.clear()
 
-    def _guarded(self, frame: Frame, body: Body) -> Frame:
+    def _guarded(self, frame: Frame, body: Body, sinks: tuple[Sink, ...]) -> Frame:
         """Without the rows at which a guard is empty, if a loop would still work on them."""
         extended = {child.matrix for child, _ in body.loops}
         if len(extended) < 2 and all(guard in extended for guard in body.guards):
             return frame
-        guards = [g for g in body.guards if isinstance(g, Mask)] if body.loops else []
+        guards = [g for g in body.guards if body.loops and self._chunks.builds(g, sinks)]
         for guard in guards:
             rows = np.flatnonzero(self._evaluator.sets(guard, frame).lengths)
             if 2 * len(rows) < frame.size:
@@ -159,10 +166,10 @@ class Worker:
                 assert sink.onto is not None
                 frame.ancestor(sink.onto).known[sink].add(block)
                 return True
-        elif isinstance(product, VectorProduct):
+        if isinstance(product, VectorProduct):
             if (sums := self._folds.vector(sink, frame)) is not None:
                 self._add(sink, frame, sums)
-                return True
+            return sums is not None
         return False
 
     def _take(self, sink: Sink, frame: Frame) -> None:
@@ -185,29 +192,35 @@ class Worker:
         if fold.onto is None:
             return self._add_to_totals(fold, frame, values)
         onto = frame.ancestor(fold.onto)
-        first, offsets = (
-            (0, np.arange(frame.size + 1)) if onto is frame else frame.groups(fold.onto)
-        )
+        if onto is frame and not fold.key:
+            return self._add_to_rows(fold, onto, 0, values)
+        first, offsets = frame.groups(fold.onto)
         if fold.key:
             block = Block(first, offsets, frame.bound(fold.key[0]), values).where(values != 0)
-            return onto.known[fold].add(block.coalesced(self._graph.n_vertices))
-        if onto is not frame:
-            values = integers.segment_sums(values, offsets)
+            onto.known[fold].add(block.coalesced(self._graph.n_vertices))
+        elif self._evaluator.fits(fold):
+            self._add_to_rows(fold, onto, first, segments.sums(values, offsets))
+        else:
+            self._add_to_rows(fold, onto, first, integers.segment_sums(values, offsets))
+
+    def _add_to_rows(self, fold: Fold, onto: Frame, first: int, values: Exact) -> None:
         rows = slice(first, first + len(values))
+        if self._evaluator.fits(fold):
+            onto.known[fold][rows] += values
+            return
         values = integers.narrowed(integers.add(onto.known[fold][rows], values))
         if values.dtype == object:
             onto.known[fold] = onto.known[fold].astype(object, copy=False)
         onto.known[fold][rows] = values
 
     def _add_to_totals(self, fold: Fold, frame: Frame, values: Exact) -> None:
-        for total, sums in self._totals.items():
-            for _ in range(total.folds.count(fold)):
-                if not fold.key:
-                    sums = integers.full(1, int(sums[0]) + integers.total(values))
-                elif self._program.bounds(total) < INT64_LIMIT:
-                    np.add.at(sums, self._evaluator.index(fold.key, frame), values)
-                else:
-                    sums = integers.scatter_add(
-                        sums, self._evaluator.index(fold.key, frame), values
-                    )
-                self._totals[total] = sums
+        for total in self._program.totals_of[fold]:
+            sums = self._totals[total]
+            if not fold.key:
+                self._totals[total] = integers.full(1, int(sums[0]) + integers.total(values))
+                continue
+            places = self._evaluator.index(fold.key, frame)
+            if self._evaluator.fits(total):
+                np.add.at(sums, places, values)
+            else:
+                self._totals[total] = integers.scatter_add(sums, places, values)

@@ -26,6 +26,11 @@ def owners(offsets: Indices, first: int = 0) -> Indices:
     return np.arange(first, first + len(offsets) - 1).repeat(lengths_of(offsets))
 
 
+def sums(values: Indices, offsets: Indices) -> Indices:
+    """The sum of each segment, where those fit `int64`; the running sum may wrap."""
+    return lengths_of(offsets_of(values).take(offsets))
+
+
 def group(rows: Indices) -> tuple[int, Indices]:
     """The inverse of `owners`, for at least one item."""
     first = int(rows[0])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from ..adjacency import Adjacency
 from ..steps import Side
 from . import library, segments
+from .lazy import lazy
 from .library import Csr, Operand
 from .segments import Indices
 
@@ -22,11 +22,11 @@ class Store:
         self.offsets, self.columns, self.n_columns = offsets, columns, n_columns
         self.starts, self.ends = offsets[:-1], offsets[1:]
 
-    @cached_property
+    @lazy
     def matrix(self) -> Operand:
         return library.matrix(self.offsets, self.columns, self.n_columns)
 
-    @cached_property
+    @lazy
     def _keys(self) -> Indices:
         return segments.owners(self.offsets) * self.n_columns + self.columns
 
@@ -53,7 +53,7 @@ class Triangle(Store):
             graph.derived[key] = Triangle(graph, side)
         return graph.derived[key]
 
-    @cached_property
+    @lazy
     def matrix(self) -> Operand:
         offsets = segments.offsets_of(self.ends - self.starts)
         columns = self.columns[segments.ranges(self.starts, offsets)]
@@ -83,13 +83,13 @@ class Sets:
     def is_cut(self) -> bool:
         return self.low is not None or self.high is not None
 
-    @cached_property
+    @lazy
     def starts(self) -> Indices:
         if self.low is None:
             return self.store.starts[self.rows]
         return self.store.locate(self.rows, self.low)
 
-    @cached_property
+    @lazy
     def lengths(self) -> Indices:
         if self.high is None:
             return self.store.ends[self.rows] - self.starts
@@ -100,15 +100,24 @@ class Sets:
         """The same sets in a store of their own."""
         return self if self.is_whole else self._copy
 
-    @cached_property
+    @lazy
     def _copy(self) -> Sets:
+        return Sets.of(self.stored())
+
+    def stored(self) -> Store:
+        """The store of `packed`, which is not kept for later."""
+        if self.is_whole:
+            return self.store
         offsets = segments.offsets_of(self.lengths)
         columns = self.store.columns.take(segments.ranges(self.starts, offsets))
-        return Sets.of(Store(offsets, columns, self.store.n_columns))
+        return Store(offsets, columns, self.store.n_columns)
 
     def take(self, rows: Indices | slice) -> Sets:
         low, high = (None if cut is None else cut[rows] for cut in (self.low, self.high))
-        return Sets(self.store, self.rows[rows], low, high)
+        taken = Sets(self.store, self.rows[rows], low, high)
+        if self.is_cut:  # each cut is searched for once, before rows are repeated
+            vars(taken).update(starts=self.starts[rows], lengths=self.lengths[rows])
+        return taken
 
     def select(self, side: Side, vertices: Indices) -> Sets:
         """The columns strictly on one side of each row's vertex."""
@@ -156,12 +165,12 @@ class Sets:
         return Sets(store, rows)
 
     def _mask_of(self, other: Sets) -> Sets:
-        mask = replace(self._within(other.low, other.high)).packed.store
+        mask = self._within(other.low, other.high).stored()
         return self._like(library.masked_rows(other.store.matrix, other.rows, mask.matrix))
 
     def subtract(self, other: Sets) -> Sets:
         """X⟨¬Y⟩."""
-        own = replace(self).packed
+        own = Sets.of(self.stored())
         common = own._mask_of(other)
         return self._like(library.without(own.store.matrix, common.store.matrix))
 

@@ -59,7 +59,7 @@ class Evaluator:
         self._constants: dict[Any, Any] = {}
 
     def fits(self, step: Step) -> bool:
-        """Whether a bound proves that `int64` holds the step."""
+        """Whether a bound proves that `int64` holds the step. Its values then have that type."""
         return self._bounds(step) < INT64_LIMIT
 
     def sets(self, matrix: Matrix, frame: Frame, *, uncut: bool = False) -> Sets:
@@ -84,7 +84,8 @@ class Evaluator:
         known = home.known if home else self._constants
         if value not in known:
             self.stop.check()
-            known[value] = self._compute(value, home or frame)
+            values = self._compute(value, home or frame)
+            known[value] = values.astype(np.int64, copy=False) if self.fits(value) else values
         return frame.lift(known[value], home.table) if home else known[value]
 
     def index(self, key: tuple[Table, ...], frame: Frame) -> Indices:
