@@ -165,7 +165,7 @@ class Worker:
             if (block := self._folds.keyed(sink, product, frame)) is not None:
                 assert sink.onto is not None
                 frame.ancestor(sink.onto).known[sink].add(block)
-                return True
+            return block is not None
         if isinstance(product, VectorProduct):
             if (sums := self._folds.vector(sink, frame)) is not None:
                 self._add(sink, frame, sums)
