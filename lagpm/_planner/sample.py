@@ -145,7 +145,9 @@ class Sampler:
         self._alike: dict[tuple[_Sample, _Conditions], _Extension] = {}
 
     def rows(self, table: Table | None) -> float:
-        return self._source(table).rows if table else 1.0
+        if table is None:
+            return 1.0
+        return self._source(table).rows if self._graph.n_entries else 0.0
 
     def entries(self, matrix: Matrix, table: Table) -> float:
         """The entries of a matrix, summed over the rows of a table at or below its home."""
