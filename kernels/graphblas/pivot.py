@@ -27,7 +27,7 @@ from .sets import Triangle
 _ENTRY_BYTES = 128  # of an entry of X, with all that is derived from it
 _MIN_ENTRIES, _MAX_ENTRIES = 1 << 14, 1 << 21  # of all the levels in memory
 _LEVEL_SHARE = 16  # a level takes this fraction of the entries that those above it leave
-_MAX_WORK = 1 << 25  # the pairs of members in one batch, which bounds the wait for a stop
+_MAX_WORK = 1 << 23  # the pairs of members in one batch, which bounds the wait for a stop
 
 
 class Program:
@@ -73,9 +73,11 @@ class Worker:
                 batches, room = levels[-1]
                 if (nodes := next(batches, None)) is None:
                     levels.pop()
-                elif len((nodes := self._settle(nodes))[0].held):
-                    room -= len(nodes[0].members)
-                    levels.append((self._children(*nodes, room), room))
+                    continue
+                inner, chosen = self._settle(nodes)
+                if len(chosen):
+                    room -= len(inner.members)
+                    levels.append((self._children(inner, chosen, room), room))
 
     def outcomes(self) -> Mapping[Result, Outcome]:
         return {self._step: self._tally.outcome(self._step.min_size)}
@@ -91,7 +93,7 @@ class Worker:
             yield _Nodes(offsets, members, held, held - 1)
 
     def _settle(self, nodes: _Nodes) -> tuple[_Nodes, Indices]:
-        """Tally the leaves. Return the other nodes, less their universal vertices, and pivots."""
+        """Tally the leaves. Return the others without universal vertices, and a pivot for each."""
         offsets, members, held, pivots = nodes
         sizes, rows = segments.lengths_of(offsets), segments.owners(offsets)
         degrees = np.zeros(0, np.int64)
@@ -121,7 +123,7 @@ class Worker:
         for count in np.unique(pivots).tolist():
             own = np.flatnonzero(pivots == count)
             weights = np.zeros(held.max() + 3, np.int64)
-            for power, terms in enumerate((1, sizes[own], edges[own])):
+            for power, terms in enumerate((np.ones_like(own), sizes[own], edges[own])):
                 np.add.at(weights, held[own] + power, terms)
             self._tally.add(0, count, weights)
 
