@@ -180,7 +180,7 @@ def _walks(graph: Adjacency, sides: tuple[Side, ...]) -> NDArray[Any]:
         if not sides:
             return np.ones(graph.n_vertices, np.int64)
         store = Triangle.of(graph, sides[0])
-        walks = store.ends - store.starts
+        walks = store.lengths
         if sides[1:]:
             running = segments.offsets_of(_walks(graph, sides[1:]).take(graph.indices))
             walks = np.minimum(running[store.ends] - running[store.starts], graph.n_vertices)

@@ -39,7 +39,12 @@ class Folds:
             return segments.sums(terms, frame.offsets)
         size, is_sorted = self._graph.n_vertices, _is_sorted(frame.table)
         Y = library.matrix(frame.offsets, frame.vertices, size, is_sorted=is_sorted)
-        result = library.product(Y, neighbours.store.matrix, mask.stored().matrix)
+        X, A = mask.stored().matrix, neighbours.store.matrix
+        # Both ways read each N(t); the dot products also read X once for each t, but in order.
+        if mask.lengths @ segments.lengths_of(frame.offsets) < neighbours.lengths.sum():
+            result = library.transposed_product(X, A, Y)
+        else:
+            result = library.product(Y, A, X)
         return integers.segment_sums(result.values, result.offsets)
 
     def _is_worth_copying(self, mask: Sets, terms: Sets) -> bool:

@@ -79,10 +79,23 @@ def _arrays(result: Any, *, sort: bool) -> Csr:
     return Csr(offsets, parts["col_indices"][:size].view(np.int64), values)
 
 
+def _accumulator(pattern: Operand) -> dict[str, str]:
+    """Dense rows are faster than the hash tables that GraphBLAS picks, once they are well used."""
+    is_large = pattern.data.nvals >= max(pattern.data.ncols // 16, 1024)
+    return {"axb_method": "gustavson"} if is_large else {}
+
+
 def masked_rows(source: Operand, rows: Indices, mask: Operand) -> Csr:
-    """(S·X)⟨M⟩, where S selects the rows. A row much longer than its mask is only searched."""
+    """(S·X)⟨M⟩, where S selects the rows. Each row is read whole, unless it is very long."""
     selection = matrix(np.arange(len(rows) + 1), rows, source.data.nrows)
     selected = selection.data.mxm(source.data, _ANY_PAIR)
+    return _arrays(selected.new(mask=mask.data.S, name="Y", **_accumulator(mask)), sort=True)
+
+
+def masked_columns(source: Operand, columns: Indices, mask: Operand) -> Csr:
+    """(S·Xᵀ)⟨M⟩, which takes one search in X for each entry of the mask."""
+    selection = matrix(np.arange(len(columns) + 1), columns, source.data.ncols)
+    selected = selection.data.mxm(source.data.T, _ANY_PAIR)
     return _arrays(selected.new(mask=mask.data.S, name="Y"), sort=True)
 
 
@@ -94,7 +107,14 @@ def without(source: Operand, mask: Operand) -> Csr:
 def product(left: Operand, right: Operand, mask: Operand | None, *, weighted: bool = False) -> Csr:
     """(X·A)⟨M⟩ for a pattern A, with unsorted rows."""
     expression = left.data.mxm(right.data, _PLUS_FIRST if weighted else _PLUS_PAIR)
-    return _arrays(expression.new(mask=mask.data.S if mask else None, name="Y"), sort=False)
+    result = expression.new(mask=mask.data.S if mask else None, name="Y", **_accumulator(left))
+    return _arrays(result, sort=False)
+
+
+def transposed_product(left: Operand, right: Operand, mask: Operand) -> Csr:
+    """(X·Aᵀ)⟨M⟩ for patterns X and A: a dot product for each entry of the mask."""
+    expression = left.data.mxm(right.data.T, _PLUS_PAIR)
+    return _arrays(expression.new(mask=mask.data.S, name="Y"), sort=False)
 
 
 def dot_products(left: Operand, right: Operand, rows: Indices, columns: Indices) -> Indices:

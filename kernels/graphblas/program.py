@@ -37,7 +37,7 @@ _recognise = lru_cache(maxsize=1 << 8)(recognise)
 
 
 class Program:
-    slice_seconds = 2e-3
+    slice_seconds = 8e-4
 
     def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
         self.nest, self.graph = nest, graph

@@ -14,6 +14,11 @@ from .lazy import lazy
 from .library import Csr, Operand
 from .segments import Indices
 
+# A call into GraphBLAS takes about as long as copying this many entries.
+_CALL_ENTRIES = 1 << 14
+# Searching a row for one vertex takes about as long as reading this many entries.
+_SEARCH_ENTRIES = 16
+
 
 class Store:
     """A sparse pattern whose row i is `columns[starts[i]:ends[i]]`."""
@@ -21,6 +26,10 @@ class Store:
     def __init__(self, offsets: Indices, columns: Indices, n_columns: int) -> None:
         self.offsets, self.columns, self.n_columns = offsets, columns, n_columns
         self.starts, self.ends = offsets[:-1], offsets[1:]
+
+    @lazy
+    def lengths(self) -> Indices:
+        return self.ends - self.starts
 
     @lazy
     def matrix(self) -> Operand:
@@ -40,7 +49,7 @@ class Triangle(Store):
 
     def __init__(self, graph: Adjacency, side: Side) -> None:
         super().__init__(graph.indptr, graph.indices, graph.n_vertices)
-        self._graph = graph
+        self._graph, self._side = graph, side
         if side is Side.ABOVE:
             self.starts = graph.diagonal
         elif side is Side.BELOW:
@@ -53,9 +62,13 @@ class Triangle(Store):
             graph.derived[key] = Triangle(graph, side)
         return graph.derived[key]
 
+    @property
+    def transpose(self) -> Triangle:
+        return Triangle.of(self._graph, Side(-self._side))
+
     @lazy
     def matrix(self) -> Operand:
-        offsets = segments.offsets_of(self.ends - self.starts)
+        offsets = segments.offsets_of(self.lengths)
         columns = self.columns[segments.ranges(self.starts, offsets)]
         matrix = library.matrix(offsets, columns, self.n_columns)
         matrix.data.wait()  # only a finished matrix may be read by several threads
@@ -86,13 +99,15 @@ class Sets:
     @lazy
     def starts(self) -> Indices:
         if self.low is None:
-            return self.store.starts[self.rows]
+            return self.store.starts.take(self.rows)
         return self.store.locate(self.rows, self.low)
 
     @lazy
     def lengths(self) -> Indices:
+        if not self.is_cut:
+            return self.store.lengths.take(self.rows)
         if self.high is None:
-            return self.store.ends[self.rows] - self.starts
+            return self.store.ends.take(self.rows) - self.starts
         return np.maximum(self.store.locate(self.rows, self.high) - self.starts, 0)
 
     @property
@@ -166,7 +181,12 @@ class Sets:
 
     def _mask_of(self, other: Sets) -> Sets:
         mask = self._within(other.low, other.high).stored()
-        return self._like(library.masked_rows(other.store.matrix, other.rows, mask.matrix))
+        store, rows = other.store, other.rows
+        if isinstance(store, Triangle) and (
+            store.lengths.take(rows).sum() > _SEARCH_ENTRIES * len(mask.columns)
+        ):
+            return self._like(library.masked_columns(store.transpose.matrix, rows, mask.matrix))
+        return self._like(library.masked_rows(store.matrix, rows, mask.matrix))
 
     def subtract(self, other: Sets) -> Sets:
         """X⟨¬Y⟩."""
@@ -187,7 +207,3 @@ class Sets:
             return library.dot_products(left, right, self.rows, other.rows)
         keys, inverse = np.unique(keys, return_inverse=True)
         return library.dot_products(left, right, *np.divmod(keys, width))[inverse]
-
-
-# A call into GraphBLAS takes about as long as copying this many entries.
-_CALL_ENTRIES = 1 << 14
