@@ -38,13 +38,16 @@ ENTRY_WORDS = 4
 _ROW_WORDS = 6
 _SET_WORDS = 3
 _WIDE_VALUE_WORDS = 8
+# Entries that are only read count too, so that a frame's time is bounded like its memory.
+_SCANS_PER_WORD = 4
 
 
 @dataclass(frozen=True)
 class Demand:
     """What a row of a table needs on behalf of some sinks."""
 
-    row_words: int
+    row_words: int  # without the entries of any matrix
+    most_words: int  # with them, in the widest row that there can be
     built: tuple[Matrix | Fold, ...]  # stored entry by entry
     scanned: tuple[Matrix, ...]  # read by a product, which takes time but no memory
 
@@ -65,7 +68,7 @@ class Chunks:
 
     def split(self, frame: Frame, sinks: tuple[Sink, ...]) -> Iterator[Frame]:
         demand = self._demand(frame.table, sinks)
-        if not demand.built and not demand.scanned:
+        if frame.size * demand.most_words <= self._words:
             yield frame
             return
         widths: dict[Step, NDArray[Any]] = {}
@@ -73,7 +76,7 @@ class Chunks:
         for step in demand.built:
             weights += ENTRY_WORDS * self._width(step, frame, widths)
         for step in demand.scanned:
-            weights += self._width(step, frame, widths) >> 2
+            weights += self._width(step, frame, widths) // _SCANS_PER_WORD
         del widths
         for start, end in segments.batches(weights, self._words):
             yield frame.part(start, end)
@@ -107,7 +110,10 @@ class Chunks:
             elif isinstance(step, Value):
                 arrays = 1 + 2 * step.recurrence.n_states if isinstance(step, BinomialSum) else 1
                 words += arrays * (1 if self._evaluator.fits(step) else _WIDE_VALUE_WORDS)
-        return Demand(words, tuple(built), tuple(scanned))
+        bounds = self._evaluator.bounds
+        entries = sum(bounds(Support(step) if isinstance(step, Fold) else step) for step in built)
+        most = words + ENTRY_WORDS * entries + sum(map(bounds, scanned)) // _SCANS_PER_WORD
+        return Demand(words, most, tuple(built), tuple(scanned))
 
     def _needed(self, sinks: Sequence[Sink]) -> list[Step]:
         """The steps that the sinks need, when products stand in for what they spare."""

@@ -39,13 +39,14 @@ class Folds:
             return segments.sums(terms, frame.offsets)
         size, is_sorted = self._graph.n_vertices, _is_sorted(frame.table)
         Y = library.matrix(frame.offsets, frame.vertices, size, is_sorted=is_sorted)
-        X, A = mask.stored().matrix, neighbours.store.matrix
+        is_same = product.mask is frame.table.matrix and mask.lengths.sum() == frame.size
+        X, A = Y if is_same else mask.stored().matrix, neighbours.store.matrix
         # Both ways read each N(t); the dot products also read X once for each t, but in order.
         if mask.lengths @ segments.lengths_of(frame.offsets) < neighbours.lengths.sum():
             result = library.transposed_product(X, A, Y)
         else:
             result = library.product(Y, A, X)
-        return integers.segment_sums(result.values, result.offsets)
+        return segments.sums(result.values, result.offsets)
 
     def _is_worth_copying(self, mask: Sets, terms: Sets) -> bool:
         limit = min(self._max_entries, _MASK_PER_TERM * terms.lengths.sum())
@@ -71,7 +72,7 @@ class Folds:
         if cuts.mask:
             mask = evaluator.sets(cuts.mask, onto).take(slice(left.first, left.end))
             if self._is_worth_copying(mask, neighbours):
-                M, filters = mask.packed.store.matrix, []
+                M, filters = mask.stored().matrix, []
             else:
                 filters = [(cuts.mask, True)]
         block = Block(

@@ -55,12 +55,12 @@ class Evaluator:
         stop: Stop,
     ) -> None:
         self.graph, self.products, self.stop = graph, products, stop
-        self._inputs, self._bounds = inputs, bounds
+        self._inputs, self.bounds = inputs, bounds
         self._constants: dict[Any, Any] = {}
 
     def fits(self, step: Step) -> bool:
         """Whether a bound proves that `int64` holds the step. Its values then have that type."""
-        return self._bounds(step) < INT64_LIMIT
+        return self.bounds(step) < INT64_LIMIT
 
     def sets(self, matrix: Matrix, frame: Frame, *, uncut: bool = False) -> Sets:
         """The matrix at the frame's rows; if `uncut`, as whole rows of its store."""
@@ -182,7 +182,7 @@ class Evaluator:
         largest = max(map(integers.magnitude, counts))
 
         def binomials(padding: int, stage: Stage) -> Sequence[Exact]:
-            key = (self._bounds.largest_region(step), stage.draws, padding)
+            key = (self.bounds.largest_region(step), stage.draws, padding)
             if key not in self._constants:
                 self._constants[key] = binomial.pascal_columns(*key)
             # Only frames with hubs need the wide end of a column.
