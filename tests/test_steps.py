@@ -180,6 +180,19 @@ def shrink_frames(monkeypatch, words):
     monkeypatch.setattr("lagpm.kernels.graphblas.program.MIN_FRAME_WORDS", words)
 
 
+def vary_methods(monkeypatch, rng):
+    """The graphblas back end picks methods by size, and would pick few of them on tiny graphs."""
+    thresholds = {
+        "sets._CALL_ENTRIES": (-1000, 1000),
+        "sets._SEARCH_ENTRIES": (0, 1000),
+        "folds._MASK_PER_TERM": (0, 1000),
+        "keyed._DENSE_WORDS": (1, 30),
+        "keyed._BAND_ENTRIES": (0, 2),
+    }
+    for name, choices in thresholds.items():
+        monkeypatch.setattr(f"lagpm.kernels.graphblas.{name}", rng.choice(choices))
+
+
 def row_of(table, side=ANY, within=None):
     return Neighbours(table, side, within)
 
@@ -305,6 +318,17 @@ def test_a_stopped_worker_raises(backend):
     stop.set()
     with pytest.raises(Stopped):
         worker.run(0, graph.n_vertices)
+
+
+def test_graphblas_keeps_the_callers_settings():
+    import graphblas as gb
+
+    before = dict(gb.ss.config), gb.config.to_dict()
+    with gb.ss.Context(engage=False, nthreads=3) as context:
+        check("graphblas", PROGRAMS["4-cycles"], random_graph(random.Random(3), 14, 0.5))
+        assert gb.core.ss.context.threadlocal.context is context
+        assert context["nthreads"] == 3
+    assert (dict(gb.ss.config), gb.config.to_dict()) == before
 
 
 class RandomSteps:
@@ -463,6 +487,8 @@ def check_random_program(backend, seed, monkeypatch):
     steps = RandomSteps(rng)
     results = [steps.result() for _ in range(rng.randint(1, 4))]
     graph = random_graph(rng, rng.randint(6, 11), rng.choice([0.2, 0.5, 0.8]))
+    check(backend, results, graph)
+    vary_methods(monkeypatch, rng)
     check(backend, results, graph)
     shrink_frames(monkeypatch, rng.choice([100, 300, 1000]))
     check(backend, results, graph, n_slices=3, spare_bytes=0)

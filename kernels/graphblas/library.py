@@ -43,7 +43,7 @@ class Csr(NamedTuple):
 
 def one_thread() -> AbstractContextManager[Any]:
     """Within this context, GraphBLAS starts no threads for the calling thread's work."""
-    return gb.ss.Context(engage=False, nthreads=1)
+    return gb.ss.Context(engage=False, stack=False, nthreads=1)
 
 
 def matrix(

@@ -81,6 +81,7 @@ class Worker:
     ) -> None:
         self._program, self._graph = program, program.graph
         self._evaluator, self._chunks, self._folds = evaluator, chunks, folds
+        self._one_thread = library.one_thread()
         self._totals = {
             total: np.zeros(outcome_size(total.arity, self._graph), np.int64)
             for total in program.totals
@@ -94,7 +95,7 @@ class Worker:
     def run(self, first: int, last: int) -> None:
         root, sinks = self._program.nest.root, self._program.nest.sinks
         step = self._chunks.max_rows(root, sinks)
-        with library.one_thread():
+        with self._one_thread:
             for start in range(
                 max(first, self._graph.first_of_degree(root.min_degree)), last, step
             ):
