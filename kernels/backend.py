@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from .steps import Result
 class Rows(NamedTuple):
     """The outcome of a `Listing`: one column of vertices per table of the chain, and the values."""
 
-    vertices: NDArray[np.int32]
+    vertices: NDArray[np.signedinteger[Any]]
     values: Exact
 
 

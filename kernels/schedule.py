@@ -176,13 +176,19 @@ def _essential(step: Step) -> dict[Matrix, None]:
         case Fold() | Listing():
             summed = step.table.below(step.onto if isinstance(step, Fold) else None)
             parts = [*(t.entries for t in summed if t.entries), *factors_of(step.value)]
-        case Support(source):
-            return _essential(source)
-        case Entry(Fold() as source):
+        case Entry(Fold() as source) | Support(source):
             parts = [source]
         case Count(Mask(source, mask, False)) | Mask(source, mask, False):
             parts = [mask, source]
         case Mask(source) | Select(source) | Local(source):
             parts = [source]
-    found = {matrix: None for part in parts for matrix in _essential(part)}
-    return {**found, step: None} if isinstance(step, Matrix) else found
+    # What a fold builds under the tables that it sums says nothing about another loop over them.
+    found = {
+        matrix: None
+        for part in parts
+        for matrix in _essential(part)
+        if part.home and matrix.home.depth <= part.home.depth
+    }
+    if isinstance(step, Matrix) and not isinstance(step, Support):
+        found[step] = None
+    return found

@@ -304,6 +304,20 @@ def local_of(matrix: Matrix) -> Local | None:
     return local if isinstance(local, Local) else None
 
 
+def side_of(table: Table, neighbour: Table) -> Side:
+    """The side of `neighbour` to which the matrix of a table confines its vertex."""
+    pending = [table.matrix]
+    for matrix in pending:
+        match matrix:
+            case Neighbours(vertex, side) if vertex is neighbour:
+                return side
+            case Mask(source, mask, False):
+                pending += [source, mask]
+            case Mask(source) | Select(source) | Local(source):
+                pending.append(source)
+    return Side.ANY
+
+
 def deepest(tables: Iterable[Table]) -> Table:
     return max(tables, key=lambda table: table.depth)
 

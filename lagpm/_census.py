@@ -14,7 +14,7 @@ from lagpm._canonical import canonical
 from lagpm._shape import Shape
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.backend import Rows
-from lagpm.kernels.fused.census_tally import BATCH, CensusTally, adjacency_matrices
+from lagpm.kernels.census_tally import BATCH, CensusTally, adjacency_matrices
 
 _DRAWS = 256
 

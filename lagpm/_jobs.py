@@ -72,7 +72,9 @@ def planned(query: Query, graph: Adjacency, run: Run) -> tuple[Answer, Job]:
 
 
 def _walks(term: Term, graph: Adjacency) -> int:
-    return int((graph.max_degree if term.is_connected else graph.n_vertices) ** (len(term.shape) - 1))
+    return int(
+        (graph.max_degree if term.is_connected else graph.n_vertices) ** (len(term.shape) - 1)
+    )
 
 
 def planned_for(query: Query, graph: Adjacency, run: Run) -> tuple[Answer, Job]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from lagpm._census import motif_counts
 from lagpm._graph import as_graph
 from lagpm._graphlets import connected_shapes
 from lagpm._jobs import Job
@@ -87,8 +88,6 @@ def _is_enumerable(subject: Subject, k: int, maps: Maps, run: Run) -> bool:
 
 
 def _enumerated(graph: Adjacency, k: int, maps: Maps, run: Run) -> list[int]:
-    from lagpm._census import motif_counts
-
     found = motif_counts(_census(graph, k).run(graph, run)[Census(ROOT, k)], k)
     if maps is Maps.EMBEDDINGS:
         found = _with_spanning_copies(found, k, run)

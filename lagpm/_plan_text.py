@@ -148,7 +148,9 @@ class _Writer:
     def _index(self, key: tuple[s.Table, ...]) -> str:
         return f"[{', '.join(map(self.name, key))}]" if key else ""
 
-    def _line(self, step: s.Step, product: object) -> tuple[str, str, str | None, str | None] | None:
+    def _line(
+        self, step: s.Step, product: object
+    ) -> tuple[str, str, str | None, str | None] | None:
         """The kind of step, its formula, its mask and its semiring."""
         if not isinstance(step, s.Table | s.Result):
             self._names.pop(step, None)  # each pass computes it anew
@@ -175,7 +177,9 @@ class _Writer:
                 cuts, value = product.restriction, product.weight
                 rows = self.name(cuts.table.matrix) + f"∘{self.name(value)}" * (value is not s.ONE)
                 masks = [*map(self.name, cuts.masks), *(f"¬{self.name(m)}" for m in cuts.excluded)]
-                masks += [f"{'<' if side < 0 else '>'}{self.name(v)}" for side, v in cuts.selections]
+                masks += [
+                    f"{'<' if side < 0 else '>'}{self.name(v)}" for side, v in cuts.selections
+                ]
                 text = f"{rows}·{_TRIANGLES[cuts.side]}"
                 return "product", f"{self._new(step, 'W')} = {text}", " ".join(masks), "plus_times"
             case s.Fold(_, _, key, s.Table()):
@@ -188,7 +192,10 @@ class _Writer:
 
     def _result_line(self, result: s.Result) -> tuple[str, str, None, str | None]:
         strategy, term = self._notes[result]
-        name, note = self._new(result, "R"), f"{_MEANINGS[strategy]} {Pattern._from_shape(term.shape)}"
+        name, note = (
+            self._new(result, "R"),
+            f"{_MEANINGS[strategy]} {Pattern._from_shape(term.shape)}",
+        )
         if not isinstance(result, s.Total):
             return "pivot", f"{name} = cliques of {len(term.shape)} in the pivot trees", None, None
         parts = [f"{name}{self._index(f.key)} += {self.name(f)}" for f in result.folds]

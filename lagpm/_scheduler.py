@@ -140,8 +140,8 @@ def _gathered(nest: Nest, workers: Sequence[Worker], graph: Adjacency) -> dict[R
             continue
         total = parts[0]
         for part in parts[1:]:
-            total = integers.add(total, part)
+            total = integers.accumulate(total, part)
         if isinstance(result, Total) and result.symmetric:
-            total = integers.add(total, total[graph.mirror])
+            total = integers.accumulate(total, total.take(graph.mirror))
         gathered[result] = integers.narrowed(total)
     return gathered

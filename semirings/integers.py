@@ -51,6 +51,14 @@ def add(left: Exact, right: Exact) -> Exact:
     return widened(left, magnitude(left) + magnitude(right)) + right
 
 
+def accumulate(sums: Exact, values: Exact) -> Exact:
+    """Add non-negative arrays: in place, unless the sums have to widen."""
+    if _are_wide(sums, values) or sums.max(initial=0) > INT64_LIMIT - 1 - values.max(initial=0):
+        return sums.astype(object) + values
+    sums += values
+    return sums
+
+
 def multiply(left: Exact, right: Exact) -> Exact:
     if _are_wide(left, right):
         return left * right

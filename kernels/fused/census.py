@@ -9,10 +9,10 @@ import numpy as np
 from ...semirings.integers import Exact
 from ..adjacency import Adjacency
 from ..backend import Outcome, Stop
+from ..census_tally import BATCH, TALLY_BYTES, CensusTally, enumerated_size, first_bit
 from ..schedule import Nest
 from ..steps import Census, Result
 from . import census_code, jit
-from .census_tally import BATCH, TALLY_BYTES, CensusTally, enumerated_size, first_bit
 from .routines import Record
 
 _MAX_TABLE_BYTES = 1 << 27

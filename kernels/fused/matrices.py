@@ -18,6 +18,7 @@ from ..steps import (
     Support,
     Table,
     local_of,
+    side_of,
 )
 from .bits import Bits
 from .builder import Array, Int
@@ -88,7 +89,7 @@ class Matrices:
             if (position := self._walked_position(tail, head)) is not None:
                 return position
             start = self._f.graph("indptr")[self._scopes[tail].vertex]
-            return start + self._offsets(tail, _side_of(head, tail))[self._scopes[head].vertex]
+            return start + self._offsets(tail, side_of(head, tail))[self._scopes[head].vertex]
 
         return self._scopes.once(inner, ("position", tail, head), write)
 
@@ -249,17 +250,3 @@ def transpose(f: Kernel, upper: Array, size: Int, lower: Array, words: int) -> N
         column, bit = lower + (place >> 6), f.integer(1) << (place & 63)
         for other in Bits.load(upper, place, words).places():
             column[other * words] = column[other * words] | bit
-
-
-def _side_of(table: Table, neighbour: Table) -> Side:
-    """The side of `neighbour` to which the matrix of a table confines its vertex."""
-    pending = [table.matrix]
-    for matrix in pending:
-        match matrix:
-            case Neighbours(vertex, side) if vertex is neighbour:
-                return side
-            case Mask(source, mask, False):
-                pending += [source, mask]
-            case Mask(source) | Select(source) | Local(source):
-                pending.append(source)
-    return Side.ANY

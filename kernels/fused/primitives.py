@@ -5,7 +5,7 @@ A *marker* has one byte per graph vertex, set for the members of a list.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from llvmlite import ir
 
@@ -67,23 +67,20 @@ def _filter(module: ir.Module, name: str, complement: bool) -> None:
     items, length, marker, mask, size, kept, places = f.parameters
     count = f.variable()
 
-    def keep(place: Int, passes: Callable[[Int], Int]) -> None:
+    def keep(place: Int, item: Int, passes: Int) -> None:
         # Writing every item and advancing only past the good ones needs no branch.
-        item = items[place]
         kept[count.get()], places[count.get()] = item, place
-        count.add(passes(item))
+        count.add(passes)
 
     if not complement:
         with f.if_(size * LOPSIDED < length):
             for place, is_there in _found(f, items, length, mask, size):
-                keep(place, lambda _, is_there=is_there: is_there)
+                keep(place, items[place], is_there)
             f.return_(count.get())
     for place in f.range(0, length):
-        keep(place, lambda item: marker[item] ^ int(complement))
+        item = items[place]
+        keep(place, item, marker[item] ^ int(complement))
     f.return_(count.get())
-
-
-NAMES = ("search", "mark", "count_marked", "keep_marked", "keep_unmarked")
 
 
 def generate(module: ir.Module) -> None:

@@ -167,9 +167,8 @@ class _ListingWorker(Worker):
         super().run(first, last)
         if (needed := int(self._length[0])) > self.listed_capacity():
             padding = ((0, 2 * needed - self.listed_capacity()), (0, 0))
-            self._vertices, self._values = (
-                np.pad(a, padding) for a in (self._vertices, self._values)
-            )
+            self._vertices = np.pad(self._vertices, padding)
+            self._values = np.pad(self._values, padding)
             self._length[0] = before
             self._answer()
             super().run(first, last)

@@ -15,7 +15,7 @@ import numpy as np
 from ...semirings.integers import Exact
 from ..adjacency import Adjacency
 from ..backend import Outcome, Stop
-from ..fused.census_tally import TALLY_BYTES, CensusTally, coalesced, enumerated_size, first_bit
+from ..census_tally import TALLY_BYTES, CensusTally, coalesced, enumerated_size, first_bit
 from ..schedule import Nest
 from ..steps import Census, Result, Side
 from . import library, segments

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from lagpm._errors import OptionError, PatternError
 from lagpm._planner.contraction import Contractor
 from lagpm._planner.cost import Costs
+from lagpm._planner.effort import Effort
 from lagpm._planner.fringes import MAX_CORE, plan_core
 from lagpm._planner.query import Formula, Linear, Maps, Query, Source
 from lagpm._planner.terms import Combination, Term, as_embeddings, as_homomorphisms, flipped
@@ -69,8 +70,10 @@ class _Chooser:
         self._notes: dict[Result, tuple[str, Term]] = {}
 
     def notes(self) -> dict[Result, tuple[str, Term]]:
-        contracted = {total: ("contraction", t) for t, total in self._contractor.totals.items()}
-        return {**contracted, **self._notes}
+        notes: dict[Result, tuple[str, Term]] = {**self._notes}
+        for term, total in self._contractor.totals.items():
+            notes.setdefault(total, ("contraction", term))
+        return notes
 
     def homomorphisms(self, terms: list[Term]) -> dict[Term, Linear]:
         if self._strategy == "fringes":
@@ -121,7 +124,7 @@ class _Chooser:
             chosen = {term: self._by_matching(term) for term in terms}
             return self._improved(chosen, self._by_contraction)
         chosen = {t: self._by_contraction(t, math.inf) or self._by_matching(t) for t in terms}
-        return self._improved(chosen, lambda term, _: self._by_matching(term))
+        return self._improved(chosen, self._by_matching)
 
     def _improved(
         self, chosen: dict[Term, Linear], other: Callable[[Term, float], Linear]
@@ -144,14 +147,12 @@ class _Chooser:
     def _seconds(self, linears: Iterable[Linear]) -> float:
         return self._costs(*(source.result for linear in linears for source in linear))
 
-    def _by_matching(self, term: Term) -> Linear:
+    def _by_matching(self, term: Term, budget: float = math.inf) -> Linear:
         pivoted = self._by_pivoting(term)
         if pivoted and len(term.shape) > _MAX_ENUMERATED_CLIQUE:
             return pivoted
-        options = [self._by_fringes(term)]
-        if pivoted and len(term.shape) > 5:
-            options.append(pivoted)
-        return min(options, key=lambda linear: self._seconds([linear]))
+        options = [self._by_fringes(term, budget=budget), pivoted if len(term.shape) > 5 else {}]
+        return min(filter(None, options), key=lambda linear: self._seconds([linear]), default={})
 
     def _by_pivoting(self, term: Term) -> Linear:
         if not term.is_clique or term.n_roles or self._query.by_root:
@@ -160,10 +161,14 @@ class _Chooser:
         source = self._noted(Pivoting(ROOT, size, size), "cliques", term)
         return {source._replace(entry=size): math.factorial(size)}
 
-    def _by_fringes(self, term: Term, induced: bool = False) -> Linear:
+    def _by_fringes(self, term: Term, induced: bool = False, budget: float = math.inf) -> Linear:
         self._check()
-        plan = plan_core(term, induced, self._costs, self._search_seconds)
-        result = plan.pairs() if term.has_distant_roles else Total((plan.fold(term.n_roles),), False)
+        plan = plan_core(term, induced, self._costs, Effort(self._search_seconds, budget))
+        if plan is None:
+            return {}
+        result = (
+            plan.pairs() if term.has_distant_roles else Total((plan.fold(term.n_roles),), False)
+        )
         strategy = "cliques" if term.is_clique else "induced" if induced else "fringes"
         return {self._noted(result, strategy, term): plan.factor}
 
@@ -171,6 +176,8 @@ class _Chooser:
         """Empty if it does not apply, or has more terms than the budget could pay for."""
         if term.has_distant_roles or len(term.shape) > _MAX_CONTRACTED:
             return {}
+        if term.is_clique and not term.n_roles and budget < math.inf:
+            return {}  # it would give the same steps
         most = int(min(4 * budget / _overhead(term), _MAX_TERMS))
         return self._contracted(as_homomorphisms(term, most) or {})
 

@@ -33,8 +33,8 @@ class Contractor:
     def __init__(self, costs: Costs, search_seconds: float) -> None:
         self._costs, self._search_seconds = costs, search_seconds
         self.totals: dict[Term, Total] = {}
-        self._solutions: dict[tuple[Ranked, bool], Part | list[Case]] = {}
-        self._recipes: dict[tuple[Ranked, bool], Recipe] = {}
+        self._solutions: dict[tuple[Ranked, int], Part | list[Case]] = {}
+        self._recipes: dict[tuple[Ranked, int], Recipe] = {}
 
     def total(self, term: Term) -> Total:
         """The homomorphisms of a term whose roles, if there are two, are adjacent."""
@@ -65,13 +65,13 @@ class Contractor:
         return Weight(self.total(term), site, other == term)
 
     def _folds(self, atom: Ranked, decoration: Decoration) -> Counter[Fold]:
-        is_weighted = bool(decoration.key or any(weight.site for weight in decoration.weights))
+        site_size = max(map(len, [decoration.key, *(w.site for w in decoration.weights)]))
         folds: Counter[Fold] = Counter()
         pending = Counter({(atom, decoration): 1})
         while pending:
             following: Counter[tuple[Ranked, Decoration]] = Counter()
             for (problem, decoration), scale in pending.items():
-                solution = self._solution(problem, is_weighted)
+                solution = self._solution(problem, site_size)
                 if isinstance(solution, Part):
                     folds[solution.keyed(decoration)] += scale
                 else:
@@ -80,39 +80,39 @@ class Contractor:
             pending = following
         return folds
 
-    def _solution(self, problem: Ranked, is_weighted: bool) -> Part | list[Case]:
-        if (problem, is_weighted) not in self._solutions:
-            self._solutions[problem, is_weighted] = self._solve(problem, is_weighted)
-        return self._solutions[problem, is_weighted]
+    def _solution(self, problem: Ranked, site_size: int) -> Part | list[Case]:
+        if (problem, site_size) not in self._solutions:
+            self._solutions[problem, site_size] = self._solve(problem, site_size)
+        return self._solutions[problem, site_size]
 
-    def _solve(self, problem: Ranked, is_weighted: bool) -> Part | list[Case]:
+    def _solve(self, problem: Ranked, site_size: int) -> Part | list[Case]:
         """Split on the orbit whose main case is cheapest, or not at all."""
-        plain = self._recipes.get((problem, is_weighted))
-        plain = plain or find_recipe(problem, is_weighted, self._costs, 0)
+        plain = self._recipes.get((problem, site_size))
+        plain = plain or find_recipe(problem, site_size, self._costs, 0)
         assert plain is not None
         least, best = plain.seconds, None
         for orbit, subsets, side in _splits(problem):
             # Weights and keys visit each vertex of the orbit in turn, inside shared loops.
-            repeats = 1 + 0.2 * is_weighted * (orbit.bit_count() - 1)
+            repeats = 1 + 0.1 * bool(site_size) * (orbit.bit_count() - 1)
             overhead = _CASE_SECONDS * (len(subsets) - orbit.bit_count() + 0.1)
             main = case_of(problem, orbit, subsets[0], side).problem
             # Taking the first side on a near tie lets terms share their loops.
             limit = (least - overhead) / repeats * (0.9 if best else 1)
-            if recipe := self._recipe(main, is_weighted, limit):
+            if recipe := self._recipe(main, site_size, limit):
                 least, best = recipe.seconds * repeats + overhead, (orbit, subsets, side)
-        if recipe := self._recipe(problem, is_weighted, least):
+        if recipe := self._recipe(problem, site_size, least):
             return recipe.root
         if best is None:
             return plain.root
         orbit, subsets, side = best
         return [case_of(problem, orbit, subset, side) for subset in subsets]
 
-    def _recipe(self, problem: Ranked, is_weighted: bool, limit: float) -> Recipe | None:
-        recipe = self._recipes.get((problem, is_weighted))
+    def _recipe(self, problem: Ranked, site_size: int, limit: float) -> Recipe | None:
+        recipe = self._recipes.get((problem, site_size))
         if recipe is None and limit > _CASE_SECONDS / 10:
-            recipe = find_recipe(problem, is_weighted, self._costs, self._search_seconds, limit)
+            recipe = find_recipe(problem, site_size, self._costs, self._search_seconds, limit)
             if recipe:
-                self._recipes[problem, is_weighted] = recipe
+                self._recipes[problem, site_size] = recipe
         return recipe if recipe and (recipe.seconds < limit or limit == math.inf) else None
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from lagpm._census import estimated_seconds
 from lagpm._planner.sample import Sampler
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.bounds import Bounds
@@ -26,6 +27,7 @@ from lagpm.kernels.steps import (
     Table,
     Total,
     local_of,
+    side_of,
 )
 
 # Nanoseconds.
@@ -35,9 +37,10 @@ _WALK = 0.6  # an entry of a list that is looked up in a marker
 _SEARCH = 14.0
 _SCATTER = 1.8
 _GATHER = 1.2
+_MIRROR = 5.0
 _ARITHMETIC = 0.3
 _MOVE = 1.5
-_PIVOT = 300.0  # per triangle; pivot trees can be far larger, and no sample tells
+_PIVOT = 60.0  # per triangle; from 20 to 200 on social networks, and unbounded in theory
 _PASS = 60_000.0  # starting a result: its arrays, and its share of the threads
 
 
@@ -80,9 +83,9 @@ class Costs:
             case Contains(matrix):
                 return self._marking(matrix) + _GATHER * rows(step.home)
             case Fold(table, _, key):
-                return (_SCATTER if key else _ARITHMETIC) * rows(table)
+                return (_SCATTER if key else _ARITHMETIC) * rows(table) + self._locating(key)
             case Entry(_, at):
-                return len(at) * _GATHER * rows(step.home)
+                return _GATHER * rows(step.home) + self._locating(at)
             case Count(matrix):
                 return _ARITHMETIC * (1 + self._words(matrix)) * rows(step.home)
             case BinomialSum(recurrence):
@@ -98,8 +101,6 @@ class Costs:
                 triangles = Mask(Neighbours(edges, Side.ABOVE, None), local, False)
                 return _PASS + 1e9 * self(local) + _PIVOT * self.sampler.entries(triangles, edges)
             case Census(_, size):
-                from lagpm._census import estimated_seconds
-
                 return _PASS + 1e9 * estimated_seconds(self.graph, size)
         return _ARITHMETIC * len(step.operands) * rows(step.home)
 
@@ -123,6 +124,20 @@ class Costs:
                     walking = min(walking, _SEARCH * entries(mask, matrix.home))
                 return _LOOP * rows + walking + self._marking(mask)
         return 0.0
+
+    def _locating(self, key: tuple[Table, ...]) -> float:
+        """Finding an edge's position, which is free if the loop walks the outer vertex's row."""
+        if len(key) < 2:
+            return 0.0
+        outer, inner = sorted(key, key=lambda table: table.depth)
+        walked = inner.matrix
+        while isinstance(walked, Mask | Select | Local):
+            walked = walked.source
+        cost = (_MIRROR if key[0] is inner else 0) * self.sampler.rows(inner)
+        if walked.home is outer and not self._words(inner.matrix):
+            return cost
+        row = Neighbours(outer, side_of(inner, outer), None)
+        return cost + self._marking(row) / 2 + _GATHER * self.sampler.rows(inner)
 
     def _marking(self, matrix: Matrix) -> float:
         home = matrix.home

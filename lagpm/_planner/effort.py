@@ -11,8 +11,8 @@ _TRIAL_SECONDS = 2.5e-4  # building and costing one table
 class Effort:
     """Counts trials instead of reading a clock, so that plans are repeatable."""
 
-    def __init__(self, most_seconds: float) -> None:
-        self.best = math.inf
+    def __init__(self, most_seconds: float, limit: float = math.inf) -> None:
+        self.best = limit
         self._most, self._spent, self._width = most_seconds, 0.0, 1
 
     def spend(self) -> None:
@@ -20,7 +20,7 @@ class Effort:
 
     @property
     def is_spent(self) -> bool:
-        return self._spent > min(max(0.5 * self.best, 0.01), self._most)
+        return self._spent > min(max(0.25 * self.best, 0.002), self._most)
 
     @property
     def width(self) -> int:
@@ -29,7 +29,8 @@ class Effort:
 
     def rounds(self) -> Iterator[None]:
         """A greedy round, then wider ones while effort is left."""
-        for self._width in (1, 2, 5):  # noqa: B020
+        for width in (1, 2, 5):
+            self._width = width
             yield
             if self.is_spent:
                 return

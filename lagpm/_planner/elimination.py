@@ -11,10 +11,13 @@ from lagpm._planner.effort import Effort
 from lagpm._planner.matching import Match, root_matches
 from lagpm._planner.ranked import Ranked
 from lagpm._planner.recipes import Node, Part, Weight
-from lagpm._shape import components, members
-from lagpm.kernels.steps import ROOT, Support, Table
+from lagpm._shape import components, edges_of, members
+from lagpm.kernels.steps import ONE, ROOT, Fold, Neighbours, Side, Support, Table, Total
 
 _Path = tuple[Node, ...]
+
+_EDGES = Table(ROOT, Neighbours(ROOT, Side.ANY, None), (), 0)
+_PER_EDGE = Total((Fold(_EDGES, ONE, _EDGES.chain, None),), False)
 
 
 class Recipe(NamedTuple):
@@ -30,14 +33,16 @@ class _Target(NamedTuple):
 
 
 def find_recipe(
-    problem: Ranked, is_weighted: bool, costs: Costs, most_seconds: float, limit: float = math.inf
+    problem: Ranked, site_size: int, costs: Costs, most_seconds: float, limit: float = math.inf
 ) -> Recipe | None:
-    """The best order found that costs less than `limit`; there is always one without a limit."""
-    effort = Effort(most_seconds)
-    effort.best = limit
+    """The best order found that costs less than `limit`; there is always one without a limit.
+
+    `site_size` says where weights and keys will lie: 0 nowhere, 1 on vertices, 2 on edges.
+    """
+    effort = Effort(most_seconds, limit)
     best = None
     for _ in effort.rounds():
-        search = _Search(problem, is_weighted, costs, effort)
+        search = _Search(problem, site_size, costs, effort)
         for root in search.roots():
             if (seconds := costs(root.summed(search.weights))) < effort.best or (
                 best is None and limit == math.inf
@@ -49,13 +54,16 @@ def find_recipe(
 class _Search:
     """Once a vertex is bound, the rest falls into pieces, and each is solved by itself."""
 
-    def __init__(self, problem: Ranked, is_weighted: bool, costs: Costs, effort: Effort) -> None:
+    def __init__(self, problem: Ranked, site_size: int, costs: Costs, effort: Effort) -> None:
         self._problem, self._costs, self._effort = problem, costs, effort
         self._shape, self._ranking = problem
         self._coupled = tuple(a | b for a, b in zip(self._shape, self._ranking.links, strict=True))
         self._paths: dict[tuple[Match, int, _Target | None], _Path | None] = {}
-        # Degrees stand in for whatever weights the order will be used with.
-        self.weights = tuple(Weight(None, (v,)) for v in range(len(self._shape)) if is_weighted)
+        # These stand in for whatever weights the order will be used with.
+        self.weights = (
+            *(Weight(None, (v,)) for v in range(len(self._shape)) if site_size == 1),
+            *(Weight(_PER_EDGE, edge, True) for edge in edges_of(self._shape) if site_size == 2),
+        )
 
     def roots(self) -> Iterator[Part]:
         shape, ranking = self._problem
@@ -130,7 +138,9 @@ class _Search:
                 self._effort.spend()
                 if least < math.inf and self._costs(table) >= least:
                     continue
-                if path := self._continued(match.extended(v, table), piece ^ 1 << v, target, decided):
+                if path := self._continued(
+                    match.extended(v, table), piece ^ 1 << v, target, decided
+                ):
                     seconds = self._costs(Part(path, bool(target)).summed(self.weights))
                     if seconds < least or least == math.inf:
                         best, least = path, seconds

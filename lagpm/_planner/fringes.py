@@ -63,20 +63,21 @@ class CorePlan:
         return Listing(pairs, Entry(sums, (pairs,)))
 
 
-def plan_core(term: Term, induced: bool, costs: Costs, most_seconds: float) -> CorePlan:
-    """The cheapest plan found among the term's cores, matching orders and rankings."""
-    effort = Effort(most_seconds)
+def plan_core(term: Term, induced: bool, costs: Costs, effort: Effort) -> CorePlan | None:
+    """The cheapest plan found among the term's cores, matching orders and rankings.
+
+    None if the effort began with a limit, and no plan is under it.
+    """
     searches = _searches(term, induced, costs, effort)
     n_keys = 1 if term.has_distant_roles else term.n_roles
     best: CorePlan | None = None
     for _ in effort.rounds():
         for search in searches:
             for plan in search.plans():
-                if (cost := costs(plan.fold(n_keys))) < effort.best or best is None:
+                if (cost := costs(plan.fold(n_keys))) < effort.best or effort.best == math.inf:
                     best, effort.best = plan, cost
             if effort.is_spent and search is not searches[0]:
                 break
-    assert best is not None
     return best
 
 
@@ -134,7 +135,13 @@ class _Search:
     """Branch and bound over the matching orders of one core."""
 
     def __init__(
-        self, term: Term, induced: bool, core: int, costs: Costs, effort: Effort, ranks_fringes: bool
+        self,
+        term: Term,
+        induced: bool,
+        core: int,
+        costs: Costs,
+        effort: Effort,
+        ranks_fringes: bool,
     ) -> None:
         self._term, self._shape, self._induced = term, term.shape, induced
         self._costs, self._effort = costs, effort

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings import integers
-from ...semirings.integers import Exact
-from ..adjacency import Adjacency
-from ..backend import Rows
+from ..semirings import integers
+from ..semirings.integers import Exact
+from .adjacency import Adjacency
+from .backend import Rows
 
 Codes = NDArray[Any]
 
