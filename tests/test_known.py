@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import networkx as nx
 import numpy as np
@@ -204,6 +204,14 @@ def test_orbits_equal_evokes(name, k, backend, read):
     assert_array_equal(found, expected)
     found = lagpm.count_orbits(read(name), k, backend=backend)
     assert_array_equal(found, converter.noninduced_to_induced(expected))
+
+
+def test_a_sum_that_is_read_inside_a_loop_like_its_own(backend, read):
+    # Vertices 1 and 4 both range over the neighbours of 0, so their loops are one step.
+    count = partial(
+        lagpm.local_counts, read("citeseer"), "0-1 0-2 0-3 0-4 1-2 1-3 2-5 3-5 4-5", at=4
+    )
+    assert_array_equal(count(strategy="contraction", backend=backend), count(strategy="fringes"))
 
 
 def test_eight_vertex_motifs_on_facebook_are_out_of_reach(read):
