@@ -266,11 +266,23 @@ def components():
     return total(extend(w, row_of(w), ROOT, v), ONE, w)
 
 
+def wheels():
+    """Closed walks of four steps among the root's neighbours, by a masked product."""
+    v = extend(ROOT, row_of(ROOT))
+    w = extend(v, both(row_of(v), v.matrix))
+    x = extend(w, both(Select(row_of(w), ABOVE, v), v.matrix))
+    paths = algebra.keyed_fold(x, Count(row_of(w)), v, (x,))
+    far = extend(v, Support(paths))
+    return total(far, algebra.multiply([Entry(paths, (far,))] * 2), far)
+
+
 PROGRAMS = {
     "triangles": [triangles(), triangles(2), triangles(1, 0), triangles(1, 2)],
     "4-cycles": [four_cycles()],
     "wide 4-cycles": [four_cycles(Constant(2**61 + 1))],
     "cliques": [cliques(3), cliques(4), cliques(5)],
+    "4-cliques alone": [cliques(4)],
+    "wheels": [wheels()],
     "stars": [stars(3)],
     "walks": [walks(3)],
     "edge totals": [reading_edges()],
@@ -384,11 +396,21 @@ class RandomSteps:
         known = self.children.setdefault(parent, [])
         if known and self.chance(0.4):
             return self.rng.choice(known)
+        if parent.parent and self.chance(0.25):
+            return self.cut_neighbours(parent, parent.parent)
         is_support = effort and self.chance(0.2)
         entries = Support(self.keyed(parent, effort - 1)) if is_support else self.matrix(parent)
         unequal = tuple(other for other in parent.chain if self.chance(0.15))
         known.append(Table(parent, entries, unequal, self.rng.choice([0, 0, 0, 0, 1, 4])))
         return known[-1]
+
+    def cut_neighbours(self, parent, outer):
+        """A table that a masked product can stand for: only `outer` cuts its parent's row."""
+        matrix = self.selected(row_of(parent, self.side()), outer)
+        while self.chance(0.55):
+            matrix = Mask(matrix, self.matrix(outer), self.chance(0.2))
+        unequal = tuple(other for other in outer.chain if self.chance(0.15))
+        return Table(parent, matrix, unequal, self.rng.choice([0, 0, 0, 4]))
 
     def descendant(self, table, least, effort):
         room = min(self.MAX_DEPTH - table.depth, least + 2)
@@ -404,6 +426,9 @@ class RandomSteps:
 
     def keyed(self, table, effort):
         onto = self.rng.choice(table.chain[: self.MAX_DEPTH - 1])
+        if self.chance(0.5):
+            last = self.cut_neighbours(self.child(onto, effort), onto)
+            return self.fold(last, self.value(last.parent, effort), onto, (last,))
         last = self.descendant(onto, 1, effort)
         key = last if self.chance(0.7) else self.rng.choice(last.below(onto))
         value = ONE if self.chance(0.3) else self.value(self.rng.choice(last.chain[-2:]), effort)
@@ -494,14 +519,16 @@ def check_random_program(backend, seed, monkeypatch):
     check(backend, results, graph, n_slices=3, spare_bytes=0)
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(
+    ("backend", "seed"),
+    [*(("graphblas", seed) for seed in range(200)), *(("fused", seed) for seed in range(50))],
+)
 def test_random_programs(backend, seed, monkeypatch):
     check_random_program(backend, seed, monkeypatch)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("seed", range(40, 1000))
+@pytest.mark.parametrize("seed", range(200, 1200))
 def test_many_random_programs(backend, seed, monkeypatch):
     check_random_program(backend, seed, monkeypatch)

@@ -150,8 +150,6 @@ class Chunks:
                 return np.minimum(*(self._width(m, frame, widths) for m in (source, mask)))
             case Mask(source) | Select(source) | Local(source):
                 return self._width(source, frame, widths)
-            case Fold(key=(key,)) if key.depth <= frame.table.depth:
-                return np.ones(frame.size, np.int64)
             case Fold(key=(key,)) if walk := _walk_to(key, frame.table):
                 return _walks(graph, walk[1]).take(frame.bound(walk[0]))
         return np.full(frame.size, graph.n_vertices)

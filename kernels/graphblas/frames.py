@@ -54,9 +54,7 @@ class Frame:
         return self.known[key]
 
     def groups(self, table: Table) -> tuple[int, Indices]:
-        """Like `first` and `offsets`, for any table of the chain."""
-        if table is self.table:
-            return 0, np.arange(self.size + 1)
+        """Like `first` and `offsets`, for any proper ancestor."""
         if table is self.table.parent:
             return self.first, self.offsets
         return segments.group(self.rows_in(table))

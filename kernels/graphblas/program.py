@@ -193,7 +193,7 @@ class Worker:
         if fold.onto is None:
             return self._add_to_totals(fold, frame, values)
         onto = frame.ancestor(fold.onto)
-        if onto is frame and not fold.key:
+        if onto is frame:
             return self._add_to_rows(fold, onto, 0, values)
         first, offsets = frame.groups(fold.onto)
         if fold.key:
