@@ -96,7 +96,7 @@ class CoreCounts(NamedTuple):
     core: tuple[int, ...]
     """The pattern's vertices that form the core: they are connected and touch every edge."""
     matches: NDArray[np.int64]
-    """One row per match up to the pattern's symmetry, sorted; column i is the image of `core[i]`."""
+    """One row per match up to symmetry, sorted; column i is the image of `core[i]`."""
     counts: NDArray[Any]
     """The copies that extend each match. Matches that extend to none are left out."""
     cores_per_copy: int

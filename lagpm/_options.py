@@ -126,7 +126,7 @@ def _bytes(memory: object) -> int:
         amount = float(memory)
     if not 1 <= amount < math.inf:
         raise OptionError(
-            f"memory={memory!r}, but it must be a positive number of bytes, or text such as '256MB'."
+            f"memory={memory!r}, but it must be a positive number of bytes, or text like '256MB'."
         )
     return int(amount)
 

@@ -1,4 +1,4 @@
-"""Generated graphs that stand in when there is no graph to plan for, or it is too small to matter."""
+"""Generated graphs to plan for when there is no graph, or it is too small to matter."""
 
 from __future__ import annotations
 
