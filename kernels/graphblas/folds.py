@@ -64,7 +64,7 @@ class Folds:
         if not is_direct:
             left = left.coalesced(size)
         weighted = not is_direct or product.weight is not ONE
-        values, is_sorted = left.values if weighted else None, _is_sorted(frame.table)
+        values, is_sorted = left.values if weighted else None, is_direct and _is_sorted(frame.table)
         X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
 
         onto, neighbours = frame.ancestor(fold.onto), evaluator.sets(cuts.neighbours, frame)

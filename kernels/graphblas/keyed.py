@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...semirings import integers
-from ...semirings.integers import Exact
-from . import segments
+from ...semirings.integers import INT64_LIMIT, Exact
+from . import library, segments
 from .lazy import lazy
 from .segments import Indices
 from .sets import Store
@@ -19,6 +19,8 @@ from .sets import Store
 _DENSE_WORDS = 1 << 15
 # Spreading out a band of rows takes about as long as sorting and searching this many entries.
 _BAND_ENTRIES = 64
+# Up to this many entries are sorted in less time than a call into GraphBLAS takes.
+_SORTED_ENTRIES = 2000
 
 
 class Block(NamedTuple):
@@ -50,7 +52,14 @@ class Block(NamedTuple):
         return Block(first, offsets - offsets[0], self.columns[entries], self.values[entries])
 
     def coalesced(self, n_columns: int) -> Block:
-        """With sorted rows, in which entries of the same column are added up."""
+        """With the entries of a row that share a column added up."""
+        size = len(self.columns)
+        if size > _SORTED_ENTRIES and integers.total(self.values) < INT64_LIMIT:
+            # W·S, where W holds the value of each entry in its row, and S selects its column.
+            entries = np.arange(size + 1)
+            W = library.matrix(self.offsets, entries[:-1], size, self.values)
+            S = library.matrix(entries, self.columns, n_columns)
+            return Block(self.first, *library.product(W, S, None, weighted=True))
         keys = segments.owners(self.offsets) * n_columns + self.columns
         order = keys.argsort()
         keys = keys.take(order)

@@ -79,9 +79,9 @@ def _arrays(result: Any, *, sort: bool) -> Csr:
     return Csr(offsets, parts["col_indices"][:size].view(np.int64), values)
 
 
-def _accumulator(pattern: Operand) -> dict[str, str]:
+def _accumulator(work: Operand, n_columns: int) -> dict[str, str]:
     """Dense rows are faster than the hash tables that GraphBLAS picks, once they are well used."""
-    is_large = pattern.data.nvals >= max(pattern.data.ncols // 16, 1024)
+    is_large = work.data.nvals >= max(n_columns // 16, 1024)
     return {"axb_method": "gustavson"} if is_large else {}
 
 
@@ -89,7 +89,8 @@ def masked_rows(source: Operand, rows: Indices, mask: Operand) -> Csr:
     """(S·X)⟨M⟩, where S selects the rows. Each row is read whole, unless it is very long."""
     selection = matrix(np.arange(len(rows) + 1), rows, source.data.nrows)
     selected = selection.data.mxm(source.data, _ANY_PAIR)
-    return _arrays(selected.new(mask=mask.data.S, name="Y", **_accumulator(mask)), sort=True)
+    method = _accumulator(mask, selected.ncols)
+    return _arrays(selected.new(mask=mask.data.S, name="Y", **method), sort=True)
 
 
 def masked_columns(source: Operand, columns: Indices, mask: Operand) -> Csr:
@@ -107,7 +108,8 @@ def without(source: Operand, mask: Operand) -> Csr:
 def product(left: Operand, right: Operand, mask: Operand | None, *, weighted: bool = False) -> Csr:
     """(X·A)⟨M⟩ for a pattern A, with unsorted rows."""
     expression = left.data.mxm(right.data, _PLUS_FIRST if weighted else _PLUS_PAIR)
-    result = expression.new(mask=mask.data.S if mask else None, name="Y", **_accumulator(left))
+    method = _accumulator(left, expression.ncols)
+    result = expression.new(mask=mask.data.S if mask else None, name="Y", **method)
     return _arrays(result, sort=False)
 
 
