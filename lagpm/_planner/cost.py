@@ -30,16 +30,23 @@ from lagpm.kernels.steps import (
     side_of,
 )
 
-# Nanoseconds.
-_LOOP = 7.0  # entering and leaving a loop of unknown length
-_ROW = 0.7
-_WALK = 0.6  # an entry of a list that is looked up in a marker
-_SEARCH = 14.0
-_SCATTER = 1.8
-_GATHER = 1.2
-_MIRROR = 5.0
-_ARITHMETIC = 0.3
-_MOVE = 1.5
+# Nanoseconds: a least-squares fit, to within 40%, of 550 totals timed on eight real graphs.
+_LOOP = 8.0  # entering and leaving a loop of unknown length
+_ROW = 0.2
+_BIT_LOOP = 4.0  # the same over a set of bits
+_BIT_ROW = 0.5
+_WORD = 0.2
+_NEIGHBOURS = 0.5
+_CUT = 8.0  # finding where a selection begins
+_CALL = 8.0  # of an operation on lists
+_MARK = 2.0
+_WALK = 0.4  # an entry of a list that is looked up in a marker
+_SEARCH = 15.0
+_SCATTER = 0.65
+_GATHER = 0.4
+_MIRROR = 2.0
+_ARITHMETIC = 0.12
+_MOVE = 0.5
 _PIVOT = 60.0  # per triangle; from 20 to 200 on social networks, and unbounded in theory
 _PASS = 60_000.0  # starting a result: its arrays, and its share of the threads
 
@@ -76,23 +83,24 @@ class Costs:
         rows = self.sampler.rows
         match step:
             case Table(parent, entries):
-                per_row = 3 * _ROW if entries and self._words(entries) else _ROW
-                return _LOOP * rows(parent) + per_row * rows(step)
+                if entries and (words := self._words(entries)):
+                    return (_BIT_LOOP + _WORD * words) * rows(parent) + _BIT_ROW * rows(step)
+                return _LOOP * rows(parent) + _ROW * rows(step)
             case Matrix():
                 return self._of_matrix(step)
             case Contains(matrix):
                 return self._marking(matrix) + _GATHER * rows(step.home)
             case Fold(table, _, key):
-                return (_SCATTER if key else _ARITHMETIC) * rows(table) + self._locating(key)
+                return (_SCATTER * len(key) or _ARITHMETIC) * rows(table) + self._locating(key)
             case Entry(_, at):
                 return _GATHER * rows(step.home) + self._locating(at)
             case Count(matrix):
-                return _ARITHMETIC * (1 + self._words(matrix)) * rows(step.home)
+                return _WORD * self._words(matrix) * rows(step.home)
             case BinomialSum(recurrence):
                 limbs = self.bounds(step).bit_length() // 64 + 1
                 return _MOVE * recurrence.n_moves * limbs * rows(step.home)
             case Total():
-                return _PASS + 4 * (0, self.graph.n_vertices, self.graph.n_entries)[step.arity]
+                return _PASS + 5 * (0, self.graph.n_vertices, self.graph.n_entries)[step.arity]
             case Listing(table):
                 return _PASS + _SEARCH * rows(table)
             case Pivoting(root):
@@ -111,18 +119,18 @@ class Costs:
             case Local() if words := self.bounds.local_words(matrix):
                 member = Table(matrix.home, matrix, (), 0)
                 walked = entries(Neighbours(member, Side.ABOVE, None), member)
-                return (_LOOP + words) * self.sampler.rows(member) + 1.5 * _WALK * walked
+                return _CALL * self.sampler.rows(member) + (_WALK + _WORD * words) * walked
             case _ if words:
-                return _ARITHMETIC * (1 + words / 2) * rows
+                return _WORD * words * rows
             case Neighbours():
-                return _GATHER * rows
+                return _NEIGHBOURS * rows
             case Select():
-                return _SEARCH * rows
+                return _CUT * rows
             case Mask(source, mask, complement):
                 walking = _WALK * entries(source, matrix.home)
                 if not complement:
                     walking = min(walking, _SEARCH * entries(mask, matrix.home))
-                return _LOOP * rows + walking + self._marking(mask)
+                return _CALL * rows + walking + self._marking(mask)
         return 0.0
 
     def _locating(self, key: tuple[Table, ...]) -> float:
@@ -141,7 +149,7 @@ class Costs:
 
     def _marking(self, matrix: Matrix) -> float:
         home = matrix.home
-        return 2 * _LOOP * self.sampler.rows(home) + 2 * _WALK * self.sampler.entries(matrix, home)
+        return _CALL * self.sampler.rows(home) + _MARK * self.sampler.entries(matrix, home)
 
     def _words(self, matrix: Matrix) -> int:
         """The words in a row of the matrix if it is kept as bits, else 0."""
