@@ -8,7 +8,7 @@ import numpy as np
 
 from ...semirings import integers
 from ...semirings.integers import INT64_LIMIT, Exact
-from ..products import KeyedProduct, SummedProduct
+from ..products import KeyedProduct, Restriction, SummedProduct
 from ..steps import ONE, Fold, Side, Support, Table
 from . import library, segments
 from .frames import Frame
@@ -68,27 +68,30 @@ class Folds:
         X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
 
         onto, neighbours = frame.ancestor(fold.onto), evaluator.sets(cuts.neighbours, frame)
-        M, filters = None, [(matrix, False) for matrix in cuts.excluded]
+        M = None
         if cuts.mask:
             mask = evaluator.sets(cuts.mask, onto).take(slice(left.first, left.end))
-            if self._is_worth_copying(mask, neighbours):
-                M, filters = mask.stored().matrix, []
-            else:
-                filters = [(cuts.mask, True)]
-        block = Block(
-            left.first, *library.product(X, neighbours.store.matrix, M, weighted=weighted)
-        )
-
-        for side, table in () if cuts.mask else cuts.selections:
-            compare = np.greater if side is Side.ABOVE else np.less
-            block = block.where(compare(block.columns, block.spread(onto.bound(table))))
+            M = mask.stored().matrix if self._is_worth_copying(mask, neighbours) else None
+        sums = library.product(X, neighbours.store.matrix, M, weighted=weighted)
+        block = Block(left.first, *sums)
+        if M is None:
+            block = self._restricted(block, cuts, onto)
         for table in fold.table.unequal:
             if table is not frame.table:
                 block = block.where(block.columns != block.spread(onto.bound(table)))
         if fold.table.min_degree > 1:
             block = block.where(block.columns >= self._graph.first_of_degree(fold.table.min_degree))
-        for matrix, wanted in filters:
-            sets = evaluator.sets(matrix, onto).take(segments.owners(block.offsets, block.first))
+        return block
+
+    def _restricted(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
+        """The cuts of a product that ran without a mask."""
+        for side, table in cuts.selections:
+            compare = np.greater if side is Side.ABOVE else np.less
+            block = block.where(compare(block.columns, block.spread(onto.bound(table))))
+        tests = [(cuts.mask, True)] if cuts.mask else [(matrix, False) for matrix in cuts.excluded]
+        for matrix, wanted in tests:
+            rows = segments.owners(block.offsets, block.first)
+            sets = self._evaluator.sets(matrix, onto).take(rows)
             block = block.where(sets.contains(block.columns) == wanted)
         return block
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,7 +50,8 @@ class Triangle(Store):
 
     def __init__(self, graph: Adjacency, side: Side) -> None:
         super().__init__(graph.indptr, graph.indices, graph.n_vertices)
-        self._graph, self._side = graph, side
+        # The graph keeps its triangles, and a cycle would keep them all past its last use.
+        self._find_graph, self._side = weakref.ref(graph), side
         if side is Side.ABOVE:
             self.starts = graph.diagonal
         elif side is Side.BELOW:
@@ -61,6 +63,12 @@ class Triangle(Store):
         if key not in graph.derived:
             graph.derived[key] = Triangle(graph, side)
         return graph.derived[key]
+
+    @property
+    def _graph(self) -> Adjacency:
+        graph = self._find_graph()
+        assert graph is not None
+        return graph
 
     @property
     def transpose(self) -> Triangle:
