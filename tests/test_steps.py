@@ -333,6 +333,26 @@ def test_a_stopped_worker_raises(backend):
         worker.run(0, graph.n_vertices)
 
 
+def test_graphblas_never_holds_the_square_of_a_star(monkeypatch):
+    from lagpm.kernels.graphblas import library
+
+    sizes, product = [], library.product
+
+    def measured(*operands, **options):
+        result = product(*operands, **options)
+        sizes.append(len(result.columns))
+        return result
+
+    monkeypatch.setattr(library, "product", measured)
+    v = extend(ROOT, row_of(ROOT))
+    w = extend(v, row_of(v))
+    paths = algebra.keyed_fold(w, ONE, ROOT, (w,))
+    pairs, leaves = total(extend(ROOT, Support(paths))), 1000
+    star = adjacency(leaves + 1, [(0, leaf + 1) for leaf in range(leaves)])
+    assert run("graphblas", [pairs], star, spare_bytes=0)[pairs] == {(): leaves**2 + 1}
+    assert sum(sizes) >= leaves**2 > 50 * max(sizes)
+
+
 def test_graphblas_keeps_the_callers_settings():
     import graphblas as gb
 
