@@ -45,5 +45,9 @@ class RunTimeoutError(LagpmError, TimeoutError):
     """The run did not finish within `timeout`."""
 
 
+class MissingExtraError(LagpmError, ModuleNotFoundError):
+    """An optional package is needed and not installed."""
+
+
 class OutOfReachWarning(UserWarning):
     """The estimated time of a request is hours or more."""
