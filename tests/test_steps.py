@@ -277,6 +277,13 @@ def wheels():
     return total(far, algebra.multiply([Entry(paths, (far,))] * 2), far)
 
 
+def fold_inside_its_own_table():
+    """An edge without triangles adds nothing to the inner fold, but still reads its sum."""
+    v = extend(ROOT, row_of(ROOT))
+    w = extend(v, both(row_of(v, ABOVE), row_of(ROOT, BELOW)))
+    return total(extend(v, row_of(v)), algebra.fold(w, Count(row_of(w)), ROOT), v)
+
+
 PROGRAMS = {
     "triangles": [triangles(), triangles(2), triangles(1, 0), triangles(1, 2)],
     "4-cycles": [four_cycles()],
@@ -284,6 +291,7 @@ PROGRAMS = {
     "cliques": [cliques(3), cliques(4), cliques(5)],
     "4-cliques alone": [cliques(4)],
     "wheels": [wheels()],
+    "fold inside its own table": [fold_inside_its_own_table()],
     "stars": [stars(3)],
     "walks": [walks(3)],
     "edge totals": [reading_edges()],

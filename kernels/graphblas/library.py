@@ -8,17 +8,20 @@ from __future__ import annotations
 from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
-import graphblas as gb
 import numpy as np
+
+# python-graphblas loads its names on first use, which is not safe among threads.
+from graphblas import Matrix, Vector, binary, dtypes, semiring
 from graphblas.exceptions import NullPointer
+from graphblas.ss import Context
 
 from .segments import Indices
 
-_ANY_PAIR = gb.semiring.any_pair[gb.dtypes.BOOL]
-_PLUS_PAIR = gb.semiring.plus_pair[gb.dtypes.INT64]
-_PLUS_FIRST = gb.semiring.plus_first[gb.dtypes.INT64]
-_PLUS_SECOND = gb.semiring.plus_second[gb.dtypes.INT64]
-_PLUS = gb.binary.plus[gb.dtypes.INT64]
+_ANY_PAIR = semiring.any_pair[dtypes.BOOL]
+_PLUS_PAIR = semiring.plus_pair[dtypes.INT64]
+_PLUS_FIRST = semiring.plus_first[dtypes.INT64]
+_PLUS_SECOND = semiring.plus_second[dtypes.INT64]
+_PLUS = binary.plus[dtypes.INT64]
 
 
 class Operand:
@@ -43,7 +46,7 @@ class Csr(NamedTuple):
 
 def one_thread() -> AbstractContextManager[Any]:
     """Within this context, GraphBLAS starts no threads for the calling thread's work."""
-    return gb.ss.Context(engage=False, stack=False, nthreads=1)
+    return Context(engage=False, stack=False, nthreads=1)
 
 
 def matrix(
@@ -56,7 +59,7 @@ def matrix(
 ) -> Operand:
     """A copy of the arrays; without values, a pattern."""
     return Operand(
-        gb.Matrix.ss.import_csr(
+        Matrix.ss.import_csr(
             nrows=len(offsets) - 1,
             ncols=n_columns,
             indptr=offsets.astype(np.uint64),
@@ -122,7 +125,7 @@ def transposed_product(left: Operand, right: Operand, mask: Operand) -> Csr:
 def dot_products(left: Operand, right: Operand, rows: Indices, columns: Indices) -> Indices:
     """The entries of X·Yᵀ for patterns X and Y, at places that are sorted and distinct."""
     starts = np.flatnonzero(np.concatenate([[True], rows[1:] != rows[:-1], [True]]))
-    sums = gb.Matrix.ss.import_hypercsr(
+    sums = Matrix.ss.import_hypercsr(
         nrows=left.data.nrows,
         ncols=right.data.nrows,
         rows=rows[starts[:-1]].astype(np.uint64),
@@ -142,7 +145,7 @@ def dot_products(left: Operand, right: Operand, rows: Indices, columns: Indices)
 
 
 def vector(values: Indices) -> Operand:
-    dense = gb.Vector.ss.import_full(values.astype(np.int64), take_ownership=True, name="w")
+    dense = Vector.ss.import_full(values.astype(np.int64), take_ownership=True, name="w")
     dense.wait()
     return Operand(dense)
 
