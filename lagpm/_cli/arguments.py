@@ -1,0 +1,105 @@
+"""The arguments that commands share, and the graph and the pattern that they stand for."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from lagpm._cli.output import Answer, say
+from lagpm._graph import Graph, read_graph
+from lagpm._pattern import Pattern
+from lagpm._pattern_names import ALL_NAMES
+
+FILE_OPTIONS = ("format", "header", "encoding")
+RUN_OPTIONS = ("backend", "strategy", "threads", "memory", "timeout", "progress")
+
+_OUTPUTS = {"json": "print one JSON object", "csv": "print CSV that is safe in a spreadsheet"}
+_DROPPED = {"self_loops": "self-loop", "zeros": "stored zero", "repeats": "repeated edge"}
+
+
+def with_examples(*examples: str) -> str:
+    return "examples:" + "".join(f"\n  lagpm {example}" for example in examples)
+
+
+def add_command(
+    commands: Any,
+    run: Callable[[Namespace], Answer | None],
+    summary: str,
+    examples: Sequence[str],
+    outputs: Sequence[str] = ("json", "csv"),
+) -> ArgumentParser:
+    """Declare the command that the examples begin with."""
+    parser: ArgumentParser = commands.add_parser(
+        examples[0].split()[0],
+        help=summary,
+        description=summary,
+        epilog=with_examples(*examples),
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.set_defaults(command=run, output="text", usage=parser.format_usage)
+    if outputs:
+        add = parser.add_mutually_exclusive_group().add_argument
+        for name in outputs:
+            add(f"--{name}", dest="output", action="store_const", const=name, help=_OUTPUTS[name])
+    return parser
+
+
+def add_graph(parser: ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "graph",
+        metavar="GRAPH",
+        nargs="?" if optional else None,
+        help="a graph file, plain or compressed, or - for standard input",
+    )
+    add = parser.add_argument_group("reading the file", "By default, by its content.").add_argument
+    add("--format", metavar="NAME", help="edgelist, mtx or tve")
+    add("--header", action=BooleanOptionalAction, help="whether the first row is a header")
+    add("--encoding", metavar="NAME", help="such as cp1252")
+
+
+def add_pattern(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "pattern", metavar="PATTERN", help=f"edges such as 'a-b b-c', or one of {ALL_NAMES}"
+    )
+
+
+def add_induced(parser: ArgumentParser, default: bool) -> None:
+    parser.add_argument(
+        "--induced",
+        action=BooleanOptionalAction,
+        default=default,
+        help="allow no further edges among a copy's vertices (default: %(default)s)",
+    )
+
+
+def add_run_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("running", "These never change a count.").add_argument
+    add("--backend", metavar="NAME", help="auto, graphblas or fused")
+    add("--strategy", metavar="NAME", help="auto, fringes, contraction, cliques or enumeration")
+    add("--threads", metavar="N", type=int, help="default: all the cores available")
+    add("--memory", metavar="SIZE", help="working memory, in bytes or like 256MB")
+    add("--timeout", metavar="SECONDS", type=float, help="give up after this long")
+    add("--progress", action=BooleanOptionalAction, help="default: for long runs in a terminal")
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named options that have a value, as keyword arguments."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def read(args: Namespace, note_dropped: bool = True) -> Graph:
+    path = "/dev/stdin" if args.graph == "-" else args.graph
+    graph = read_graph(path, **given(args, *FILE_OPTIONS))
+    if note_dropped and any(graph.dropped):
+        dropped = graph.dropped._asdict().items()
+        kinds = (f"{n:,} {_DROPPED[kind]}{'s' * (n > 1)}" for kind, n in dropped if n)
+        say("note", f"left out {', '.join(kinds)}")
+    return graph
+
+
+def read_with_pattern(args: Namespace) -> tuple[Graph, Pattern]:
+    """A mistake in the pattern is reported before a large file is read."""
+    pattern = Pattern(args.pattern)
+    return read(args), pattern

@@ -1,0 +1,30 @@
+"""`lagpm motifs`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+import lagpm
+from lagpm._cli import arguments
+from lagpm._cli.output import Answer, describe
+
+
+def add(commands: Any) -> None:
+    summary = "count every connected pattern of K vertices"
+    examples = ["motifs graph.txt 4", "motifs graph.txt 5 --no-induced --json"]
+    parser = arguments.add_command(commands, run, summary, examples)
+    arguments.add_graph(parser)
+    parser.add_argument("k", metavar="K", type=int, help="the number of vertices")
+    arguments.add_induced(parser, default=True)
+    arguments.add_run_options(parser)
+
+
+def run(args: Namespace) -> Answer:
+    options = arguments.given(args, "induced", *arguments.RUN_OPTIONS)
+    counts = lagpm.count_motifs(arguments.read(args), args.k, **options)
+    motifs = (describe(pattern) | {"count": count} for pattern, count in counts.items())
+    return Answer(
+        [("pattern", "count"), *((str(pattern), count) for pattern, count in counts.items())],
+        {"k": args.k, "induced": args.induced, "motifs": motifs},
+    )

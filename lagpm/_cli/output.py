@@ -1,0 +1,74 @@
+"""A command's answer, and how it is printed: as text, CSV or JSON."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+from lagpm._pattern import Pattern
+
+# What a spreadsheet would run as a formula. A signed number is only a number.
+_FORMULA = re.compile(r"(?![-+][0-9]+(\.[0-9]*)?\Z)(\s*[-=+@]|[\t\r\n])")
+
+
+class Answer(NamedTuple):
+    """A result in both forms. Long lists are iterators, so only the printed form is built."""
+
+    rows: Iterable[Sequence[object]]
+    """A table, header first."""
+    document: dict[str, Any]
+    text: str | None = None
+    """What is printed by default, if it is not the table."""
+
+
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], key: str, document: dict[str, Any]
+) -> Answer:
+    """In JSON, the rows are objects in a list under `key`."""
+    records = (dict(zip(header, row, strict=True)) for row in rows)
+    return Answer(chain([header], rows), document | {key: records})
+
+
+def describe(pattern: Pattern) -> dict[str, Any]:
+    return {"pattern": str(pattern), "edges": pattern.edges}
+
+
+def write(answer: Answer, output: str) -> None:
+    if output == "json":
+        _write_json(answer.document)
+    elif output == "csv":
+        writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writerows(map(_inert, row) for row in answer.rows)
+    elif answer.text is not None:
+        print(answer.text)
+    else:
+        csv.writer(sys.stdout, delimiter="\t", lineterminator="\n").writerows(answer.rows)
+
+
+def say(kind: str, message: str) -> None:
+    print(f"lagpm: {kind}: {message}", file=sys.stderr)
+
+
+def _inert(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _write_json(document: dict[str, Any]) -> None:
+    """Iterators become lists with one item a line, written as they come."""
+    write = sys.stdout.write
+    write("{")
+    for index, (key, value) in enumerate(document.items()):
+        write(f"{', ' if index else ''}{json.dumps(key)}: ")
+        if isinstance(value, Iterator):
+            write("[")
+            for position, item in enumerate(value):
+                write(f"{',' if position else ''}\n  {json.dumps(item)}")
+            write("\n]")
+        else:
+            write(json.dumps(value))
+    write("}\n")
