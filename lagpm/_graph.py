@@ -4,37 +4,50 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from lagpm._errors import ArgumentTypeError, LagpmError
-from lagpm._prepare import Arcs, Dropped, Prepared, Source, block_diagonal, prepare
-from lagpm._readers import matrices, pairs
+from lagpm import _attributes
+from lagpm._attributes import Coded
+from lagpm._errors import ArgumentTypeError, GraphError, LagpmError
+from lagpm._prepare import Arcs, Dropped, Entries, Prepared, Source, block_diagonal, prepare
+from lagpm._readers import frames, libraries, matrices, pairs
 from lagpm.kernels.adjacency import Adjacency
 
 # Small graphs come by the thousand and are counted as one union, so preparing each would be
 # wasted. Below this many vertices and entries, that waits until something needs it.
 _SMALL = 4000
+_NO_ARCS = Arcs(np.zeros(1, np.int32), np.zeros(0, np.int32))
 
 
 class Graph:
-    """A simple undirected graph, prepared once so that any number of counts can share it.
+    """A simple graph, prepared once so that any number of counts can share it.
 
     An edge is a non-zero entry off the diagonal, in either direction. Self-loops, stored
     zeros and repeats are left out and counted in `dropped`. Duplicate entries of a sparse
     matrix add up as they do in scipy, except that the sum never wraps: 1 and -1 cancel,
     and 256 ones in int8 are an edge. The graph shares no memory with `data`.
 
+    Direction, weights and labels are kept for the patterns and options that ask for them.
+
     Parameters
     ----------
     data
         A square scipy sparse matrix or array, `graphblas.Matrix`, numpy array or nested
-        list; a networkx graph; a `Graph`; or a path for `read_graph`. For a list of
-        edges, use `Graph.from_edges`.
+        list; a networkx or igraph graph; a data frame; a `Graph`; or a path for
+        `read_graph`. For a list of edges, use `Graph.from_edges`.
+    labels
+        A hashable label for each vertex: a sequence in the order of `names`, a mapping from
+        names, or the name of a vertex attribute.
+    edge_labels
+        A mapping from pairs of names, a sparse or dense matrix, or the name of an edge
+        attribute. A label given for one direction holds for both, and an edge without
+        one has the label None.
 
     Examples
     --------
@@ -42,29 +55,88 @@ class Graph:
     <Graph: 3 vertices, 3 edges; dropped self_loops=1>
     """
 
-    def __init__(self, data: object) -> None:
+    def __init__(self, data: object, *, labels: Any = None, edge_labels: Any = None) -> None:
         if isinstance(data, Graph):
             vars(self).update(vars(data))
+            self._set_labels(Source(_NO_ARCS), labels, edge_labels)
             return
         source = _read(data)
         arcs = source.arcs
         is_small = arcs.n_vertices + len(arcs.columns) < _SMALL
-        self._state: Arcs | Prepared = arcs.copy() if is_small else prepare(arcs)
+        if is_small:
+            arcs = arcs.copy()
+        self._state: Arcs | Prepared = arcs if is_small else prepare(arcs)
         self._names = source.names
-        self._labels = source.labels
+        self._notes = dict(source.notes)
         self._from_graphblas = _is_graphblas(data)
+        self._mirror = source.mirror
+        # The entries as they came, unless the adjacency alone tells direction and weights.
+        self._given_arcs = arcs if is_small else _worth_keeping(source, self._prepared)
+        self._given_weights: Arcs | Entries | str | None = None
+        if isinstance(source.weights, str):
+            self._given_weights = source.weights
+        elif source.weights is not None and source.ends is not None:
+            self._given_weights = Entries(*source.ends, source.weights)
+        elif self._given_arcs is not None and self._given_arcs.values is not None:
+            self._given_weights = self._given_arcs
+        self._labels: NDArray[Any] | None = None
+        self._given_edge_labels: Entries | None = None
+        self._set_labels(source, labels, edge_labels)
+
+    def _set_labels(self, source: Source, labels: Any, edge_labels: Any) -> None:
+        if isinstance(labels, str):
+            labels = _attributes.named(source.vertex_attributes, labels, "labels")
+        if (labels := source.labels if labels is None else labels) is not None:
+            self._labels = _attributes.vertex_labels(labels, self.names)
+            vars(self).pop("_vertex_labels", None)
+
+        if isinstance(edge_labels, str):
+            listed = _attributes.named(source.edge_attributes, edge_labels, "edge_labels")
+        else:
+            listed = source.edge_labels if edge_labels is None else None
+        if listed is not None and source.ends is not None:
+            array = _attributes.one_each(listed, len(source.ends[0]), "edge_labels", "edges")
+            entries = Entries(*source.ends, array)
+        elif isinstance(edge_labels, Mapping):
+            entries = _attributes.labels_of_pairs(edge_labels, self.names, self._prepared)
+        elif edge_labels is not None:
+            entries = _attributes.labels_of_matrix(edge_labels, self._arcs, self._prepared)
+        else:
+            return
+        self._given_edge_labels = entries
+        vars(self).pop("_edge_labels", None)
 
     @classmethod
-    def from_edges(cls, edges: object) -> Graph:
-        """The graph of an (m, 2) integer array, or of any iterable of pairs of names.
+    def from_edges(
+        cls, edges: object, *, labels: Any = None, edge_labels: Any = None, weights: Any = None
+    ) -> Graph:
+        """The graph of an (m, 2) or (2, m) array, a data frame, or any pairs of names.
 
-        The vertices are the names that occur: in ascending order if all are integers,
-        and otherwise in order of first appearance.
+        Each pair is an arc. The vertices are the names that occur: in ascending order if
+        all are integers, and otherwise in order of first appearance. A 2 × 2 array has one
+        edge in each row. A data frame's ends are in columns with titles such as "source"
+        and "target", or else in its first two.
 
+        Parameters
+        ----------
+        labels
+            As for `Graph`: a mapping from names, or a sequence in the order of `names`.
+        edge_labels
+            As for `Graph`, or one for each edge, or the title of a data frame's column.
+        weights
+            One for each edge, or the title of a data frame's column; by default "weight".
+
+        Examples
+        --------
         >>> Graph.from_edges([(12, 7), (7, 900)]).names.tolist()
         [7, 12, 900]
         """
-        return cls(pairs.from_edges(edges))
+        source = frames.from_frame(edges) if frames.is_frame(edges) else pairs.from_edges(edges)
+        source = _with_weights(source, weights)
+        is_matrix = getattr(edge_labels, "ndim", 1) == 2
+        if not is_matrix and not isinstance(edge_labels, str | Mapping | None):
+            source, edge_labels = source._replace(edge_labels=edge_labels), None
+        return cls(source, labels=labels, edge_labels=edge_labels)
 
     @property
     def n_vertices(self) -> int:
@@ -86,7 +158,7 @@ class Graph:
 
     @property
     def labels(self) -> NDArray[Any] | None:
-        """Each vertex's label, if the graph came from a t/v/e file that has labels."""
+        """Each vertex's label in the order of `names`, or None for a graph without labels."""
         return None if self._labels is None else _read_only(self._labels)
 
     @property
@@ -124,6 +196,34 @@ class Graph:
     @property
     def _rank(self) -> NDArray[np.int64]:
         return self._prepared.rank
+
+    @cached_property
+    def _vertex_labels(self) -> Coded | None:
+        """By rank."""
+        return None if self._labels is None else _attributes.encode(self._labels[self._order])
+
+    @cached_property
+    def _edge_labels(self) -> Coded | None:
+        """By position: the label of the arc i→j if there is one, and otherwise of j→i."""
+        if self._given_edge_labels is None:
+            return None
+        return _attributes.place_labels(self._given_edge_labels, self._prepared, self.names)
+
+    @cached_property
+    def _arcs(self) -> NDArray[np.bool_]:
+        """By position: whether the input had the arc i→j."""
+        if self._given_arcs is None or self._mirror or self._prepared.is_symmetric:
+            return np.ones(self._adjacency.n_entries, np.bool_)
+        return _attributes.place_arcs(self._given_arcs, self._prepared)
+
+    @cached_property
+    def _weights(self) -> NDArray[Any]:
+        """By position, as int64 or float64: A[i, j]. Each arc of unweighted input has 1."""
+        if isinstance(self._given_weights, str):
+            raise GraphError(self._given_weights)
+        if self._given_weights is None:
+            return self._arcs.astype(np.int64)
+        return _attributes.place_weights(self._given_weights, self._prepared, self._mirror)
 
     def __repr__(self) -> str:
         vertices = "1 vertex" if self.n_vertices == 1 else f"{self.n_vertices:,} vertices"
@@ -178,11 +278,38 @@ def disjoint_union(items: Sequence[object]) -> tuple[Graph, NDArray[np.int64]]:
     return Graph(Source(arcs)), offsets
 
 
+def _worth_keeping(source: Source, prepared: Prepared) -> Arcs | None:
+    """A copy of as much of the entries as direction and weights need."""
+    arcs, values = source.arcs, source.arcs.values
+    if values is not None and not source.mirror and not prepared.dropped.repeats:
+        if (values == 1).all():
+            arcs = arcs._replace(values=None)
+    if arcs.values is None and (source.mirror or prepared.is_symmetric):
+        return None
+    return arcs.copy()
+
+
+def _with_weights(source: Source, weights: Any) -> Source:
+    """The source with the weights that a caller lists, or names as an attribute."""
+    if weights is None:
+        return source
+    if isinstance(weights, str):
+        weights = _attributes.named(source.edge_attributes, weights, "weights")
+    assert source.ends is not None
+    array = np.array(weights)
+    if array.shape != source.ends[0].shape:
+        raise GraphError(
+            f"weights has shape {array.shape}, but there are {len(source.ends[0]):,} edges. "
+            "Pass one number for each."
+        )
+    return source._replace(weights=array)
+
+
 def _arcs_of(graph: Graph) -> Arcs:
     """The graph's edges, in the caller's numbering."""
     if isinstance(state := graph._state, Arcs):
         return state
-    adjacency, order, rank, _ = state
+    adjacency, order, rank, *_ = state
     degrees = adjacency.degrees[rank]
     indptr = np.zeros_like(adjacency.indptr)
     degrees.cumsum(out=indptr[1:])
@@ -204,11 +331,15 @@ def _read(data: object) -> Source:
     if _is_graphblas(data):
         return Source(matrices.from_graphblas(data))
     if _is_instance(data, "networkx", "Graph"):
-        return pairs.from_networkx(data)
+        return libraries.from_networkx(data)
+    if _is_instance(data, "igraph", "Graph"):
+        return libraries.from_igraph(data)
+    if frames.is_frame(data):
+        return frames.from_matrix_or_edges(data)
     raise ArgumentTypeError(
         f"a graph cannot be made from {type(data).__name__}. Pass a scipy sparse matrix, a "
-        "graphblas.Matrix, a square numpy array, a networkx graph or a path; for a list of "
-        "edges, use Graph.from_edges."
+        "graphblas.Matrix, a square numpy array, a networkx or igraph graph, a data frame or a "
+        "path; for a list of edges, use Graph.from_edges."
     )
 
 

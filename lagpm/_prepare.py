@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Arcs(NamedTuple):
     indptr: NDArray[Any]
     columns: NDArray[Any]
     n_zeros: int = 0
+    values: NDArray[Any] | None = None
 
     @property
     def n_vertices(self) -> int:
@@ -48,12 +49,26 @@ class Arcs(NamedTuple):
         return np.repeat(np.arange(self.n_vertices, dtype=np.int32), np.diff(self.indptr))
 
     def copy(self) -> Arcs:
-        return Arcs(self.indptr.copy(), self.columns.copy(), self.n_zeros)
+        values = None if self.values is None else self.values.copy()
+        return Arcs(self.indptr.copy(), self.columns.copy(), self.n_zeros, values)
 
     def select(self, keep: NDArray[np.bool_]) -> Arcs:
         removed = np.flatnonzero(~keep)
         indptr = self.indptr - np.searchsorted(removed, self.indptr)
-        return Arcs(indptr, self.columns[keep], self.n_zeros)
+        values = None if self.values is None else self.values[keep]
+        return Arcs(indptr, self.columns[keep], self.n_zeros, values)
+
+
+class Entries(NamedTuple):
+    """A value for each of some pairs of vertices, in any order."""
+
+    rows: NDArray[Any]
+    columns: NDArray[Any]
+    values: NDArray[Any]
+
+
+# An attribute's values are only gathered if a caller asks for them by name.
+Attributes = Mapping[str, Callable[[], Sequence[Any]]]
 
 
 class Source(NamedTuple):
@@ -61,7 +76,18 @@ class Source(NamedTuple):
 
     arcs: Arcs
     names: NDArray[Any] | None = None
-    labels: NDArray[Any] | None = None
+    labels: Any = None
+    mirror: int = 0
+    """1 if each arc stands for its reverse too, and -1 if that has the opposite weight."""
+    ends: tuple[NDArray[Any], NDArray[Any]] | None = None
+    """If the input lists edges: their sources and targets, in the order of what follows."""
+    weights: NDArray[Any] | str | None = None
+    """One for each edge, or the reason why they cannot be told. A matrix's are in `arcs`."""
+    edge_labels: Any = None
+    vertex_attributes: Attributes = {}
+    edge_attributes: Attributes = {}
+    notes: Mapping[str, str] = {}
+    """How a file was understood."""
 
 
 class Prepared(NamedTuple):
@@ -71,6 +97,8 @@ class Prepared(NamedTuple):
     rank: NDArray[np.int64]
     """The rank of each vertex."""
     dropped: Dropped
+    is_symmetric: bool
+    """Whether every arc came with its reverse."""
 
 
 def group_by_row(
@@ -118,7 +146,7 @@ def prepare(arcs: Arcs) -> Prepared:
     n_vertices, n_arcs = arcs.n_vertices, len(arcs.columns)
     A = _csr(arcs.indptr, arcs.columns, n_vertices)
     if A.diagonal().any():
-        arcs = arcs.select(arcs.rows != arcs.columns)
+        arcs = arcs._replace(values=None).select(arcs.rows != arcs.columns)
         A = _csr(arcs.indptr, arcs.columns, n_vertices)
 
     T = A.T.tocsr()
@@ -136,7 +164,8 @@ def prepare(arcs: Arcs) -> Prepared:
 
     # P·A·Pᵀ = P·(P·A)ᵀ for a symmetric A: both permutations move whole, sorted rows.
     ranked = A[order].T.tocsr()[order]
-    return Prepared(Adjacency(ranked.indptr, ranked.indices), order, rank, dropped)
+    adjacency = Adjacency(ranked.indptr, ranked.indices)
+    return Prepared(adjacency, order, rank, dropped, A.nnz == T.nnz)
 
 
 def _csr(

@@ -227,7 +227,7 @@ def test_from_edges(edges, names):
 @pytest.mark.parametrize(
     ("edges", "message"),
     [
-        (np.ones((2, 5), int), r"edges\.T"),
+        (np.ones((3, 5), int), r"edges\[:, :2\]"),
         ([(0, 1), (0, 1, 2)], "edge 1"),
         (["ab"], "edge 0"),
         ([([0], [1])], "hashable"),

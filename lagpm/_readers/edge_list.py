@@ -15,15 +15,8 @@ from lagpm._readers import pairs
 from lagpm._readers.detect import unread_format
 from lagpm._readers.fields import as_integer, find_delimiter, is_count, is_number, split
 from lagpm._readers.text import Line, TextFile
+from lagpm._readers.titles import end_columns
 
-_THING = "(node|vertex|id|name|gene|protein|user|interactor)"
-_END_TITLES = [
-    (f"{_THING}+[1a]", f"{_THING}+[2b]"),
-    (f"{_THING}*(source|src){_THING}*", f"{_THING}*(target|dst|dest|destination){_THING}*"),
-    (f"{_THING}*from{_THING}*", f"{_THING}*to{_THING}*"),
-    (f"start{_THING}+", f"end{_THING}+"),
-    ("head", "tail"),
-]
 # A leading zero, other than in a fraction, an exponent, a date or a time.
 _PADDED_NUMBER = re.compile(r"0(?<![0-9.:/]0)(?<![0-9eE][+-]0)[0-9]")
 _EITHER_WAY = "Pass header=True if it is a header, or header=False if it is an edge."
@@ -175,7 +168,7 @@ def _find_titles(
     """After well-known titles such as "source, target": the next line, their columns, the width."""
     rows = [split(line.text, table.delimiter) for line in head]
     for index, fields in enumerate(rows[:5]):
-        columns = _end_columns(fields)
+        columns = end_columns(fields)
         if columns is None:
             continue
         # Titles with spaces in them do not line up with columns that spaces divide.
@@ -192,19 +185,6 @@ def _find_titles(
         following = head[index + 1] if index + 1 < len(head) else None
         return following, columns, len(fields)
     return None
-
-
-def _end_columns(fields: list[str]) -> tuple[int, int] | None:
-    titles = [re.sub(r"[\W_]", "", field).lower() for field in fields]
-    found = []
-    for patterns in _END_TITLES:
-        sources, targets = (
-            [column for column, title in enumerate(titles) if re.fullmatch(pattern, title)]
-            for pattern in patterns
-        )
-        if sources and targets:
-            found.append((sources[0], targets[0]))
-    return min(found, key=max, default=None)
 
 
 def _is_title_row(table: _Table, head: list[Line]) -> bool:

@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
 
 from lagpm._readers.text import Line
 
@@ -13,6 +14,8 @@ _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _TWO_SPACED_NUMBERS = re.compile(rf"\s*{_NUMBER}\s+{_NUMBER}(\s|$)")
 # A quoted name, networkx's attribute dictionary, a comment, or a bare word.
 _SPACED_FIELD = re.compile(r'"([^"]*)"(?!\S)|(\{.*\})|(?<=\s)[#%](?:\s.*|$)|(\S+)')
+
+_PADDED = re.compile("[+-]?0[0-9]").match
 
 is_number = re.compile(_NUMBER).fullmatch
 is_count = re.compile("[0-9]{1,30}").fullmatch
@@ -46,9 +49,22 @@ def split(text: str, delimiter: str | None) -> list[str]:
 
 def as_integer(field: str) -> int | None:
     """The integer written as 7, 7.0 or 7e+00. A padded 007 is a name, and gives None."""
-    if len(field) > 100 or not is_number(field) or re.match(r"[+-]?0[0-9]", field):
+    if len(field) > 100 or not is_number(field) or _PADDED(field):
         return None
     if field.isdigit():
         return int(field)
     value = Decimal(field)
     return int(value) if value == value.to_integral_value() else None
+
+
+def typed(fields: Sequence[str | None]) -> list[Any] | None:
+    """Labels: numbers if all are numbers and otherwise text. None if all are missing."""
+    distinct = {field for field in fields if field}
+    if not distinct:
+        return None
+    values: dict[str | None, Any] = {field: field for field in distinct}
+    if all(is_number(field) and not _PADDED(field) for field in distinct):
+        for field in distinct:
+            integer = as_integer(field)
+            values[field] = float(field) if integer is None else integer
+    return list(map(values.get, fields))

@@ -67,8 +67,9 @@ def from_dense(data: Any) -> Arcs:
     positions = (values != 0).nonzero()[0]
     indptr = positions.searchsorted(np.arange(n_vertices + 1) * n_vertices)
     arcs = Arcs(indptr, positions % max(n_vertices, 1))
-    _refuse_nan(arcs, values[positions])
-    return arcs
+    values = values[positions]
+    _refuse_nan(arcs, values)
+    return arcs._replace(values=None if values.dtype == np.bool_ else values)
 
 
 def _side(shape: tuple[int, ...]) -> int:
@@ -115,6 +116,7 @@ def _refuse_nan(arcs: Arcs, values: NDArray[Any]) -> None:
 
 def _drop_zeros(arcs: Arcs, values: NDArray[Any]) -> Arcs:
     kind = _numbers(values).dtype.kind
+    arcs = arcs._replace(values=None if kind == "b" else values)
     if not len(values) or (kind in "biuf" and values.min() > 0):
         return arcs
     _refuse_nan(arcs, values)

@@ -71,7 +71,9 @@ def read_matrix_market(file: TextFile) -> Source:
         rows, columns, values = rows[values != 0], columns[values != 0], values[values != 0]
     else:
         rows, columns = indices.T.astype(np.int32) - 1
-    return Source(from_entries(n_vertices, rows, columns, values), np.arange(1, n_vertices + 1))
+    arcs = from_entries(n_vertices, rows, columns, values)
+    mirror = -1 if "skew-symmetric" in words else int(triangular)
+    return Source(arcs, np.arange(1, n_vertices + 1), mirror=mirror)
 
 
 def _sizes(file: TextFile, line: Line, dense: bool) -> tuple[int, int]:

@@ -18,10 +18,12 @@ def from_edges(edges: Any) -> Source:
         if np.ma.is_masked(edges):
             raise GraphError("some ends of the edges are masked. Drop those rows first.")
         edges = np.asarray(edges)
+        if edges.ndim == 2 and edges.shape[0] == 2 != edges.shape[1]:
+            edges = edges.T
         if edges.size and (edges.ndim != 2 or edges.shape[1] != 2):
             raise GraphError(
-                f"the edges have shape {edges.shape}, but must have shape (m, 2). "
-                "Pass edges.T for two rows, or edges[:, :2] to leave out further columns."
+                f"the edges have shape {edges.shape}, but must have shape (m, 2) or (2, m). "
+                "Pass edges[:, :2] to leave out further columns."
             )
         if edges.dtype.kind in "iu":
             return from_ids(edges.reshape(-1, 2))
@@ -52,15 +54,16 @@ def from_edges(edges: Any) -> Source:
     return from_names(names, ends)
 
 
-def from_networkx(graph: Any) -> Source:
-    return from_names(list(graph), [end for edge in graph.edges() for end in edge])
+def from_numbers(names: NDArray[Any], sources: NDArray[Any], targets: NDArray[Any]) -> Source:
+    """Vertex i is names[i], and edge k leads from vertex sources[k] to vertex targets[k]."""
+    return Source(arcs_from_pairs(len(names), sources, targets), names, ends=(sources, targets))
 
 
 def from_names(names: Sequence[Any], ends: Sequence[Any]) -> Source:
     """Vertex i is names[i], and edge k joins ends[2k] and ends[2k + 1]."""
     number = {name: index for index, name in enumerate(names)}
     numbers = np.fromiter(map(number.__getitem__, ends), np.int32, len(ends))
-    return Source(arcs_from_pairs(len(names), numbers[::2], numbers[1::2]), name_array(names))
+    return from_numbers(name_array(names), numbers[::2], numbers[1::2])
 
 
 def from_ids(edges: NDArray[Any]) -> Source:
@@ -76,7 +79,7 @@ def from_ids(edges: NDArray[Any]) -> Source:
         numbers = inverse.reshape(-1, 2)
     if largest < 2**63:
         names = names.astype(np.int64, copy=False)
-    return Source(arcs_from_pairs(len(names), numbers[:, 0], numbers[:, 1]), names)
+    return from_numbers(names, numbers[:, 0], numbers[:, 1])
 
 
 def name_array(names: Sequence[Any]) -> NDArray[Any]:

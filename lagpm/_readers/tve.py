@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from lagpm._prepare import Source
-from lagpm._readers.fields import as_integer, is_count, split
-from lagpm._readers.pairs import from_names, name_array
+from lagpm._readers.fields import is_count, split, typed
+from lagpm._readers.pairs import from_names
 from lagpm._readers.text import Line, TextFile
 
 
@@ -12,6 +12,7 @@ def read_tve(file: TextFile) -> Source:
     title = None
     labels: dict[int, str | None] = {}
     ends: list[int] = []
+    edge_labels: list[str | None] = []
     for line in file.lines():
         kind, *fields = split(line.text, None) or [""]
         if kind == "t":
@@ -26,6 +27,7 @@ def read_tve(file: TextFile) -> Source:
             labels[int(fields[0])] = fields[1] if len(fields) > 1 else None
         elif kind == "e" and len(fields) > 1 and is_count(fields[0]) and is_count(fields[1]):
             ends += int(fields[0]), int(fields[1])
+            edge_labels.append(fields[2] if len(fields) > 2 else None)
         else:
             raise file.error(
                 line,
@@ -40,14 +42,9 @@ def read_tve(file: TextFile) -> Source:
         _check_counts(file, title, len(labels), len(ends) // 2)
 
     names = sorted(labels)
-    source = from_names(names, ends)
-    distinct = set(labels.values())
-    if distinct <= {None}:
-        return source
-    integers = {label: as_integer(label or "") for label in distinct}
-    if None in integers.values():
-        return source._replace(labels=name_array([labels[name] for name in names]))
-    return source._replace(labels=name_array([integers[labels[name]] for name in names]))
+    return from_names(names, ends)._replace(
+        labels=typed([labels[name] for name in names]), edge_labels=typed(edge_labels), mirror=1
+    )
 
 
 def _check_counts(file: TextFile, title: Line, n_vertices: int, n_edges: int) -> None:

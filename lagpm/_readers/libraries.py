@@ -1,0 +1,54 @@
+"""The graphs of networkx and igraph, with their attributes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lagpm._prepare import Attributes, Source
+from lagpm._readers.pairs import from_names, from_numbers, name_array
+
+
+def from_networkx(graph: Any) -> Source:
+    edges = list(graph.edges(data=True))
+    source = from_names(list(graph), [end for edge in edges for end in edge[:2]])
+    vertices = [record for _, record in graph.nodes(data=True)]
+    return with_attributes(
+        source._replace(mirror=int(not graph.is_directed())),
+        by_key(vertices),
+        by_key([edge[2] for edge in edges]),
+    )
+
+
+def from_igraph(graph: Any) -> Source:
+    ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
+    has_names = "name" in graph.vs.attributes()
+    names = name_array(graph.vs["name"] if has_names else range(graph.vcount()))
+    source = from_numbers(names, ends[:, 0], ends[:, 1])
+    vertices, edges = (
+        {key: partial(items.get_attribute_values, key) for key in items.attributes()}
+        for items in (graph.vs, graph.es)
+    )
+    return with_attributes(source._replace(mirror=int(not graph.is_directed())), vertices, edges)
+
+
+def by_key(records: Sequence[Mapping[str, Any]]) -> Attributes:
+    """The attributes that any of the records has. The others have None."""
+
+    def gather(key: str) -> list[Any]:
+        return [record.get(key) for record in records]
+
+    keys = dict.fromkeys(key for record in records for key in record)
+    return {key: partial(gather, key) for key in keys}
+
+
+def with_attributes(source: Source, vertices: Attributes, edges: Attributes) -> Source:
+    """As in networkx, the weights are the attribute "weight", and 1 where it is missing."""
+    source = source._replace(vertex_attributes=vertices, edge_attributes=edges)
+    if "weight" not in edges:
+        return source
+    weights = [1 if weight is None else weight for weight in edges["weight"]()]
+    return source._replace(weights=np.fromiter(weights, object, len(weights)))
