@@ -6,13 +6,14 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 from .algebra import factors_of
 from .steps import (
     Count,
     Entry,
     Fold,
+    Given,
     Listing,
     Local,
     Mask,
@@ -88,11 +89,15 @@ def _root_of(result: Result) -> Table:
     return next(step for step in walk([result]) if isinstance(step, Table)).chain[0]
 
 
+def _is_computed(step: Step) -> TypeGuard[Result]:
+    return isinstance(step, Result) and not isinstance(step, Given)
+
+
 def passes(outputs: Iterable[Step]) -> tuple[Nest, ...]:
     """Group the results that the outputs need into nests, each after those that it reads."""
-    results = [s for s in walk(outputs, through_results=True) if isinstance(s, Result)]
+    results = [s for s in walk(outputs, through_results=True) if _is_computed(s)]
     steps = {result: walk([result])[:-1] for result in results}
-    reads = {result: [s for s in steps[result] if isinstance(s, Result)] for result in results}
+    reads = {result: [s for s in steps[result] if _is_computed(s)] for result in results}
     stage: dict[Result, int] = {}
     for result in results:
         stage[result] = max((stage[source] + 1 for source in reads[result]), default=0)

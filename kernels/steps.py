@@ -142,6 +142,18 @@ class Neighbours(Matrix):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Related(Matrix):
+    """X = S·R, where the relation R is the part of A at the ascending positions that are given.
+
+    Labels, arcs and pruned candidates all reach a plan this way, as arguments of its code.
+    """
+
+    vertex: Table
+    side: Side
+    positions: Given
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Everything(Matrix):
     """All vertices, from which another component of a pattern starts."""
 
@@ -261,6 +273,14 @@ class Total(Result):
     @property
     def arity(self) -> int:
         return len(self.folds[0].key)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Given(Result):
+    """An array that the caller supplies, about vertices or about positions. No pass computes it."""
+
+    slot: int
+    arity: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
