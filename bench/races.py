@@ -1,6 +1,6 @@
 """Cases in which lagpm and its peers do the same work on the same graphs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import geometric_mean
@@ -125,19 +125,9 @@ class Race:
             row["lagpm, 1 thread"] = ours[1].seconds
         announce(row | {"next": ", ".join(peer.name for peer in peers)})
 
-        for peer in peers:
-            try:
-                theirs = self._measure(peer, run, dataset)
-            except PeerUnavailable as reason:
-                hint = f" (see --{peer.option})" if peer.option else ""
-                report.note(f"{peer.name} was left out: {reason}{hint}.")
-                row[peer.name] = None
-                continue
-            row[peer.name] = Bounded(theirs.seconds, theirs.stopped)
-            if not theirs.stopped:
-                where = f"{peer.name} on {dataset.name}"
-                checks.require_equal(peer.arrange(ours[0].result), theirs.result, where)
-                checked.append(peer.name)
+        peer_times, agreed = run_peers(peers, ours[0].result, run, dataset, self.limit, report)
+        row |= peer_times
+        checked += agreed
 
         for target in self.targets:
             times = [row[peer.name] for peer in target.peers if row[peer.name]]
@@ -155,16 +145,39 @@ class Race:
         name = "speed-up" if len(self.targets) == 1 else f"× {target.rival}"
         return name, f"{name}, 1 thread"
 
-    def _measure(self, peer: Peer, run: Run, dataset: Dataset) -> Timing:
-        key = (peer, dataset)
-        if key not in run.peer_timings:
-            root = run.peer_paths.get(peer.option or "")
-            job = Job(dataset, root, run.threads, run.limit or self.limit)
-            try:
-                run.peer_timings[key] = peer.measure(job)
-            except TimeoutError:
-                run.peer_timings[key] = Timing(job.limit)
-        return run.peer_timings[key]
+
+def run_peers(
+    peers: Sequence[Peer], ours: Any, run: Run, dataset: Dataset, limit: float, report: Report
+) -> tuple[dict[str, Bounded | None], list[str]]:
+    """Each peer's time, and the names of those that finished with lagpm's result."""
+    times: dict[str, Bounded | None] = {}
+    agreed = []
+    for peer in peers:
+        try:
+            theirs = _measure(peer, run, dataset, limit)
+        except PeerUnavailable as reason:
+            hint = f" (see --{peer.option})" if peer.option else ""
+            report.note(f"{peer.name} was left out: {reason}{hint}.")
+            times[peer.name] = None
+            continue
+        times[peer.name] = Bounded(theirs.seconds, theirs.stopped)
+        if not theirs.stopped:
+            checks.require_equal(
+                peer.arrange(ours), theirs.result, f"{peer.name} on {dataset.name}"
+            )
+            agreed.append(peer.name)
+    return times, agreed
+
+
+def _measure(peer: Peer, run: Run, dataset: Dataset, limit: float) -> Timing:
+    key = (peer, dataset)
+    if key not in run.peer_timings:
+        job = Job(dataset, run.peer_paths.get(peer.option or ""), run.threads, run.limit or limit)
+        try:
+            run.peer_timings[key] = peer.measure(job)
+        except TimeoutError:
+            run.peer_timings[key] = Timing(job.limit)
+    return run.peer_timings[key]
 
 
 def _mean(ratios: list[Any]) -> Bounded | None:

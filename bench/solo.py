@@ -138,12 +138,13 @@ def _two_calls(count: Callable[[], Any]) -> tuple[dict[str, float], Any]:
     return {"first call": first.seconds, "second": second.seconds}, first.result
 
 
-def _peak_memory(count: Callable[[], Any]) -> tuple[dict[str, float], Any]:
-    def megabytes(field: str) -> float:
-        # getrusage would report the parent's peak, which a child inherits.
-        [kilobytes] = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
-        return int(kilobytes) * 1024 / 1e6
+def megabytes(field: str) -> float:
+    # getrusage would report the parent's peak, which a child inherits.
+    [kilobytes] = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
+    return int(kilobytes) * 1024 / 1e6
 
+
+def _peak_memory(count: Callable[[], Any]) -> tuple[dict[str, float], Any]:
     loaded = megabytes("VmRSS")
     result = count()
     size = getattr(result, "nbytes", 0) / 1e6
