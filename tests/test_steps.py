@@ -186,6 +186,7 @@ def vary_methods(monkeypatch, rng):
         "sets._CALL_ENTRIES": (-1000, 1000),
         "sets._SEARCH_ENTRIES": (0, 1000),
         "folds._MASK_PER_TERM": (0, 1000),
+        "folds._REREADS_PER_TERM": (0, 1000),
         "keyed._DENSE_WORDS": (1, 30),
         "keyed._SORTED_ENTRIES": (0, 1000),
         "keyed._BAND_ENTRIES": (0, 2),

@@ -18,6 +18,8 @@ from .values import Evaluator
 
 # A mask is worth copying if it has at most this many entries for each term of the product.
 _MASK_PER_TERM = 2
+# Dot products are faster than a row-wise product until they reread this many entries per term.
+_REREADS_PER_TERM = 3
 
 
 class Folds:
@@ -42,14 +44,15 @@ class Folds:
         is_same = product.mask is frame.table.matrix and mask.lengths.sum() == frame.size
         X, A = Y if is_same else mask.stored().matrix, neighbours.store.matrix
         # Both ways read each N(t); the dot products also read X once for each t, but in order.
-        if mask.lengths @ segments.lengths_of(frame.offsets) < neighbours.lengths.sum():
+        rereads = mask.lengths @ segments.lengths_of(frame.offsets)
+        if rereads < _REREADS_PER_TERM * neighbours.entries_read:
             result = library.transposed_product(X, A, Y)
         else:
             result = library.product(Y, A, X)
         return segments.sums(result.values, result.offsets)
 
     def _is_worth_copying(self, mask: Sets, terms: Sets) -> bool:
-        limit = min(self._max_entries, _MASK_PER_TERM * terms.lengths.sum())
+        limit = min(self._max_entries, _MASK_PER_TERM * terms.entries_read)
         return bool(mask.lengths.sum() <= limit)
 
     def keyed(self, fold: Fold, product: KeyedProduct, frame: Frame) -> Block | None:

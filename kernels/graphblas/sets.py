@@ -19,6 +19,7 @@ from .segments import Indices
 _CALL_ENTRIES = 1 << 14
 # Searching a row for one vertex takes about as long as reading this many entries.
 _SEARCH_ENTRIES = 16
+_SAMPLED_ROWS = 1024
 
 
 class Store:
@@ -118,6 +119,12 @@ class Sets:
             return self.store.ends.take(self.rows) - self.starts
         return np.maximum(self.store.locate(self.rows, self.high) - self.starts, 0)
 
+    @lazy
+    def entries_read(self) -> int:
+        """About how many entries the store's rows hold, cuts aside. It only guides choices."""
+        stride = max(len(self.rows) // _SAMPLED_ROWS, 1)
+        return int(self.store.lengths.take(self.rows[::stride]).sum()) * stride
+
     @property
     def packed(self) -> Sets:
         """The same sets in a store of their own."""
@@ -190,9 +197,7 @@ class Sets:
     def _mask_of(self, other: Sets) -> Sets:
         mask = self._within(other.low, other.high).stored()
         store, rows = other.store, other.rows
-        if isinstance(store, Triangle) and (
-            store.lengths.take(rows).sum() > _SEARCH_ENTRIES * len(mask.columns)
-        ):
+        if isinstance(store, Triangle) and other.entries_read > _SEARCH_ENTRIES * len(mask.columns):
             return self._like(library.masked_columns(store.transpose.matrix, rows, mask.matrix))
         return self._like(library.masked_rows(store.matrix, rows, mask.matrix))
 

@@ -1,0 +1,131 @@
+"""A pass of colour coding: SpMM through `mxm`, in batches of columns, and joins through numpy."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache, partial
+from typing import Any
+
+import graphblas as gb
+import numpy as np
+from numpy.typing import NDArray
+
+from ...semirings.colours import holds, splits, subsets
+from ..backend import Stop
+from ..colour_pass import ColourProgram, Filler
+from ..colour_steps import ColourTable, Join, Spread
+from . import library
+
+_MAX_BLOCK_ROWS = 2048
+_MAX_BLOCK_BYTES = 1 << 25
+_LINK_BYTES = 64
+_BATCH_CELLS = 1 << 16  # the products of a join that are formed at once, within the cache
+
+
+class Program(ColourProgram):
+    slice_seconds = 5e-3
+
+    @staticmethod
+    def needs(step: ColourTable) -> tuple[int, int]:
+        k, index_bytes, link_bytes = step.colouring.n_colours, 0, 0
+        for op in step.operations:
+            if isinstance(op, Join):
+                index_bytes += 24 * step.colouring.width(op.size) * math.comb(op.size, op.left.size)
+            else:
+                index_bytes += k * math.comb(k, op.size) * 5
+                link_bytes = max(link_bytes, _LINK_BYTES * op.source.places.count)
+        return index_bytes, _row_bytes(step) + link_bytes + 16 * _BATCH_CELLS
+
+    def block_rows(self, spare_bytes: int) -> int:
+        rows = min(spare_bytes // 2, _MAX_BLOCK_BYTES) // _row_bytes(self.step)
+        return min(1 + rows, _MAX_BLOCK_ROWS)
+
+    def filler(self, spare_bytes: int, stop: Stop) -> Filler:
+        return partial(self._fill, spare_bytes=min(spare_bytes // 2, _MAX_BLOCK_BYTES), stop=stop)
+
+    def _fill(self, first: int, last: int, spare_bytes: int, stop: Stop) -> None:
+        for start, end in zip(self.starts[first:last], self.ends[first:last], strict=True):
+            rows, values = self.order[start:end], {}
+            for op in self.operations:
+                if isinstance(op, Join):
+                    values[op] = self._join(op, values[op.left], values[op.right], stop)
+                else:
+                    with library.one_thread():
+                        values[op] = self._spread(op, rows, spare_bytes, stop)
+            result = values[self.step.value]
+            self.table[rows] = (result.sum(0, keepdims=True) if self.step.summed else result).T
+
+    def _spread(self, op: Spread, rows: NDArray[Any], spare_bytes: int, stop: Stop) -> NDArray[Any]:
+        """One row of the result for each colour set, and one column for each row of the block."""
+        colouring, source = self.step.colouring, self.inputs[op.source]
+        indptr, indices = op.links.csr
+        lengths = indptr[rows + 1] - indptr[rows]
+        lanes = np.repeat(np.arange(len(rows)), lengths)
+        linked = indices[np.arange(len(lanes)) + (indptr[rows + 1] - lengths.cumsum())[lanes]]
+        result = np.zeros((colouring.width(op.size), len(rows)), source.dtype)
+        if op.same_vertex:
+            result[:, lanes] = source[linked].T
+            return result
+        # Source rows of one colour number their columns alike, so L gets a row for each colour.
+        own, linked_colours = self.colours[self.step][rows[0]], self.colours[op.source][linked]
+        by_colour = linked_colours.argsort(kind="stable")
+        by_colour = by_colour[linked_colours[by_colour] != own]
+        if not len(by_colour):
+            return result
+        keys = linked_colours[by_colour].astype(np.int64) * len(rows) + lanes[by_colour]
+        groups, offsets = np.unique(keys, return_index=True)
+        used, columns = np.unique(linked[by_colour], return_inverse=True)
+        L = library.matrix(np.append(offsets, len(keys)), columns, len(used), is_sorted=False)
+        bounds = groups.searchsorted(np.arange(colouring.n_colours + 1) * len(rows))
+        batch = 1 + spare_bytes // (source.itemsize * (len(used) + 4 * len(groups)))
+        for first in range(0, source.shape[1], batch):
+            stop.check()
+            sums = _dense_product(L, source[used, first : first + batch])
+            for colour in np.flatnonzero(np.diff(bounds)).tolist():
+                targets = _columns(colouring.n_colours, op.size, own, colour, first, batch)
+                kept, part = np.flatnonzero(targets >= 0), slice(*bounds[colour : colour + 2])
+                result[targets[kept, None], groups[part] % len(rows)] += sums[part, kept].T
+        result *= 2.0**-colouring.precision.shift
+        return result
+
+    def _join(self, op: Join, left: NDArray[Any], right: NDArray[Any], stop: Stop) -> NDArray[Any]:
+        lefts, rights = splits(self.step.colouring.n_colours - 1, op.left.size, op.right.size)
+        result = np.empty((len(lefts), left.shape[1]), left.dtype)
+        batch = 1 + _BATCH_CELLS // (lefts.shape[1] * left.shape[1])
+        for first in range(0, len(lefts), batch):
+            stop.check()
+            sets = slice(first, first + batch)
+            np.einsum("stv,stv->sv", left[lefts[sets]], right[rights[sets]], out=result[sets])
+        return result
+
+
+def _row_bytes(step: ColourTable) -> int:
+    """A row's values, and a copy of each that a join or a transpose may make."""
+    columns = sum(step.colouring.width(op.size) for op in step.operations)
+    return 2 * (columns + 1) * step.colouring.precision.itemsize
+
+
+def _dense_product(L: library.Operand, dense: NDArray[Any]) -> NDArray[Any]:
+    """L·M for a pattern L without empty rows."""
+    M = library.Operand(gb.Matrix.ss.import_fullr(dense, take_ownership=True, name="M"))
+    B = library.Operand(L.data.mxm(M.data, gb.semiring.plus_second[M.data.dtype]).new(name="B"))
+    shape, parts = B.data.shape, B.data.ss.unpack("fullr")
+    return np.broadcast_to(parts["values"], shape)
+
+
+def _columns(
+    n_colours: int, size: int, own: int, other: int, first: int, count: int
+) -> NDArray[np.int32]:
+    """Where some columns of a row of the other colour go in a row of one's own; -1 for nowhere."""
+    with_colour, places = _translation(n_colours, size)
+    return places[own, with_colour[other, first : first + count]]
+
+
+@lru_cache(maxsize=64)
+def _translation(n_colours: int, size: int) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
+    """For each colour, the sets that hold it, and each set's number among those that do not."""
+    sets = subsets(n_colours, size)
+    has = np.array([holds(sets, colour) for colour in range(n_colours)])
+    return has.nonzero()[1].reshape(n_colours, -1), np.where(
+        has, -1, (~has).cumsum(1, np.int32) - 1
+    )
