@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 if not _os.path.isdir(_os.path.join(__path__[0], "kernels")):
     __path__.append(_os.path.dirname(__path__[0]))
 
+from lagpm._batch import Batch
 from lagpm._counts import (
     CoreCounts,
     core_counts,
@@ -15,6 +16,7 @@ from lagpm._counts import (
     count_pattern,
     count_patterns,
 )
+from lagpm._embeddings import Embeddings
 from lagpm._errors import (
     ArgumentTypeError,
     CountOverflowError,
@@ -25,22 +27,27 @@ from lagpm._errors import (
     MemoryBudgetError,
     MissingExtraError,
     MissingFileError,
+    MissingNamesError,
     OptionError,
     OutOfReachWarning,
     PatternError,
     RunTimeoutError,
 )
+from lagpm._frequent import frequent_patterns
 from lagpm._graph import Graph, read_graph
 from lagpm._local import count_orbits, local_counts
 from lagpm._motifs import count_cliques, count_motifs
 from lagpm._orbit_order import Orbit, orbit_columns
 from lagpm._pattern import Pattern
 from lagpm._plan import Plan, plan
+from lagpm._significance import Significance, motif_significance
 
 __all__ = [
     "ArgumentTypeError",
+    "Batch",
     "CoreCounts",
     "CountOverflowError",
+    "Embeddings",
     "FileAccessError",
     "Graph",
     "GraphError",
@@ -49,6 +56,7 @@ __all__ = [
     "MemoryBudgetError",
     "MissingExtraError",
     "MissingFileError",
+    "MissingNamesError",
     "OptionError",
     "Orbit",
     "OutOfReachWarning",
@@ -56,6 +64,7 @@ __all__ = [
     "PatternError",
     "Plan",
     "RunTimeoutError",
+    "Significance",
     "core_counts",
     "count_cliques",
     "count_homomorphisms",
@@ -63,7 +72,9 @@ __all__ = [
     "count_orbits",
     "count_pattern",
     "count_patterns",
+    "frequent_patterns",
     "local_counts",
+    "motif_significance",
     "orbit_columns",
     "plan",
     "read_graph",

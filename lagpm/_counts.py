@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from lagpm._planner.covers import cores
 from lagpm._planner.fringes import plan_whole_core
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import Term, term_of
+from lagpm._results import Naming, named
 from lagpm._subject import Subject
 from lagpm.kernels.steps import Listing
 from lagpm.semirings import integers
@@ -102,6 +103,10 @@ class CoreCounts(NamedTuple):
     cores_per_copy: int
     """In how many ways the core lies in the pattern."""
 
+    def to_frame(self) -> Any:
+        """A pandas data frame: a column of names for each vertex of the core, and the counts."""
+        return cast(Any, self.matches).to_frame().assign(count=self.counts)
+
 
 def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCounts:
     """Each match of the pattern's core, with the number of copies that it is the core of.
@@ -120,7 +125,9 @@ def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCou
     order = np.lexsort(matches.T[::-1])
     return CoreCounts(
         tuple(sorted(plan.match.vertices)),
-        matches[order],
+        named(
+            matches[order], Naming(graph._names, sorted(plan.match.vertices), holds_vertices=True)
+        ),
         integers.narrowed(rows.values[order]),
         term.automorphisms // plan.factor,
     )

@@ -49,5 +49,9 @@ class MissingExtraError(LagpmError, ModuleNotFoundError):
     """An optional package is needed and not installed."""
 
 
+class MissingNamesError(LagpmError, AttributeError):
+    """An array was derived from a result, so it cannot tell what its rows stand for."""
+
+
 class OutOfReachWarning(UserWarning):
     """The estimated time of a request is hours or more."""

@@ -55,6 +55,8 @@ class Graph:
     <Graph: 3 vertices, 3 edges; dropped self_loops=1>
     """
 
+    _names_by_item: Sequence[NDArray[Any] | None] = ()  # of a `disjoint_union`
+
     def __init__(self, data: object, *, labels: Any = None, edge_labels: Any = None) -> None:
         if isinstance(data, Graph):
             vars(self).update(vars(data))
@@ -268,14 +270,18 @@ def as_graph(data: object) -> Graph:
 
 def disjoint_union(items: Sequence[object]) -> tuple[Graph, NDArray[np.int64]]:
     """The items side by side: vertex v of item i is vertex offsets[i] + v of one graph."""
-    blocks = []
+    blocks, names = [], []
     for index, item in enumerate(items):
         try:
-            blocks.append(_arcs_of(item) if isinstance(item, Graph) else _read(item).arcs)
+            source = Source(_arcs_of(item), item._names) if isinstance(item, Graph) else _read(item)
         except LagpmError as error:
             raise type(error)(f"item {index} of the list of graphs: {error}") from None
+        blocks.append(source.arcs)
+        names.append(source.names)
     arcs, offsets = block_diagonal(blocks)
-    return Graph(Source(arcs)), offsets
+    union = Graph(Source(arcs))
+    union._names_by_item = names
+    return union, offsets
 
 
 def _worth_keeping(source: Source, prepared: Prepared) -> Arcs | None:

@@ -19,8 +19,10 @@ from lagpm._graph import Graph, _is_graphblas
 from lagpm._options import Options, Run, flag
 from lagpm._orbit_order import orbit_columns
 from lagpm._pattern import Pattern
+from lagpm._places import orbit_titles
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import flipped, term_of
+from lagpm._results import Naming, named
 from lagpm._shape import Shape, edges_of
 from lagpm._subject import Subject
 from lagpm.kernels.backend import Rows
@@ -103,7 +105,8 @@ def _local(subject: Subject, query: Query, n_roles: int, run: Run) -> list[Any]:
         ]
         if query.unordered:
             results = [upper + upper.T for upper in results]
-    return list(map(_like, subject.items, results))
+    namings = (Naming(names, is_symmetric=query.unordered) for names in subject.names)
+    return list(map(_like, subject.items, map(named, results, namings)))
 
 
 def count_orbits(
@@ -129,13 +132,19 @@ def count_orbits(
     [[1, 1, 0, 0], [2, 0, 1, 0], [1, 1, 0, 0]]
     """
     run = Run.start(options)
-    orbit_columns(k, per=per)  # checks both
+    titles = orbit_titles(len(orbit_columns(k, per=per)))  # checks both
     query = _orbit_query(k, per, Maps.of_copies(flag("induced", induced)), run.strategy)
     subject = Subject(graph)
     if per == "vertex":
-        return subject.shaped(_split(_per_vertex(subject, query, run), subject.offsets))
-    rows, _, values = _per_pair(subject, query, run)
-    return subject.shaped(_split(values, rows.searchsorted(subject.offsets)))
+        results = _split(_per_vertex(subject, query, run), subject.offsets)
+        namings = [Naming(names, titles) for names in subject.names]
+    else:
+        rows, columns, values = _per_pair(subject, query, run)
+        cuts, ends = rows.searchsorted(subject.offsets), np.column_stack([rows, columns])
+        ends -= subject.offsets[:-1].repeat(np.diff(cuts))[:, None]
+        results, parts = _split(values, cuts), zip(subject.names, pairwise(cuts), strict=True)
+        namings = [Naming(names, titles, ends[a:b]) for names, (a, b) in parts]
+    return subject.shaped(list(map(named, results, namings)))
 
 
 @cache

@@ -15,6 +15,7 @@ from lagpm._pattern import Pattern
 from lagpm._planner.cost import Costs
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import Term, with_one_more_edge
+from lagpm._results import Table
 from lagpm._shape import Shape
 from lagpm._subject import Subject, is_list_of_graphs
 from lagpm.kernels.adjacency import Adjacency
@@ -56,7 +57,7 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
         totals = [_enumerated(each._adjacency, k, maps, run) for each in graphs]
     else:
         totals = subject.totals(_query(k, maps, run.strategy), run)
-    return subject.shaped([dict(zip(_patterns(k), counts, strict=True)) for counts in totals])
+    return subject.shaped([Table(zip(_patterns(k), counts, strict=True)) for counts in totals])
 
 
 @cache
@@ -127,4 +128,4 @@ def _cliques(graph: Adjacency, limit: int | None, run: Run) -> dict[int, int]:
     largest = graph.max_upper_degree + 1
     step = Pivoting(ROOT, 1, min(limit or largest, largest))
     counts = Job.of([step], Costs(graph)).run(graph, run)[step]
-    return {size: count for size, count in enumerate(counts.tolist()) if count}
+    return Table((pair for pair in enumerate(counts.tolist()) if pair[1]), ("size", "count"))

@@ -164,6 +164,11 @@ class Pattern:
     def __repr__(self) -> str:
         return "Pattern({!r}{})".format(*self._arguments())
 
+    def _repr_svg_(self) -> str:
+        from lagpm._views.svg import as_svg
+
+        return as_svg(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (self._shape, [(site, int(ask), x) for site, ask, x in self._marks])
 

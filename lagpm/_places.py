@@ -13,6 +13,10 @@ from lagpm._graph import Graph
 NAME_COLUMNS = {"vertex": ("vertex",), "edge": ("source", "target")}
 
 
+def orbit_titles(n_orbits: int) -> list[str]:
+    return [f"orbit{column}" for column in range(n_orbits)]
+
+
 def edge_ends(graph: Graph) -> tuple[NDArray[Any], NDArray[Any]]:
     """The ends i < j of each edge, sorted by (i, j) like the rows of `count_orbits`."""
     return scipy.sparse.triu(graph.to_scipy(), format="csr").nonzero()

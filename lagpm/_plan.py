@@ -23,8 +23,11 @@ if TYPE_CHECKING:
 class Plan:
     """The steps that count one pattern. They are valid on any graph. Make one with `plan`."""
 
-    def __init__(self, answer: Answer, description: dict[str, Any], options: Options) -> None:
-        self._answer, self._description, self._options = answer, description, options
+    def __init__(
+        self, pattern: Pattern, answer: Answer, description: dict[str, Any], options: Options
+    ) -> None:
+        self._pattern, self._answer = pattern, answer
+        self._description, self._options = description, options
 
     def run(self, graph: Any, **options: Unpack[Options]) -> int:
         """The count in a graph. Options that were given to `plan` are the defaults."""
@@ -41,6 +44,11 @@ class Plan:
         from lagpm._plan_text import as_text
 
         return as_text(self._description)
+
+    def _repr_html_(self) -> str:
+        from lagpm._views.html import plan_as_html
+
+        return plan_as_html(self.to_dict(), self._pattern)
 
 
 def plan(
@@ -61,4 +69,4 @@ def plan(
     adjacency: Adjacency = reference_graph(20_000) if graph is None else as_graph(graph)._adjacency
     answer, _ = (planned_for if graph is None else planned)(query, adjacency, run)
     heading = {"pattern": str(pattern), "induced": bool(induced), "generated": graph is None}
-    return Plan(answer, heading | describe(answer, adjacency, run), options)
+    return Plan(pattern, answer, heading | describe(answer, adjacency, run), options)

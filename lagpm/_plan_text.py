@@ -27,7 +27,7 @@ _MEANINGS = {
     "induced": "induced matches of",
     "cliques": "ranked matches of",
 }
-_COLUMNS = ("step", "algebra", "mask", "semiring", "rows", "time")
+COLUMNS = ("step", "algebra", "mask", "semiring", "rows", "time")
 _LEGEND = "A is the adjacency matrix with vertices ranked by degree; L and U are its triangles."
 
 
@@ -51,18 +51,22 @@ def describe(answer: Answer, graph: Adjacency, run: Run) -> dict[str, Any]:
     }
 
 
-def as_text(plan: dict[str, Any]) -> str:
+def heading(plan: dict[str, Any]) -> list[str]:
     graph = "a generated graph" if plan["generated"] else "a graph"
     threads = "1 thread" if plan["threads"] == 1 else f"{plan['threads']} threads"
-    lines = [
+    return [
         f"Plan for {'induced ' * plan['induced']}{plan['pattern']} in {graph} of "
         f"{plan['n_vertices']:,} vertices and {plan['n_edges']:,} edges",
         f"By {' and '.join(plan['strategies'])}, on the {plan['backend']} back end with {threads}: "
         f"about {_units.duration(plan['seconds'])}, peak memory {_units.size(plan['peak_bytes'])}",
         _LEGEND,
     ]
-    tables = [[_COLUMNS, *map(_cells, each["steps"])] for each in plan["passes"]]
-    widths = [max(len(row[i]) for table in tables for row in table) for i in range(len(_COLUMNS))]
+
+
+def as_text(plan: dict[str, Any]) -> str:
+    lines = heading(plan)
+    tables = [[COLUMNS, *map(cells, each["steps"])] for each in plan["passes"]]
+    widths = [max(len(row[i]) for table in tables for row in table) for i in range(len(COLUMNS))]
     widths[1] = min(widths[1], 52)
     for number, table in enumerate(tables, 1):
         lines += ["", f"Pass {number}"]
@@ -70,8 +74,8 @@ def as_text(plan: dict[str, Any]) -> str:
     return "\n".join([*lines, "", f"count = {plan['count']}"])
 
 
-def _cells(step: dict[str, Any]) -> tuple[str, ...]:
-    texts = (step[column] or "" for column in _COLUMNS[:4])
+def cells(step: dict[str, Any]) -> tuple[str, ...]:
+    texts = (step[column] or "" for column in COLUMNS[:4])
     return *texts, _units.number(step["rows"]), _units.duration(step["seconds"])
 
 
@@ -104,7 +108,7 @@ class _Writer:
             if step not in fused and (line := self._line(step, products.get(step))):
                 table = step.table if isinstance(step, s.Fold | s.Listing) else step.home
                 rows = self._costs.sampler.rows(table or nest.root)
-                lines.append(dict(zip(_COLUMNS, line, strict=False), rows=rows, seconds=seconds))
+                lines.append(dict(zip(COLUMNS, line, strict=False), rows=rows, seconds=seconds))
                 seconds = 0.0
         return lines
 

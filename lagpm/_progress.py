@@ -1,30 +1,36 @@
-"""The progress bar of a run."""
+"""The progress bar of a run: text in a terminal, and HTML in a notebook."""
 
 from __future__ import annotations
 
+import importlib
 import sys
-from typing import Any
+import time
 
+from lagpm import _units
 from lagpm._options import Run
 
 _QUIET_SECONDS = 2.0
+_NOTEBOOK_INTERVAL = 0.2
 
 
 class Progress:
     """By default it appears only once a run has proved long, and only if someone is watching."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._bar: Any = None
+    def __init__(self, run: Run, activity: str = "counting") -> None:
+        self._run, self._activity = run, activity
+        self._bar: _TerminalBar | _NotebookBar | None = None
 
     def show(self, share: float) -> None:
+        share = min(max(share, 0.0), 1.0)
         if self._bar is None and self._is_wanted():
-            from tqdm.auto import tqdm
-
-            layout = "counting {percentage:3.0f}% |{bar}| {elapsed} < {remaining}"
-            self._bar = tqdm(total=1.0, initial=share, bar_format=layout, leave=False)
+            self._bar = (_NotebookBar if _is_in_notebook() else _TerminalBar)(self._activity)
         if self._bar is not None:
-            self._bar.update(min(share, 1.0) - self._bar.n)
+            # Time counts from the start of the run, which is earlier than that of the bar.
+            elapsed = self._run.elapsed
+            times = _units.duration(round(elapsed) or elapsed)
+            if 0.01 <= share < 1 and elapsed >= 1:
+                times += f", about {_units.duration(max(round(elapsed / share - elapsed), 1))} left"
+            self._bar.show(share, times)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -35,4 +41,48 @@ class Progress:
             return self._run.progress
         if self._run.elapsed < _QUIET_SECONDS:
             return False
-        return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        return _is_in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+
+
+def _is_in_notebook() -> bool:
+    """A shell with a kernel shows HTML; IPython in a terminal has none."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(shell, "kernel", None) is not None
+
+
+class _TerminalBar:
+    def __init__(self, activity: str) -> None:
+        from tqdm import tqdm
+
+        layout = activity + " {percentage:3.0f}% |{bar}| {desc:<28}"
+        self._tqdm = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0)
+
+    def show(self, share: float, times: str) -> None:
+        self._tqdm.desc = times
+        self._tqdm.update(share - self._tqdm.n)
+
+    def close(self) -> None:
+        self._tqdm.close()
+
+
+class _NotebookBar:
+    """A display that is updated in place, which needs no widget extension."""
+
+    def __init__(self, activity: str) -> None:
+        display = importlib.import_module("IPython.display").display
+        self._handle = display({"text/plain": activity}, raw=True, display_id=True)
+        self._activity, self._due = activity, 0.0
+
+    def show(self, share: float, times: str) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + _NOTEBOOK_INTERVAL
+        bar = f'<progress value="{share:.3f}" style="vertical-align:middle"></progress>'
+        forms = {
+            "text/plain": f"{self._activity} {share:.0%}, {times}",
+            "text/html": f"{self._activity} {bar} {share:.0%}, {times}",
+        }
+        self._handle.update(forms, raw=True)
+
+    def close(self) -> None:
+        self._handle.update({"text/plain": "", "text/html": ""}, raw=True)

@@ -31,6 +31,11 @@ class Subject:
             self.graph = as_graph(data)
             self.offsets = np.array([0, self.graph.n_vertices])
 
+    @property
+    def names(self) -> Sequence[Any]:
+        """For each graph, the names of its vertices, or None if they are their numbers."""
+        return self.graph._names_by_item if self.is_list else [self.graph._names]
+
     def shaped(self, results: list[T]) -> T | list[T]:
         """One result per graph, in the form that the graphs came in."""
         return results if self.is_list else results[0]

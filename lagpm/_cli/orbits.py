@@ -9,7 +9,7 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer, describe
-from lagpm._places import NAME_COLUMNS, row_names
+from lagpm._places import NAME_COLUMNS, orbit_titles, row_names
 
 
 def add(commands: Any) -> None:
@@ -32,7 +32,7 @@ def run(args: Namespace) -> Answer:
     counts = lagpm.count_orbits(graph, args.k, **options)
     places = NAME_COLUMNS[args.per]
     named = zip(row_names(graph, args.per), (row.tolist() for row in counts), strict=True)
-    header = [*places, *(f"orbit{column}" for column in range(len(orbits)))]
+    header = [*places, *orbit_titles(len(orbits))]
     columns = (describe(orbit.pattern) | {"role": orbit.role} for orbit in orbits)
     records = (dict(zip(places, names, strict=True), counts=row) for names, row in named)
     return Answer(

@@ -1,0 +1,152 @@
+"""A pattern as lines, arrowheads, discs and text, which SVG and matplotlib both draw.
+
+Places are complex numbers in pixels, with the imaginary axis pointing up.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lagpm._pattern import Pattern
+from lagpm._planner.covers import cores
+from lagpm._planner.terms import Term
+from lagpm._shape import shape_of
+from lagpm._views.layout import Points, layout
+
+CORE, FRINGE, INK, ABSENT, PAPER = "#1f5fa8", "#ffd58a", "#333333", "#c8372d", "#ffffff"
+_EDGE_LABEL = "#1b7340"
+_MAX_LABEL_LENGTH = 16
+_LETTER_WIDTH = 0.62  # of the font size
+_MAX_PIXELS = 900
+
+
+class Line(NamedTuple):
+    start: complex
+    end: complex
+    is_absent: bool
+
+
+class Arrowhead(NamedTuple):
+    corners: tuple[complex, ...]
+
+
+class Disc(NamedTuple):
+    centre: complex
+    radius: float
+    colour: str
+
+
+class Text(NamedTuple):
+    centre: complex
+    text: str
+    size: float
+    colour: str
+    has_backing: bool = False
+
+    @property
+    def reach(self) -> complex:
+        """From its centre to its upper right corner."""
+        return complex(_LETTER_WIDTH * len(self.text), 1.1) * self.size / 2
+
+
+Mark = Line | Arrowhead | Disc | Text
+
+
+class Picture(NamedTuple):
+    marks: list[Mark]
+    """In the order of painting."""
+    corner: complex
+    """The lower left one."""
+    size: complex
+
+
+def picture(pattern: Pattern, thumbnail: float | None = None) -> Picture:
+    """With numbered vertices and a key, or else a thumbnail of about that many pixels."""
+    shape = shape_of(pattern.n_vertices, pattern.edges)
+    core, absent = cores(Term(shape, 0))[0], pattern.absent
+    points = layout(shape, core, absent)
+    extent = max(np.ptp(points.real), np.ptp(points.imag), 1.0)
+    unit = min(80, _MAX_PIXELS / extent) if thumbnail is None else 0.8 * thumbnail / extent
+    points = points * unit
+    radius = min(10.0, unit / 7.5) if thumbnail is None else min(thumbnail / 12, unit / 4)
+    font = 12.0 if thumbnail is None else max(thumbnail / 6, 6.0)
+
+    marks: list[Mark] = [Line(points[u], points[v], True) for u, v in absent]
+    marks += _edges(pattern, points, radius, font)
+    for v, point in enumerate(points):
+        is_core = core >> v & 1
+        marks.append(Disc(point, radius, CORE if is_core else FRINGE))
+        if thumbnail is None and radius >= 7:
+            marks.append(Text(point, str(v), 1.1 * radius, PAPER if is_core else INK))
+    for v, label in enumerate(pattern.labels or ()):
+        if label is not None:
+            others = [sum(pair) - v for pair in (*pattern.edges, *absent) if v in pair]
+            marks.append(_beside(points[v], points[others], radius, _text(label, font, INK)))
+    if thumbnail is None:
+        corner, size = _bounds(marks)
+        marks += _key(corner + size.real / 2 - 10j, bool(absent))
+    return Picture(marks, *_bounds(marks))
+
+
+def printable(value: object) -> str:
+    """Without the characters that XML forbids or that have no shape."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", str(value))
+
+
+def _text(label: object, font: float, colour: str) -> Text:
+    text = printable(label)
+    if len(text) > _MAX_LABEL_LENGTH:
+        text = text[: _MAX_LABEL_LENGTH - 1] + "…"
+    return Text(0, text, font, colour, has_backing=True)
+
+
+def _edges(pattern: Pattern, points: Points, radius: float, font: float) -> list[Mark]:
+    arcs, labels = set(pattern.edges), pattern.edge_labels or {}
+    lines: list[Mark] = []
+    texts: list[Mark] = []
+    for u, v in pattern.edges:
+        start, end = points[u], points[v]
+        if u < v or (v, u) not in arcs:
+            lines.append(Line(start, end, False))
+        if pattern.directed:
+            along = np.exp(1j * np.angle(end - start))
+            length = min(max(1.2 * radius, 6), 0.28 * abs(end - start))
+            barbs = (0, -1 + 0.42j, -1 - 0.42j)
+            lines.append(Arrowhead(tuple(end + along * (length * b - radius) for b in barbs)))
+        if (label := labels.get((u, v))) is not None:
+            # Opposite arcs with different labels each have theirs nearer their own head.
+            share = 0.62 if (v, u) in arcs and labels.get((v, u)) != label else 0.5
+            text = _text(label, 0.9 * font, _EDGE_LABEL)
+            texts.append(text._replace(centre=start + share * (end - start)))
+    return lines + texts
+
+
+def _beside(point: complex, neighbours: Points, radius: float, text: Text) -> Text:
+    """In the widest gap between a vertex's lines."""
+    angles = np.sort(np.angle(neighbours - point)) if len(neighbours) else np.array([-np.pi / 2])
+    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+    way = np.exp(1j * (angles + gaps / 2)[gaps.argmax()])
+    clearance = complex(text.reach.real * way.real, text.reach.imag * way.imag)
+    return text._replace(centre=point + way * (radius + 3) + clearance)
+
+
+def _key(middle: complex, has_absent: bool) -> Iterator[Mark]:
+    left = middle - 52 - 32 * has_absent
+    yield from (Disc(left + 5, 4, CORE), Text(left + 26, "core", 10, INK))
+    yield from (Disc(left + 58, 4, FRINGE), Text(left + 84, "fringe", 10, INK))
+    if has_absent:
+        yield from (Line(left + 112, left + 128, True), Text(left + 151, "absent", 10, INK))
+
+
+def _bounds(marks: list[Mark]) -> tuple[complex, complex]:
+    reaches = [(m.centre, m.radius * (1 + 1j)) for m in marks if isinstance(m, Disc)]
+    reaches += [(m.centre, m.reach) for m in marks if isinstance(m, Text)]
+    corners = np.array(
+        [centre + sign * (by + 3 + 3j) for centre, by in reaches for sign in (1, -1)]
+    )
+    lowest = complex(corners.real.min(), corners.imag.min())
+    return lowest, complex(corners.real.max(), corners.imag.max()) - lowest
