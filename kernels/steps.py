@@ -16,7 +16,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from ..semirings.binomial import Recurrence
 
@@ -314,6 +314,39 @@ class Census(Result):
 
     root: Table
     size: int
+
+
+Links = tuple[tuple[int, ...], ...]  # for each pair of vertices, 0 or one more than an edge label
+
+
+class Nominee(NamedTuple):
+    """A connected pattern that may be frequent."""
+
+    links: Links
+    orbits: tuple[int, ...]  # of each vertex, numbered from 0
+    # By orbit: bit i of its candidates stands for the vertex `by_label[start + i]`.
+    starts: tuple[int, ...]
+    candidates: tuple[int, ...]
+
+    @property
+    def nbytes(self) -> int:
+        return 1024 + sum(bits.bit_length() for bits in self.candidates) // 4  # with its outcome
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Domains(Result):
+    """The candidates that embeddings use, for each nominee that has `min_support` in every orbit.
+
+    Its rows are a nominee's number and an orbit, and its values are bits like the candidates.
+    With `smallest_only`, a domain may keep other candidates unless it is the nominee's smallest.
+    """
+
+    root: Table
+    by_label: Given
+    edge_labels: Given | None
+    nominees: tuple[Nominee, ...]
+    min_support: int
+    smallest_only: bool
 
 
 def local_of(matrix: Matrix) -> Local | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from typing import Any
@@ -34,12 +34,16 @@ def backend_name(run: Run) -> str:
 
 
 def execute(
-    passes: Sequence[tuple[Nest, float]], wanted: set[Result], graph: Adjacency, run: Run
+    passes: Sequence[tuple[Nest, float]],
+    wanted: set[Result],
+    graph: Adjacency,
+    run: Run,
+    given: Mapping[Any, Any] | None = None,
 ) -> dict[Result, Any]:
     """The outcomes of the wanted results. Each nest comes with its estimated seconds."""
     backend: Backend = importlib.import_module(f"lagpm.kernels.{backend_name(run)}")
     last_use = {result: nest for nest, _ in passes for result in nest.inputs}
-    outcomes: dict[Result, Any] = {}
+    outcomes: dict[Result, Any] = dict(given or {})
     with closing(_Crew(run, sum(seconds for _, seconds in passes))) as crew:
         for nest, seconds in passes:
             run.check()
@@ -58,6 +62,8 @@ def execute(
 
 def _slices(graph: Adjacency, seconds: float, program: Program, threads: int) -> deque[range]:
     """Ranges with equally many edges. Hubs come first, so that no thread ends on one."""
+    if n_slices := getattr(program, "n_slices", 0):  # its work is not divided by root vertex
+        return deque(range(i, i + 1) for i in range(n_slices))
     seconds = max(seconds, 2e-9 * graph.n_entries)
     wished = max(24 * threads, seconds / _LONGEST_SLICE_SECONDS)
     count = math.ceil(min(wished, seconds / program.slice_seconds, _MAX_SLICES))
@@ -66,15 +72,18 @@ def _slices(graph: Adjacency, seconds: float, program: Program, threads: int) ->
     return deque(map(range, ends[-2::-1], ends[:0:-1]))
 
 
-def _hire(program: Program, n_slices: int, held: int, run: Run, stop: Stop) -> Sequence[Worker]:
-    """As many workers as the threads and the memory budget allow."""
-    free = run.memory - held - program.shared_bytes
-    if free < program.worker_bytes:
-        needed = held + program.shared_bytes + program.worker_bytes
+def require_memory(needed: int, run: Run) -> None:
+    if needed > run.memory:
         raise MemoryBudgetError(
             f"the count needs at least {_units.size(needed)} ({needed} bytes) of working memory, "
             f"and the budget is {_units.size(run.memory)}. Pass a larger memory=."
         )
+
+
+def _hire(program: Program, n_slices: int, held: int, run: Run, stop: Stop) -> Sequence[Worker]:
+    """As many workers as the threads and the memory budget allow."""
+    free = run.memory - held - program.shared_bytes
+    require_memory(held + program.shared_bytes + program.worker_bytes, run)
     if getattr(program, "max_workers", None) == 1:  # it has threads of its own
         return program.workers(run.threads, min(free - program.worker_bytes, MAX_SPARE_BYTES), stop)
     count = max(min(run.threads, n_slices, free // max(program.worker_bytes, 1)), 1)

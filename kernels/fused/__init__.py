@@ -8,7 +8,7 @@ from ...semirings.integers import Exact
 from ..adjacency import Adjacency
 from ..backend import Program
 from ..schedule import Nest
-from ..steps import Census, Pivoting, Result
+from ..steps import Census, Domains, Pivoting, Result
 
 __all__ = ["prepare"]
 
@@ -22,6 +22,10 @@ def prepare(nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> Pro
         from . import census
 
         return census.Program(nest, graph, inputs)
+    if isinstance(nest.results[0], Domains):
+        from . import domains
+
+        return domains.Program(nest, graph, inputs)
     from . import program
 
     return program.Program(nest, graph, inputs)

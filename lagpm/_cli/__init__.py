@@ -18,6 +18,7 @@ import lagpm
 from lagpm._cli import (
     cliques,
     count,
+    frequent,
     info,
     motifs,
     orbits,
@@ -34,6 +35,7 @@ _COMMANDS = (
     motifs,
     orbits,
     cliques,
+    frequent,
     info,
 )
 

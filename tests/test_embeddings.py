@@ -1,0 +1,218 @@
+import contextlib
+import io
+import re
+import tracemalloc
+from functools import cache, reduce
+from itertools import combinations
+from pathlib import Path
+
+import marked
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse
+
+import lagpm
+from lagpm import Embeddings, Pattern
+
+GRAPH = marked.labelled_graph(9, 4, 0.36)
+SUBGRAPHS = {"vertex": marked.connected_vertex_sets, "edge": marked.connected_edge_sets}
+
+
+def extended(table, times, by="vertex"):
+    return reduce(lambda table, _: table.extend(by), range(times), table)
+
+
+@cache
+def subgraphs(by, times):
+    return SUBGRAPHS[by](GRAPH, times + (by == "vertex"))
+
+
+def edge_sets(table):
+    found = []
+    for batch in table:
+        assert batch.n_edges.tolist() == (batch.adjacency.sum(axis=(1, 2)) // 2).tolist()
+        for row, adjacency in zip(batch.vertices, batch.adjacency, strict=True):
+            assert len(set(row)) == len(row)
+            found.append(edge_set(row[np.argwhere(adjacency)].tolist()))
+    return sorted(found)
+
+
+def edge_set(pairs):
+    return sorted({(min(pair), max(pair)) for pair in pairs})
+
+
+@pytest.mark.parametrize("by", SUBGRAPHS)
+@pytest.mark.parametrize("times", range(1, 6))
+def test_each_connected_subgraph_is_one_row(by, times):
+    expected = sorted(edge_set(subgraph.edges) for subgraph in subgraphs(by, times))
+    assert expected
+    assert edge_sets(extended(Embeddings(GRAPH), times, by)) == expected
+
+
+@pytest.mark.parametrize("by", SUBGRAPHS)
+@pytest.mark.parametrize("labels", [False, True])
+@pytest.mark.parametrize("edge_labels", [False, True])
+def test_aggregates(by, labels, edge_labels):
+    expected = marked.by_pattern(subgraphs(by, 3), labels, edge_labels)
+    table = Embeddings(marked.prepared(GRAPH), labels=labels, edge_labels=edge_labels)
+    table = extended(table, 3, by)
+    assert table.aggregate() == {p: len(members) for p, (members, _) in expected.items()}
+    supports = marked.supports(subgraphs(by, 3), labels, edge_labels)
+    assert table.aggregate("minimum-image") == supports
+
+    def copies(batch):
+        """Column i is the pattern's vertex i."""
+        pattern = batch.pattern
+        for row in batch.vertices.tolist():
+            assert not labels or pattern.labels == tuple(GRAPH.nodes[v]["label"] for v in row)
+            own = {(u, v): GRAPH.edges[row[u], row[v]]["label"] for u, v in pattern.edges}
+            assert not edge_labels or pattern.edge_labels == own
+        return edge_sets([batch])
+
+    assert {pattern: sorted(rows) for pattern, rows in table.aggregate(copies).items()} == {
+        pattern: sorted(edge_set(member.edges) for member in members)
+        for pattern, (members, _) in expected.items()
+    }
+    chosen = list(expected)[::2]
+    assert table.filter(chosen).aggregate() == {p: len(expected[p][0]) for p in chosen}
+
+
+def test_many_labels_do_not_overflow_a_key():
+    n = 3000
+    graph = lagpm.Graph(nx.path_graph(n), labels=range(n))
+    table = Embeddings(graph, labels=True)
+    table = extended(table.filter(lambda batch: batch.vertices[:, 0] % 500 == 400), 7)
+    expected = [Pattern("8-path", labels=range(v, v + 8)) for v in range(400, n, 500)]
+    counts = table.aggregate()
+    assert set(counts.values()) == {1}
+    assert counts.keys() >= set(expected)
+
+
+def test_the_first_table_is_the_vertices():
+    table = Embeddings(marked.prepared(GRAPH), labels=True)
+    labels = [label for _, label in GRAPH.nodes("label")]
+    assert table.aggregate() == {Pattern("a", labels=[x]): labels.count(x) for x in "xy"}
+    for n in 0, 3:
+        empty = Embeddings(scipy.sparse.csr_array((n, n)))
+        assert (empty.count(), empty.extend().count(), empty.extend("edge").aggregate()) == (
+            n,
+            0,
+            {},
+        )
+
+
+def test_columns_as_graphblas_matrices():
+    graph = lagpm.Graph(GRAPH)
+    [batch] = Embeddings(graph).extend().extend()
+    A = nx.to_numpy_array(GRAPH, dtype=int)
+    for column in 0, -1:
+        product = (batch.to_graphblas(column) @ graph.to_graphblas()).new()
+        assert (product.to_dense(fill_value=0) == A[batch.vertices[:, column]]).all()
+    product = (batch.to_graphblas() @ graph.to_graphblas()).new()
+    assert (product.to_dense(fill_value=0) == A[batch.vertices].sum(axis=1)).all()
+
+
+def test_limit_stops_the_steps_before_it():
+    seen = []
+
+    def note(batch):
+        seen.append(len(batch))
+        return np.ones(len(batch), bool)
+
+    # The whole table has C(100, 8) rows.
+    table = extended(Embeddings(nx.complete_graph(100), timeout=30), 7).filter(note)
+    assert (table.limit(0).count(), seen) == (0, [])
+    assert (table.limit(5).count(), len(seen)) == (5, 1)
+    assert table.limit(seen[0] + 1).count() == seen[0] + 1
+
+
+def test_slices_change_nothing(sliced):
+    graph = lagpm.Graph(nx.gnm_random_graph(400, 900, seed=0))
+    expected = {p: n for p, n in lagpm.count_motifs(graph, 4).items() if n}
+    for counts in sliced(lambda **options: extended(Embeddings(graph, **options), 3).aggregate()):
+        assert counts == expected
+
+
+@pytest.mark.parametrize("by", SUBGRAPHS)
+def test_memory_stays_within_the_budget(by):
+    budget = 2_000_000
+    table = extended(
+        Embeddings(nx.complete_graph(45 if by == "vertex" else 22), memory=budget), 3, by
+    )
+    assert table.count() * 4 * 8 > budget
+    tracemalloc.start()
+    try:
+        table.filter(lambda batch: batch.adjacency.any(axis=(1, 2))).aggregate()
+        assert tracemalloc.get_traced_memory()[1] < budget
+    finally:
+        tracemalloc.stop()
+
+
+def test_timeout():
+    with pytest.raises(TimeoutError):
+        extended(Embeddings(nx.complete_graph(100), timeout=0.2), 7).count()
+
+
+def test_bad_requests():
+    table = Embeddings(GRAPH).extend()
+    for call, error, message in [
+        (lambda: table.extend("edge"), lagpm.OptionError, "grew by vertex"),
+        (lambda: table.extend("arc"), lagpm.OptionError, "'vertex', 'edge'"),
+        (lambda: extended(table, 70), lagpm.OptionError, "61 times"),
+        (lambda: table.filter(lambda batch: True).count(), lagpm.OptionError, "for each row"),
+        (lambda: table.filter(lambda b: b.n_edges).count(), lagpm.OptionError, "one boolean"),
+        (lambda: table.filter(3), lagpm.ArgumentTypeError, "function of a batch"),
+        (lambda: table.filter("a->b"), lagpm.PatternError, "no row can have"),
+        (lambda: table.filter(Pattern("edge", labels=[1, 2])), lagpm.PatternError, "labels=True"),
+        (lambda: table.limit(-1), lagpm.OptionError, "rows=-1"),
+        (lambda: table.aggregate("sum"), lagpm.OptionError, "minimum-image"),
+        (lambda: table.aggregate(len, 0), lagpm.ArgumentTypeError, "combine=0"),
+        (lambda: Embeddings(GRAPH, labels=True), lagpm.GraphError, "has no labels"),
+        (lambda: Embeddings(GRAPH, memroy=1), lagpm.ArgumentTypeError, "memory"),
+    ]:
+        with pytest.raises(error, match=message):
+            call()
+
+
+@pytest.fixture(scope="module")
+def examples():
+    """What the page defines, once each of its blocks has printed what the page shows."""
+    page = (Path(__file__).parents[1] / "docs" / "mining.md").read_text(encoding="utf-8")
+    names = {}
+    for code, shown in re.findall(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", page, re.S):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(code, names)
+        assert printed.getvalue() == shown
+    return names
+
+
+def test_clique_example(examples):
+    graph = nx.gnp_random_graph(16, 0.6, seed=0)
+    sizes = [len(clique) for clique in nx.enumerate_all_cliques(graph)]
+    for k in range(1, 7):
+        assert examples["cliques"](graph, k).count() == sizes.count(k)
+
+
+def test_motif_example(examples):
+    classes = marked.by_pattern(subgraphs("vertex", 4), False, False)
+    assert examples["motifs"](GRAPH, 5) == {
+        pattern: (len(members), len(set().union(*members)))
+        for pattern, (members, _) in classes.items()
+    }
+
+
+@pytest.mark.parametrize("gamma", [0.5, 0.75])
+def test_quasi_clique_example(examples, gamma):
+    graph = nx.gnp_random_graph(11, 0.6, seed=0)
+    parts = map(graph.subgraph, combinations(graph, 5))
+    expected = [sorted(part) for part in parts if min(d for _, d in part.degree) >= gamma * 4]
+    batches = examples["quasi_cliques"](graph, 5, gamma)
+    assert expected
+    assert sorted(sorted(row) for b in batches for row in b.vertices.tolist()) == expected
+
+
+def test_frequent_example(examples):
+    parts = [subgraph for size in range(1, 5) for subgraph in subgraphs("edge", size)]
+    expected = {p: n for p, n in marked.supports(parts, True, False).items() if n >= 2}
+    assert examples["frequent"](marked.prepared(GRAPH), 2, 4) == expected
