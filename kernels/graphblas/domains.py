@@ -7,6 +7,7 @@ still wait are dropped once it is confirmed.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..adjacency import Adjacency
 from ..backend import Stop
 from ..domains import CANDIDATE, CONFIRMED, OUT, DomainProgram, DomainWorker, Level, Vertices
 from ..schedule import Nest
-from ..steps import Result
+from ..steps import Result, Side
 from . import library, segments
 from .segments import Indices
 from .sets import Sets, Store
@@ -24,12 +25,17 @@ _MIN_ENTRIES, _MAX_ENTRIES = 1 << 10, 1 << 16
 _ENTRY_BYTES = 64  # at each level, and eight more for each column
 _CALL_ENTRIES = 1 << 11  # a smaller round takes no less time
 
+_Sources = list[tuple[int, Store]]  # the earlier levels that a level is joined to, and by what
+
 
 class Program(DomainProgram):
     def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
         super().__init__(nest, graph, inputs)
         self._entry_bytes = self.size * (_ENTRY_BYTES + 8 * self.size)
         self.worker_bytes += self._entry_bytes * max(_MIN_ENTRIES, graph.max_degree)
+        # A search holds a part of A for each orbit, in numpy and in GraphBLAS.
+        self.worker_bytes += 20 * self.n_orbits * graph.n_entries
+        self.worker_bytes += 24 * self.size**2 * graph.n_vertices
         self._links = {link for n in self.step.nominees for row in n.links for link in row if link}
         self.shared_bytes += 32 * graph.n_entries + 24 * graph.n_vertices * len(self._links)
 
@@ -40,11 +46,9 @@ class Program(DomainProgram):
 
     def _edges(self, link: int) -> Store:
         """The part of A that has one label."""
-        offsets, columns = self.graph.indptr, self.graph.indices
+        store = Store(self.graph.indptr, self.graph.indices, self.graph.n_vertices)
         if self.edge_labels is not None:
-            positions = np.flatnonzero(self.edge_labels == link - 1)
-            offsets, columns = positions.searchsorted(offsets), columns[positions]
-        store = Store(offsets, columns, self.graph.n_vertices)
+            store = _entries_where(store, self.edge_labels == link - 1)
         store.matrix.data.wait()  # only a finished matrix may be read by several threads
         return store
 
@@ -66,50 +70,70 @@ class Worker(DomainWorker):
         self._states[orbit][vertices[sums[vertices] < count]] = OUT
 
     def search(self, levels: tuple[Level, ...], roots: Vertices, least: int, enough: int) -> None:
+        pairs = {(link, level.orbit) for level in levels for link in level.links if link}
+        stores = {pair: self._towards(*pair) for pair in pairs}
+        sources = [
+            [(j, stores[link, level.orbit]) for j, link in enumerate(level.links) if link]
+            for level in levels
+        ]
         own, n_out = self._states[levels[0].orbit], 0
         for start in range(0, len(roots), _MIN_ENTRIES):
             part = roots[start : start + _MIN_ENTRIES]
-            self._complete(levels, part[:, None].astype(np.int64))
+            self._complete(part[:, None].astype(np.int64), levels, sources)
             failed = part[own[part] == CANDIDATE]
             own[failed] = OUT
             n_out += len(failed)
             if start + len(part) - n_out >= enough or len(roots) - n_out < least:
                 return
 
-    def _complete(self, levels: tuple[Level, ...], rows: Indices) -> None:
+    def _towards(self, link: int, orbit: int) -> Store:
+        """A·D for one edge label, where the diagonal D holds the orbit's candidates."""
+        store = self._stores[link]
+        return _entries_where(store, self._states[orbit][store.columns] != OUT)
+
+    def _complete(
+        self, rows: Indices, levels: Sequence[Level], sources: Sequence[_Sources]
+    ) -> None:
         """Confirm each root that has a row which extends to an embedding. Rows come by root."""
-        if rows.shape[1] == len(levels):
+        if (depth := rows.shape[1]) == len(levels):
             for level, column in zip(levels, rows.T, strict=True):
                 self._states[level.orbit][column] = CONFIRMED
             return
-        own, level = self._states[levels[0].orbit], levels[rows.shape[1]]
-        rows = rows[own[rows[:, 0]] == CANDIDATE]
+        own = self._states[levels[0].orbit]
         rows = rows[_turns(rows[:, 0]).argsort(kind="stable")]
-        linked = [(self._stores[link], j) for j, link in enumerate(level.links) if link]
         capacity = _CALL_ENTRIES
-        while len(rows):
+        while len(rows := rows[own[rows[:, 0]] == CANDIDATE]):
             self._stop.check()
             capacity = min(capacity, self._entries)
-            head = rows[:capacity]
-            work = np.min([store.lengths[head[:, j]] for store, j in linked], axis=0)
-            _, end = next(segments.batches(work, capacity))
-            head = head[:end][head[:end, 0].argsort(kind="stable")]
-            candidates, *others = (Sets(store, head[:, j]) for store, j in linked)
-            for other in others:
-                candidates = candidates.intersect(other)
-            self._complete(levels, self._extended(head, candidates.stored(), level))
-            rows, capacity = rows[end:][own[rows[end:, 0]] == CANDIDATE], 2 * capacity
+            n_used, longer = _extended(rows[:capacity], levels[depth], sources[depth], capacity)
+            self._complete(longer[longer[:, 0].argsort(kind="stable")], levels, sources)
+            rows, capacity = rows[n_used:], 2 * capacity
 
-    def _extended(self, rows: Indices, X: Store, level: Level) -> Indices:
-        parents, vertices = segments.owners(X.offsets), X.columns
-        kept = self._states[level.orbit][vertices] != OUT
-        if level.twin:
-            kept &= vertices > rows[parents, level.twin]
-        parents, vertices = parents[kept], vertices[kept]
-        kept = (rows[parents] != vertices[:, None]).all(axis=1)
-        if level.tries:
-            kept[kept] = _turns(parents[kept]) < level.tries
-        return np.column_stack([rows[parents[kept]], vertices[kept]])
+
+def _extended(rows: Indices, level: Level, sources: _Sources, capacity: int) -> tuple[int, Indices]:
+    """How many of the first rows fit the capacity, and their children."""
+    factors = [Sets(store, rows[:, j]) for j, store in sources]
+    if level.twin:
+        factors[0] = factors[0].select(Side.ABOVE, rows[:, level.twin])
+    # Of so many candidates, enough differ from the row's own vertices.
+    most = level.tries + rows.shape[1] if level.tries else np.iinfo(np.int64).max
+    work = np.min([sets.lengths for sets in factors], axis=0)
+    _, n_used = next(segments.batches(work if factors[1:] else np.minimum(work, most), capacity))
+    X = reduce(Sets.intersect, (sets.take(slice(n_used)) for sets in factors))
+    offsets = segments.offsets_of(np.minimum(X.lengths, most))
+    parents, vertices = (
+        segments.owners(offsets),
+        X.store.columns[segments.ranges(X.starts, offsets)],
+    )
+    kept = (rows[parents] != vertices[:, None]).all(axis=1)
+    if level.tries:
+        kept[kept] = _turns(parents[kept]) < level.tries
+    return n_used, np.column_stack([rows[parents[kept]], vertices[kept]])
+
+
+def _entries_where(store: Store, is_kept: Indices) -> Store:
+    offsets = segments.offsets_of(is_kept)[store.offsets]
+    return Store(offsets, store.columns[is_kept], store.n_columns)
 
 
 def _turns(keys: Indices) -> Indices:

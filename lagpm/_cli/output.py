@@ -35,7 +35,15 @@ def table(
 
 
 def describe(pattern: Pattern) -> dict[str, Any]:
-    return {"pattern": str(pattern), "edges": pattern.edges}
+    """What a pattern does not have is left out."""
+    by_edge = pattern.edge_labels
+    marks = {
+        "directed": pattern.directed,
+        "labels": pattern.labels,
+        "edge_labels": by_edge and [by_edge.get(edge) for edge in pattern.edges],
+        "absent": pattern.absent,
+    }
+    return {"pattern": str(pattern), "edges": pattern.edges} | {k: v for k, v in marks.items() if v}
 
 
 def write(answer: Answer, output: str) -> None:
@@ -58,6 +66,11 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def _as_json(value: object) -> str:
+    """A name of a type that JSON lacks, such as a date, becomes text."""
+    return json.dumps(value, default=str)
+
+
 def _write_json(document: dict[str, Any]) -> None:
     """Iterators become lists with one item a line, written as they come."""
     write = sys.stdout.write
@@ -67,8 +80,8 @@ def _write_json(document: dict[str, Any]) -> None:
         if isinstance(value, Iterator):
             write("[")
             for position, item in enumerate(value):
-                write(f"{',' if position else ''}\n  {json.dumps(item)}")
+                write(f"{',' if position else ''}\n  {_as_json(item)}")
             write("\n]")
         else:
-            write(json.dumps(value))
+            write(_as_json(value))
     write("}\n")
