@@ -22,7 +22,9 @@ from lagpm._cli import (
     info,
     motifs,
     orbits,
+    orca,
     plan,
+    significance,
 )
 from lagpm._cli.arguments import with_examples
 from lagpm._cli.output import say, write
@@ -33,10 +35,12 @@ _COMMANDS = (
     count,
     plan,
     motifs,
+    significance,
     orbits,
     cliques,
     frequent,
     info,
+    orca,
 )
 
 # The last two are what a shell reports for SIGINT and SIGPIPE.
@@ -87,7 +91,9 @@ def _with_flags(message: object, args: Namespace) -> str:
         return spelt.get(value, f"--{name} " + value.strip("'\""))
 
     names = "|".join(name for name in vars(args) if len(name) > 1)
-    return re.sub(rf"""(?<!\S)({names})=('[^']*'|"[^"]*"|[-\w.]*\w)?""", flag, str(message))
+    return re.sub(
+        rf"""(?<!\S)({names})=('[^']*'|"[^"]*"|[-\w.]*\w|(?![\[({{]))""", flag, str(message)
+    )
 
 
 def _parser() -> ArgumentParser:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from lagpm._cli.output import Answer, say
+from lagpm._cli.patterns import ANY_LABEL, read_pattern
 from lagpm._graph import Graph, read_graph
 from lagpm._pattern import Pattern
 from lagpm._pattern_names import ALL_NAMES
@@ -63,6 +64,18 @@ def add_pattern(parser: ArgumentParser) -> None:
     parser.add_argument(
         "pattern", metavar="PATTERN", help=f"edges such as 'a-b b-c', or one of {ALL_NAMES}"
     )
+    add = parser.add_argument_group("the pattern", "Quote text that holds '>' or '*'.").add_argument
+    add("--directed", action="store_true", help="read a-b as the arc a->b")
+    add("--labels", metavar="A,B,...", help=f"one for each vertex; {ANY_LABEL} matches any")
+    add("--edge-labels", metavar="A,B,...", help="one for each edge, in the order of PATTERN")
+    add("--absent", metavar="PAIRS", default="", help="such as 'a-c b-d': these must not be edges")
+
+
+def add_motif_arguments(parser: ArgumentParser) -> None:
+    add_graph(parser)
+    parser.add_argument("k", metavar="K", type=int, help="the number of vertices")
+    add_induced(parser, default=True)
+    parser.add_argument("--directed", action="store_true", help="tell motifs apart by their arcs")
 
 
 def add_induced(parser: ArgumentParser, default: bool) -> None:
@@ -101,5 +114,6 @@ def read(args: Namespace, note_dropped: bool = True) -> Graph:
 
 def read_with_pattern(args: Namespace) -> tuple[Graph, Pattern]:
     """A mistake in the pattern is reported before a large file is read."""
-    pattern = Pattern(args.pattern)
-    return read(args), pattern
+    read_pattern(args)
+    graph = read(args)
+    return graph, read_pattern(args, graph)

@@ -16,6 +16,8 @@ def add(commands: Any) -> None:
         "count graph.txt triangle",
         "count graph.txt 'a-b b-c c-d d-a' --induced",
         "count graph.txt diamond --per vertex --csv",
+        "count graph.txt 'a->b b->c a->c'",
+        "count molecule.lg 'a-b b-c' --labels 'C,O,*' --absent a-c",
     ]
     parser = arguments.add_command(commands, run, "count the copies of a pattern", examples)
     arguments.add_graph(parser)

@@ -12,19 +12,22 @@ from lagpm._cli.output import Answer, describe
 
 def add(commands: Any) -> None:
     summary = "count every connected pattern of K vertices"
-    examples = ["motifs graph.txt 4", "motifs graph.txt 5 --no-induced --json"]
+    examples = [
+        "motifs graph.txt 4",
+        "motifs graph.txt 5 --no-induced --json",
+        "motifs graph.txt 3 --directed",
+    ]
     parser = arguments.add_command(commands, run, summary, examples)
-    arguments.add_graph(parser)
-    parser.add_argument("k", metavar="K", type=int, help="the number of vertices")
-    arguments.add_induced(parser, default=True)
+    arguments.add_motif_arguments(parser)
     arguments.add_run_options(parser)
 
 
 def run(args: Namespace) -> Answer:
     options = arguments.given(args, "induced", *arguments.RUN_OPTIONS)
+    options |= {"directed": True} if args.directed else {}
     counts = lagpm.count_motifs(arguments.read(args), args.k, **options)
     motifs = (describe(pattern) | {"count": count} for pattern, count in counts.items())
     return Answer(
         [("pattern", "count"), *((str(pattern), count) for pattern, count in counts.items())],
-        {"k": args.k, "induced": args.induced, "motifs": motifs},
+        {"k": args.k, "induced": args.induced, "directed": args.directed, "motifs": motifs},
     )

@@ -9,6 +9,7 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer
+from lagpm._cli.patterns import read_pattern
 
 
 def add(commands: Any) -> None:
@@ -26,7 +27,7 @@ def run(args: Namespace) -> Answer:
     if args.graph and os.path.exists(args.pattern) and not os.path.exists(args.graph):
         args.graph, args.pattern = args.pattern, args.graph
     if args.graph is None:
-        graph, pattern = None, lagpm.Pattern(args.pattern)
+        graph, pattern = None, read_pattern(args)
     else:
         graph, pattern = arguments.read_with_pattern(args)
     plan = lagpm.plan(pattern, graph, **arguments.given(args, "induced", *arguments.RUN_OPTIONS))
