@@ -70,6 +70,15 @@ class Adjacency:
         """The lowest vertex with at least this degree; all later ones have it too."""
         return int(np.searchsorted(self.degrees, degree))
 
+    def restricted(
+        self, positions: NDArray[np.int64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+        """The row pointers and the columns of the part of A at some ascending positions."""
+        if len(positions) > self.n_vertices:
+            return positions.searchsorted(self.indptr), self.indices[positions]
+        after_row = self.indptr.searchsorted(positions, "right")
+        return np.bincount(after_row, minlength=len(self.indptr)).cumsum(), self.indices[positions]
+
     def to_scipy(self, values: NDArray[Any]) -> scipy.sparse.csr_array:
         """A with the given value at each position."""
         indptr = self.indptr.astype(np.int32) if self.n_entries < 2**31 else self.indptr

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..semirings.integers import Exact
 from .adjacency import Adjacency
 from .schedule import Nest
-from .steps import Result
+from .steps import Listing, Result
 
 
 class Rows(NamedTuple):
@@ -52,6 +52,18 @@ class Worker(Protocol):
 
     def outcomes(self) -> Mapping[Result, Outcome]:
         """What its slices add up to. Totals are summed over workers, and rows are joined."""
+
+
+class Lister:
+    """The part of a worker that takes the rows of a `Listing`. A stream replaces `emit`."""
+
+    def __init__(self, listing: Listing) -> None:
+        nothing = Rows(np.zeros((0, listing.table.depth + 1), np.int32), np.zeros(0, np.int64))
+        self._listing, self._parts = listing, [nothing]
+        self.emit: Callable[[Rows], None] = self._parts.append
+
+    def listed(self) -> Mapping[Result, Outcome]:
+        return {self._listing: Rows(*map(np.concatenate, zip(*self._parts, strict=True)))}
 
 
 class Program(Protocol):

@@ -14,12 +14,14 @@ from .steps import (
     Entry,
     Everything,
     Fold,
+    Given,
     Listing,
     Local,
     Mask,
     Matrix,
     Neighbours,
     Product,
+    Related,
     Result,
     Select,
     Side,
@@ -59,7 +61,7 @@ class Bounds:
     def _prove(self, step: Step) -> int:
         graph = self._graph
         match step:
-            case Neighbours(_, side):
+            case Neighbours(_, side) | Related(_, side):
                 return graph.max_upper_degree if side is Side.ABOVE else graph.max_degree
             case Everything():
                 return graph.n_vertices
@@ -71,7 +73,7 @@ class Bounds:
                 return min(graph.n_vertices, self._reach(step))
             case Constant(number):
                 return abs(number)
-            case Contains():
+            case Contains() | Given():
                 return 1
             case Entry(fold):
                 return self(fold)

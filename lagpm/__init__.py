@@ -36,6 +36,7 @@ from lagpm._errors import (
 from lagpm._frequent import frequent_patterns
 from lagpm._graph import Graph, read_graph
 from lagpm._local import count_orbits, local_counts
+from lagpm._matches import contains_pattern, find_matches
 from lagpm._motifs import count_cliques, count_motifs
 from lagpm._orbit_order import Orbit, orbit_columns
 from lagpm._pattern import Pattern
@@ -65,6 +66,7 @@ __all__ = [
     "Plan",
     "RunTimeoutError",
     "Significance",
+    "contains_pattern",
     "core_counts",
     "count_cliques",
     "count_homomorphisms",
@@ -72,6 +74,7 @@ __all__ = [
     "count_orbits",
     "count_pattern",
     "count_patterns",
+    "find_matches",
     "frequent_patterns",
     "local_counts",
     "motif_significance",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -10,16 +11,15 @@ from numpy.typing import NDArray
 
 from lagpm._errors import ArgumentTypeError
 from lagpm._graph import as_graph
-from lagpm._jobs import Job
+from lagpm._jobs import Job, costs_for
 from lagpm._options import Options, Run, flag
 from lagpm._pattern import Pattern
-from lagpm._planner.cost import Costs
-from lagpm._planner.covers import cores
 from lagpm._planner.fringes import plan_whole_core
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import Term, term_of
 from lagpm._results import Naming, named
-from lagpm._subject import Subject
+from lagpm._subject import Subject, is_list_of_graphs
+from lagpm._weighted import weighted_sum
 from lagpm.kernels.steps import Listing
 from lagpm.semirings import integers
 
@@ -28,12 +28,17 @@ if TYPE_CHECKING:
 
 
 def copies_query(patterns: Iterable[Any], induced: bool, run: Run) -> Query:
-    requests = tuple(Request.copies(term_of(Pattern(spec)._shape)) for spec in patterns)
-    return Query(requests, Maps.of_copies(flag("induced", induced)), run.strategy)
+    parts = ((pattern._shape, pattern._marks) for pattern in map(Pattern, patterns))
+    return Query.of_copies(parts, flag("induced", induced), run.strategy)
 
 
 def count_pattern(
-    graph: Any, pattern: Any, *, induced: bool = False, **options: Unpack[Options]
+    graph: Any,
+    pattern: Any,
+    *,
+    induced: bool = False,
+    weighted: bool = False,
+    **options: Unpack[Options],
 ) -> Any:
     """The exact number of subgraphs of `graph` that are isomorphic to `pattern`.
 
@@ -45,6 +50,8 @@ def count_pattern(
         A `Pattern` or anything that it accepts, such as ``"diamond"`` or ``"a-b b-c"``.
     induced
         Whether a copy's vertices must have no other edges among them.
+    weighted
+        Give instead, as a float, the sum over the copies of the product of their edge weights.
     **options
         `backend`, `strategy`, `threads`, `memory`, `timeout` and `progress`.
 
@@ -55,6 +62,15 @@ def count_pattern(
     (3, 0)
     """
     run = Run.start(options)
+    if flag("weighted", weighted):
+        total = partial(
+            weighted_sum, pattern=Pattern(pattern), induced=flag("induced", induced), run=run
+        )
+        return (
+            [total(as_graph(g)) for g in graph]
+            if is_list_of_graphs(graph)
+            else total(as_graph(graph))
+        )
     query, subject = copies_query([pattern], induced, run), Subject(graph)
     return subject.shaped([count for (count,) in subject.totals(query, run)])
 
@@ -84,8 +100,8 @@ def count_homomorphisms(graph: Any, pattern: Any, **options: Unpack[Options]) ->
     >>> count_homomorphisms(np.ones((3, 3)), "4-cycle")
     18
     """
-    run = Run.start(options)
-    request = Request(((term_of(Pattern(pattern)._shape), 1),), 1)
+    run, pattern = Run.start(options), Pattern(pattern)
+    request = Request(((term_of(pattern._shape, (), pattern._marks), 1),), 1)
     subject = Subject(graph)
     totals = subject.totals(Query((request,), Maps.HOMOMORPHISMS, run.strategy), run)
     return subject.shaped([count for (count,) in totals])
@@ -116,9 +132,9 @@ def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCou
     ((1,), [[0]], [1])
     """
     run = Run.start(options, ("auto", "fringes"))
-    graph, term = as_graph(graph), Term(Pattern(pattern)._shape, 0)
-    costs = Costs(graph._adjacency)
-    plan = plan_whole_core(term, cores(term)[0], costs)
+    graph, pattern = as_graph(graph), Pattern(pattern)
+    term, costs = Term(pattern._shape, 0, pattern._marks), costs_for(graph)
+    plan = plan_whole_core(term, costs)
     listing = Listing(plan.match.table, plan.value)
     rows = Job.of([listing], costs).run(graph._adjacency, run)[listing]
     matches = graph._order[rows.vertices[:, np.argsort(plan.match.vertices)]]

@@ -5,27 +5,39 @@ from __future__ import annotations
 import inspect
 import threading
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+import weakref
+from collections.abc import Callable, Generator, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from lagpm import _units
 from lagpm._errors import OutOfReachWarning
+from lagpm._graph import Graph
 from lagpm._options import Run
 from lagpm._planner.choice import Answer, choose
 from lagpm._planner.cost import Costs
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.reference import reference_graph
+from lagpm._planner.supply import Supply
 from lagpm._planner.terms import Term
-from lagpm._scheduler import backend_name, execute
+from lagpm._relations import Tests
+from lagpm._scheduler import backend_name, execute, stream
 from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.backend import Rows
 from lagpm.kernels.schedule import Nest, passes
 from lagpm.kernels.steps import Result
+
+T = TypeVar("T")
 
 _OUT_OF_REACH_SECONDS = 3600
 _SLOWDOWN = {"fused": 1, "graphblas": 15}
 _TINY_WALKS = 10**7
-_MAX_REMEMBERED = 256
+_COMPILE_SECONDS = 1e-3  # per step
+_MAX_REMEMBERED = 64
+_MAX_REMEMBERED_BYTES = 64 << 20
+_plans: weakref.WeakKeyDictionary[Graph, dict[Query, tuple[Answer, Job]]] = (
+    weakref.WeakKeyDictionary()
+)
 _lock = threading.Lock()
 
 _ALTERNATIVES = (
@@ -34,24 +46,54 @@ _ALTERNATIVES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     wanted: frozenset[Result]
     passes: tuple[tuple[Nest, float], ...]  # each with its seconds on one core
+    given: Mapping[Result, Any] = field(default_factory=dict)
+    has_run: bool = False
 
     @classmethod
     def of(cls, results: Iterable[Result], costs: Costs) -> Job:
         wanted = dict.fromkeys(results)
-        timed = ((nest, costs.of_exactly(nest.own_steps)) for nest in passes(wanted))
-        return cls(frozenset(wanted), tuple(timed))
+        nests = passes(wanted)
+        timed = tuple((nest, costs.of_exactly(nest.own_steps)) for nest in nests)
+        read = {result for nest in nests for result in nest.inputs}
+        return cls(
+            frozenset(wanted), timed, {g: a for g, a in costs.supply.arrays.items() if g in read}
+        )
+
+    def backend(self, run: Run) -> str:
+        """Code for labels and arcs is seldom reused, so it is compiled only once that pays."""
+        if run.backend == "auto" and self.given and not self.has_run:
+            compiling = _COMPILE_SECONDS * sum(len(nest.steps) for nest, _ in self.passes)
+            if self._seconds("graphblas", run) < compiling:
+                return "graphblas"
+        return backend_name(run)
 
     def seconds(self, run: Run) -> float:
-        one_core = sum(seconds for _, seconds in self.passes)
-        return one_core * _SLOWDOWN[backend_name(run)] / run.threads
+        return self._seconds(self.backend(run), run)
 
-    def run(self, graph: Adjacency, run: Run) -> dict[Result, Any]:
+    def _seconds(self, backend: str, run: Run) -> float:
+        return sum(seconds for _, seconds in self.passes) * _SLOWDOWN[backend] / run.threads
+
+    def _start(self, run: Run) -> Run:
+        run, self.has_run = replace(run, backend=self.backend(run)), True
+        return run
+
+    def run(
+        self, graph: Adjacency, run: Run, given: Mapping[Any, Any] | None = None
+    ) -> dict[Result, Any]:
         warn_if_out_of_reach(self.seconds(run))
-        return execute(self.passes, set(self.wanted), graph, run)
+        given = {**self.given, **(given or {})}
+        outcomes = execute(self.passes, set(self.wanted), graph, self._start(run), given)
+        return {result: outcomes[result] for result in self.wanted}
+
+    def stream(
+        self, graph: Adjacency, run: Run, finish: Callable[[Rows], T]
+    ) -> Generator[T, None, None]:
+        """The rows of a job that is one `Listing`, as they are found."""
+        return stream(*self.passes[0], graph, self._start(run), self.given, finish)
 
 
 def warn_if_out_of_reach(seconds: float) -> None:
@@ -63,41 +105,47 @@ def warn_if_out_of_reach(seconds: float) -> None:
         warnings.warn(message, OutOfReachWarning, level)
 
 
-def planned(query: Query, graph: Adjacency, run: Run) -> tuple[Answer, Job]:
+def costs_for(graph: Graph, tests: type[Tests] = Tests) -> Costs:
+    return Costs(graph._adjacency, Supply(tests(graph)))
+
+
+def planned(query: Query, graph: Graph, run: Run) -> tuple[Answer, Job]:
     """Tiny graphs all get the same plan, which is then compiled only once."""
-    if graph.n_vertices * max(_walks(term, graph) for term in query.terms) < _TINY_WALKS:
-        answer, job = planned_for(query, reference_graph(200), run)
+    walks = graph.n_vertices * max(_walks(term, graph._adjacency) for term in query.terms)
+    if walks < _TINY_WALKS and not any(term.has_tests for term in query.terms):
+        answer, job = _remembered(query, reference_graph(200), run)
         return answer, Job(job.wanted, tuple((nest, 0.0) for nest, _ in job.passes))
-    return planned_for(query, graph, run)
+    return _remembered(query, graph, run)
 
 
 def _walks(term: Term, graph: Adjacency) -> int:
-    return int(
-        (graph.max_degree if term.is_connected else graph.n_vertices) ** (len(term.shape) - 1)
-    )
+    branching = graph.max_degree if term.is_connected else graph.n_vertices
+    return int(branching ** (len(term.shape) - 1))
 
 
-def planned_for(query: Query, graph: Adjacency, run: Run) -> tuple[Answer, Job]:
-    remembered = graph.derived.setdefault("plans", {})
+def _remembered(query: Query, graph: Graph, run: Run) -> tuple[Answer, Job]:
+    # Graphs with different labels may share an adjacency.
+    remembered = _plans.setdefault(graph, {})
     if (found := remembered.get(query)) is None:
-        costs = Costs(graph)
+        costs = costs_for(graph)
         answer = choose(query, costs, run.check)
         found = answer, Job.of((s.result for f in answer.formulas for s in f.terms), costs)
         with _lock:
-            if len(remembered) >= _MAX_REMEMBERED:
-                del remembered[next(iter(remembered))]
             remembered[query] = found
+            sizes = [sum(a.nbytes for a in job.given.values()) for _, job in remembered.values()]
+            while len(sizes) > _MAX_REMEMBERED or sum(sizes) > _MAX_REMEMBERED_BYTES:
+                del remembered[next(iter(remembered))], sizes[0]
     return found
+
+
+def may_occur(term: Term, graph: Adjacency) -> bool:
+    most_degree = max(row.bit_count() for row in term.shape)
+    return len(term.shape) <= graph.n_vertices and most_degree <= graph.max_degree
 
 
 def without_impossible(request: Request, maps: Maps, graph: Adjacency) -> Request:
     """Large terms that cannot fit into the graph are not worth planning."""
-
-    def may_occur(term: Term) -> bool:
-        most_degree = max(row.bit_count() for row in term.shape)
-        return len(term.shape) <= graph.n_vertices and most_degree <= graph.max_degree
-
     if maps is Maps.HOMOMORPHISMS:
         return request
-    kept = tuple(pair for pair in request.terms if len(pair[0].shape) <= 7 or may_occur(pair[0]))
-    return Request(kept, request.divisor)
+    kept = ((t, scale) for t, scale in request.terms if len(t.shape) <= 7 or may_occur(t, graph))
+    return Request(tuple(kept), request.divisor)

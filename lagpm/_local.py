@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from lagpm import _formulas
 from lagpm._errors import CountOverflowError, OptionError
 from lagpm._graph import Graph, _is_graphblas
+from lagpm._marks import for_induced
 from lagpm._options import Options, Run, flag
 from lagpm._orbit_order import orbit_columns
 from lagpm._pattern import Pattern
@@ -62,16 +63,17 @@ def local_counts(
     >>> local_counts(path, "a-b b-c").tolist(), local_counts(path, "a-b b-c", at=1).tolist()
     ([1, 1, 1], [0, 1, 0])
     """
-    run, shape = Run.start(options), Pattern(pattern)._shape
+    run, pattern = Run.start(options), Pattern(pattern)
     maps, is_per_edge = Maps.of_copies(flag("induced", induced)), _is_edges(at)
+    shape, marks = pattern._shape, for_induced(pattern._marks) if induced else pattern._marks
     if at is None or is_per_edge:
         sites = edges_of(shape) if is_per_edge else [(v,) for v in range(len(shape))]
-        terms = Counter(term_of(shape, site) for site in sites)
-        request = Request(tuple(terms.items()), term_of(shape).automorphisms)
+        terms = Counter(term_of(shape, site, marks) for site in sites)
+        request = Request(tuple(terms.items()), term_of(shape, (), marks).automorphisms)
         n_roles = 1 + is_per_edge
     else:
         roles = _roles(at, shape)
-        request, n_roles = Request.copies(term_of(shape, roles)), len(roles)
+        request, n_roles = Request.copies(term_of(shape, roles, marks)), len(roles)
     query, subject = Query((request,), maps, run.strategy, unordered=is_per_edge), Subject(graph)
     if subject.must_split(query):
         return [_local(Subject(item), query, n_roles, run)[0] for item in subject.items]

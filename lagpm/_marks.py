@@ -50,7 +50,7 @@ def normalised(marks: Iterable[Mark]) -> Marks:
     upright = [m._replace(site=tuple(sorted(m.site))) if m.ask.is_symmetric else m for m in marks]
     weights = [mark for mark in upright if mark.ask.is_weight]
     tests = {mark for mark in upright if not mark.ask.is_weight}
-    return tuple(sorted([*tests, *weights], key=lambda mark: (mark.site, _rank(mark))))
+    return tuple(sorted([*tests, *weights], key=sort_key))
 
 
 def moved(marks: Marks, image: Sequence[int]) -> Marks:
@@ -64,6 +64,10 @@ def renumbered(marks: Marks, order: Sequence[int]) -> Marks:
     """The marks of `relabel(shape, order)`; they must lie on those vertices."""
     image: Any = {old: new for new, old in enumerate(order)}
     return moved(marks, image)
+
+
+def sort_key(mark: Mark) -> tuple[Any, ...]:
+    return mark.site, _rank(mark)
 
 
 def _rank(mark: Mark) -> tuple[Any, ...]:

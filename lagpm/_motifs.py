@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cache
+from itertools import chain, product
 from typing import TYPE_CHECKING, Any
 
 from lagpm._census import motif_counts
 from lagpm._graph import as_graph
 from lagpm._graphlets import connected_shapes
 from lagpm._jobs import Job
+from lagpm._marks import Ask, Mark, normalised
 from lagpm._options import Options, Run, flag, integer
 from lagpm._pattern import Pattern
 from lagpm._planner.cost import Costs
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import Term, with_one_more_edge
 from lagpm._results import Table
-from lagpm._shape import Shape
+from lagpm._shape import Shape, edges_of
 from lagpm._subject import Subject, is_list_of_graphs
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.steps import ROOT, Census, Pivoting
@@ -30,7 +32,9 @@ MAX_MOTIF_SIZE = 8
 _SETUP_SECONDS = {1: 0.0, 2: 0.0, 3: 0.0, 4: 0.0, 5: 0.1, 6: 3.0, 7: 100.0}
 
 
-def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[Options]) -> Any:
+def count_motifs(
+    graph: Any, k: int, *, induced: bool = True, directed: bool = False, **options: Unpack[Options]
+) -> Any:
     """The count of every connected pattern of k vertices, as a dict by `Pattern`, zeros included.
 
     Parameters
@@ -42,12 +46,19 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
         sparse graphs. ``strategy="enumeration"`` does that for any k.
     induced
         Whether a copy's vertices must have no other edges among them.
+    directed
+        Count the weakly connected directed patterns, of up to 4 vertices: 13 of 3, 199 of 4.
 
     Examples
     --------
     >>> count_motifs([[0, 1, 1], [1, 0, 1], [1, 1, 0]], 3)
     {Pattern('wedge'): 0, Pattern('triangle'): 1}
     """
+    if flag("directed", directed):
+        k = integer("k", k, 1, 4, " For chosen larger directed patterns, use count_patterns.")
+        run, subject = Run.start(options, ("auto", "fringes", "contraction")), Subject(graph)
+        totals = subject.totals(_directed_query(k, flag("induced", induced), run.strategy), run)
+        return subject.shaped([Table(zip(_digraphs(k), row, strict=True)) for row in totals])
     k = integer("k", k, 1, MAX_MOTIF_SIZE, " For chosen larger patterns, use count_patterns.")
     algebra = ("fringes", "contraction") if k in _SETUP_SECONDS else ()
     run = Run.start(options, ("auto", *algebra, "enumeration"))
@@ -69,6 +80,23 @@ def _patterns(k: int) -> tuple[Pattern, ...]:
 def _query(k: int, maps: Maps, strategy: str) -> Query:
     requests = tuple(Request.copies(Term(shape, 0)) for shape in connected_shapes(k))
     return Query(requests, maps, strategy)
+
+
+@cache
+def _digraphs(k: int) -> tuple[Pattern, ...]:
+    """By the order of the undirected patterns beneath them."""
+    found: dict[Pattern, None] = {}
+    for shape in connected_shapes(k):
+        ways = ([[(u, v)], [(v, u)], [(u, v), (v, u)]] for u, v in edges_of(shape))
+        for arcs in product(*ways):
+            marks = normalised(Mark(arc, Ask.ARC) for arc in chain(*arcs))
+            found.setdefault(Pattern._from_shape(shape, marks))
+    return tuple(found)
+
+
+@cache
+def _directed_query(k: int, induced: bool, strategy: str) -> Query:
+    return Query.of_copies(((p._shape, p._marks) for p in _digraphs(k)), induced, strategy)
 
 
 def _census(graph: Adjacency, k: int) -> Job:

@@ -6,15 +6,15 @@ import copy
 from typing import TYPE_CHECKING, Any
 
 from lagpm import _formulas
-from lagpm._counts import copies_query
+from lagpm._counts import copies_query, count_pattern
 from lagpm._graph import as_graph
-from lagpm._jobs import Job, planned, planned_for
+from lagpm._jobs import Job, costs_for, planned
 from lagpm._options import Options, Run
 from lagpm._pattern import Pattern
-from lagpm._planner.choice import Answer
+from lagpm._planner.choice import Answer, choose
 from lagpm._planner.cost import Costs
 from lagpm._planner.reference import reference_graph
-from lagpm.kernels.adjacency import Adjacency
+from lagpm._relations import CoinFlips
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -31,7 +31,11 @@ class Plan:
 
     def run(self, graph: Any, **options: Unpack[Options]) -> int:
         """The count in a graph. Options that were given to `plan` are the defaults."""
-        run, adjacency = Run.start({**self._options, **options}), as_graph(graph)._adjacency
+        options = self._options | options
+        if self._pattern._marks:  # its arguments were pruned for the graph that it was made for
+            induced = self._description["induced"]
+            return int(count_pattern(as_graph(graph), self._pattern, induced=induced, **options))
+        run, adjacency = Run.start(options), as_graph(graph)._adjacency
         (formula,) = self._answer.formulas
         job = Job.of((source.result for source in formula.terms), Costs(adjacency))
         return _formulas.number(formula, job.run(adjacency, run))
@@ -66,7 +70,11 @@ def plan(
 
     run, pattern = Run.start(options), Pattern(pattern)
     query = copies_query([pattern], induced, run)
-    adjacency: Adjacency = reference_graph(20_000) if graph is None else as_graph(graph)._adjacency
-    answer, _ = (planned_for if graph is None else planned)(query, adjacency, run)
+    if graph is None:
+        costs = costs_for(reference_graph(20_000), CoinFlips)
+    else:
+        costs = costs_for(graph := as_graph(graph))
+    is_shared = graph is not None and not query.has_marks
+    answer = planned(query, graph, run)[0] if is_shared else choose(query, costs, run.check)
     heading = {"pattern": str(pattern), "induced": bool(induced), "generated": graph is None}
-    return Plan(pattern, answer, heading | describe(answer, adjacency, run), options)
+    return Plan(pattern, answer, heading | describe(answer, costs, run), options)

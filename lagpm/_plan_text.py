@@ -13,10 +13,8 @@ from lagpm._pattern import Pattern
 from lagpm._planner.choice import Answer
 from lagpm._planner.cost import Costs
 from lagpm._planner.footprint import peak_bytes
-from lagpm._scheduler import backend_name
 from lagpm._shape import members
 from lagpm.kernels import steps as s
-from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.products import DotProduct, KeyedProduct, recognise
 from lagpm.kernels.schedule import Nest
 
@@ -29,12 +27,13 @@ _MEANINGS = {
 }
 COLUMNS = ("step", "algebra", "mask", "semiring", "rows", "time")
 _LEGEND = "A is the adjacency matrix with vertices ranked by degree; L and U are its triangles."
+_MARKS_LEGEND = "Each E is the part of A that labels and arcs allow; each w is 1 where one holds."
 
 
-def describe(answer: Answer, graph: Adjacency, run: Run) -> dict[str, Any]:
-    (formula,), costs = answer.formulas, Costs(graph)
+def describe(answer: Answer, costs: Costs, run: Run) -> dict[str, Any]:
+    (formula,), graph = answer.formulas, costs.graph
     job = Job.of((source.result for source in formula.terms), costs)
-    writer = _Writer(answer, costs, job.seconds(run) / sum(t for _, t in job.passes))
+    writer = _Writer(answer, costs, job.seconds(run) / (sum(t for _, t in job.passes) or 1))
     passes = [{"steps": writer.lines(nest)} for nest, _ in job.passes]
     total = _signed((scale, writer.name(source.result)) for source, scale in formula.terms.items())
     strategies = {answer.notes[source.result][0] for source in formula.terms}
@@ -42,10 +41,11 @@ def describe(answer: Answer, graph: Adjacency, run: Run) -> dict[str, Any]:
         "n_vertices": graph.n_vertices,
         "n_edges": graph.n_entries // 2,
         "strategies": sorted({"fringes" if name == "induced" else name for name in strategies}),
-        "backend": backend_name(run),
+        "backend": job.backend(run),
         "threads": run.threads,
         "seconds": job.seconds(run),
         "peak_bytes": peak_bytes([nest for nest, _ in job.passes], costs, run),
+        "has_marks": bool(job.given),
         "passes": passes,
         "count": total if formula.divisor == 1 else f"({total}) / {formula.divisor}",
     }
@@ -53,20 +53,25 @@ def describe(answer: Answer, graph: Adjacency, run: Run) -> dict[str, Any]:
 
 def heading(plan: dict[str, Any]) -> list[str]:
     graph = "a generated graph" if plan["generated"] else "a graph"
+    strategies = " and ".join(plan["strategies"]) or "pruning alone"
     threads = "1 thread" if plan["threads"] == 1 else f"{plan['threads']} threads"
     return [
         f"Plan for {'induced ' * plan['induced']}{plan['pattern']} in {graph} of "
         f"{plan['n_vertices']:,} vertices and {plan['n_edges']:,} edges",
-        f"By {' and '.join(plan['strategies'])}, on the {plan['backend']} back end with {threads}: "
+        f"By {strategies}, on the {plan['backend']} back end with {threads}: "
         f"about {_units.duration(plan['seconds'])}, peak memory {_units.size(plan['peak_bytes'])}",
         _LEGEND,
+        *[_MARKS_LEGEND] * plan["has_marks"],
     ]
 
 
 def as_text(plan: dict[str, Any]) -> str:
     lines = heading(plan)
     tables = [[COLUMNS, *map(cells, each["steps"])] for each in plan["passes"]]
-    widths = [max(len(row[i]) for table in tables for row in table) for i in range(len(COLUMNS))]
+    widths = [
+        max((len(row[i]) for table in tables for row in table), default=0)
+        for i in range(len(COLUMNS))
+    ]
     widths[1] = min(widths[1], 52)
     for number, table in enumerate(tables, 1):
         lines += ["", f"Pass {number}"]
@@ -124,6 +129,11 @@ class _Writer:
                 return self._names[step]
             case s.Neighbours(vertex, side):
                 return f"{_TRIANGLES[side]}[{self.name(vertex)}]"
+            case s.Related(vertex, side, positions):
+                cut = f"{{{'<' if side < 0 else '>'}{self.name(vertex)}}}" if side else ""
+                return f"{self._new(positions, 'E')}[{self.name(vertex)}]{cut}"
+            case s.Given():
+                return self._new(step, "w")
             case s.Everything():
                 return "V"
             case s.Select(source, side, vertex):

@@ -5,31 +5,30 @@ from __future__ import annotations
 import importlib
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import closing, suppress
-from typing import Any
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from typing import Any, TypeVar
 
 import numpy as np
 
 from lagpm import _units
+from lagpm._crew import Crew
 from lagpm._errors import MemoryBudgetError
 from lagpm._options import MAX_SPARE_BYTES, Run
-from lagpm._progress import Progress
 from lagpm.kernels.adjacency import Adjacency
-from lagpm.kernels.backend import Backend, Outcome, Program, Rows, Stop, Stopped, Worker
+from lagpm.kernels.backend import Backend, Outcome, Program, Rows, Stop, Worker
 from lagpm.kernels.schedule import Nest
 from lagpm.kernels.steps import Result, Total
 from lagpm.semirings import integers
 
-_POLL_SECONDS = 0.05
-_INLINE_SECONDS = 2e-4  # starting a thread takes about as long
+T = TypeVar("T")
+
 _LONGEST_SLICE_SECONDS = 0.02
 _MAX_SLICES = 1 << 16
 
 
 def backend_name(run: Run) -> str:
-    """Compiling a step costs about as much as running it once through GraphBLAS."""
+    """Unless a job has chosen otherwise, `auto` is the back end that runs fastest."""
     return "fused" if run.backend == "auto" else run.backend
 
 
@@ -41,23 +40,45 @@ def execute(
     given: Mapping[Any, Any] | None = None,
 ) -> dict[Result, Any]:
     """The outcomes of the wanted results. Each nest comes with its estimated seconds."""
-    backend: Backend = importlib.import_module(f"lagpm.kernels.{backend_name(run)}")
+    backend = _backend(run)
     last_use = {result: nest for nest, _ in passes for result in nest.inputs}
     outcomes: dict[Result, Any] = dict(given or {})
-    with closing(_Crew(run, sum(seconds for _, seconds in passes))) as crew:
+    with closing(Crew(run, sum(seconds for _, seconds in passes))) as crew:
         for nest, seconds in passes:
             run.check()
             program = backend.prepare(nest, graph, {r: outcomes[r] for r in nest.inputs})
             held = sum(o.nbytes for o in outcomes.values() if isinstance(o, np.ndarray))
             slices = _slices(graph, seconds, program, run.threads)
             workers = _hire(program, len(slices), held, run, crew.stop)
-            crew.work(workers, slices, seconds)
+            deque(crew.work(workers, slices, seconds), 0)
             outcomes |= _gathered(nest, workers, graph)
             del program, workers
             for result in nest.inputs:
                 if last_use[result] is nest and result not in wanted:
                     del outcomes[result]
     return outcomes
+
+
+def stream(
+    nest: Nest,
+    seconds: float,
+    graph: Adjacency,
+    run: Run,
+    given: Mapping[Any, Any],
+    finish: Callable[[Rows], T],
+) -> Generator[T, None, None]:
+    """The rows of a nest's one `Listing` as they are found. `finish` runs in the workers."""
+    with closing(Crew(run, seconds)) as crew:
+        program = _backend(run).prepare(nest, graph, given)
+        slices = _slices(graph, seconds, program, run.threads)
+        workers: Sequence[Any] = _hire(program, len(slices), 0, run, crew.stop)
+        for worker in workers:
+            worker.emit = lambda rows: crew.post(finish(rows))
+        yield from crew.work(workers, slices, seconds, posts=True)
+
+
+def _backend(run: Run) -> Backend:
+    return importlib.import_module(f"lagpm.kernels.{backend_name(run)}")
 
 
 def _slices(graph: Adjacency, seconds: float, program: Program, threads: int) -> deque[range]:
@@ -88,55 +109,6 @@ def _hire(program: Program, n_slices: int, held: int, run: Run, stop: Stop) -> S
         return program.workers(run.threads, min(free - program.worker_bytes, MAX_SPARE_BYTES), stop)
     count = max(min(run.threads, n_slices, free // max(program.worker_bytes, 1)), 1)
     return program.workers(count, min(free // count - program.worker_bytes, MAX_SPARE_BYTES), stop)
-
-
-class _Crew:
-    """The threads of one run. The caller's thread only watches, so it can be interrupted."""
-
-    def __init__(self, run: Run, seconds: float) -> None:
-        self.stop = Stop()
-        self._run, self._progress = run, Progress(run)
-        self._threads = ThreadPoolExecutor(run.threads, "lagpm")
-        self._total, self._done = max(seconds, 1e-9), 0.0
-
-    def work(self, workers: Sequence[Worker], slices: deque[range], seconds: float) -> None:
-        n_slices = max(len(slices), 1)
-
-        def report() -> None:
-            left = min(len(slices) + len(workers), n_slices) / n_slices
-            self._progress.show((self._done + seconds * (1 - left)) / self._total)
-
-        if len(workers) == 1 and seconds < _INLINE_SECONDS and self._run.timeout == math.inf:
-            _drain(workers[0], slices)
-        else:
-            self._watch([self._threads.submit(_drain, w, slices) for w in workers], report)
-        self._done += seconds
-        self._progress.show(self._done / self._total)
-
-    def _watch(self, futures: list[Any], report: Callable[[], None]) -> None:
-        while True:
-            finished, running = wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)
-            for future in finished:
-                future.result()
-            if not running:
-                return
-            self._run.check()
-            report()
-
-    def close(self) -> None:
-        self.stop.set()
-        self._threads.shutdown()
-        self._progress.close()
-
-
-def _drain(worker: Worker, slices: deque[range]) -> None:
-    with suppress(Stopped):
-        while True:
-            try:
-                roots = slices.popleft()
-            except IndexError:
-                return
-            worker.run(roots.start, roots.stop)
 
 
 def _gathered(nest: Nest, workers: Sequence[Worker], graph: Adjacency) -> dict[Result, Outcome]:

@@ -46,15 +46,15 @@ class Subject:
         query = replace(query, requests=requests, by_root=self.is_list)
         if not query.terms:
             return Answer((Formula({}, 1),) * len(requests), {}), Job(frozenset(), ())
-        return planned(query, graph, run)
+        return planned(query, self.graph, run)
 
     def compute(self, query: Query, run: Run) -> tuple[tuple[Formula, ...], dict[Result, Any]]:
         answer, job = self.plan(query, run)
         return answer.formulas, job.run(self.graph._adjacency, run)
 
     def must_split(self, query: Query) -> bool:
-        """Whether a match in the union could lie in several of the graphs."""
-        return self.is_list and not all(term.is_connected for term in query.terms)
+        """A union has no labels or arcs, and a disconnected match could span its graphs."""
+        return self.is_list and any(term.marks or not term.is_connected for term in query.terms)
 
     def totals(self, query: Query, run: Run) -> list[list[int]]:
         """For each graph, the answer to each request."""

@@ -24,7 +24,7 @@ LARGE = {
 
 @pytest.fixture(scope="module", params=["hubs", pytest.param("dense", marks=slow)])
 def large(request):
-    return lagpm.Graph(LARGE[request.param]())._adjacency
+    return lagpm.Graph(LARGE[request.param]())
 
 
 @pytest.fixture(autouse=True)

@@ -133,17 +133,20 @@ class _Writer:
                     self._scalars[total].add(amount)
 
     def _list(self, listing: Listing, value: Int) -> None:
-        """Count every row, but write only those that fit; the caller then makes room."""
         f, chain = self._f, listing.table.chain
-        length = f.array(64, "listed_length")
+        fill = f.array(64, "listed_fill")
         with f.if_(value.differs(0)):
-            row = length[0]
-            length[0] = row + 1
-            with f.if_(row < f.number("listed_capacity")):
-                vertices = f.array(32, "listed_vertices") + row * len(chain)
-                for table in chain:
-                    vertices[table.depth] = self._scopes[table].vertex
-                f.array(self._layout.bits[listing], "listed_values")[row] = value
+            row = fill[0]
+            vertices = f.array(32, "listed_vertices") + row * len(chain)
+            for table in chain:
+                vertices[table.depth] = self._scopes[table].vertex
+            f.array(self._layout.bits[listing], "listed_values")[row] = value
+            fill[0] = row + 1
+            with (
+                f.if_((row + 1).equals(fill[1])),
+                f.if_(f.call(f.number("listed_flush")).differs(0)),
+            ):
+                f.return_()
 
     def _index(self, key: tuple[Table, ...]) -> Int | int:
         if len(key) == 2:

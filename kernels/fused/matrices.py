@@ -12,6 +12,7 @@ from ..steps import (
     Mask,
     Matrix,
     Neighbours,
+    Related,
     Select,
     Side,
     Step,
@@ -124,6 +125,14 @@ class Matrices:
                 start = f.graph("diagonal")[vertex] if side is Side.ABOVE else indptr[vertex]
                 end = f.graph("diagonal")[vertex] if side is Side.BELOW else indptr[vertex + 1]
                 return Row(f.graph("indices") + start, end - start, table, start)
+            case Related(table, Side.ANY, positions):
+                vertex, number = self._scopes[table].vertex, self.numbers[positions]
+                indptr, indices = (
+                    f.array(b, "relation", number, i) for i, b in enumerate((64, 32))
+                )
+                return Row(indices + indptr[vertex], indptr[vertex + 1] - indptr[vertex])
+            case Related(table, side, positions):
+                return self._row(Select(Related(table, Side.ANY, positions), side, table))
             case Everything():
                 return Row(f.array(32, "all_vertices"), f.number("n_vertices"))
             case Local(source):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import ctypes
+import weakref
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from ...semirings import integers
 from ...semirings.binomial import pascal_columns
 from ...semirings.integers import Exact
 from ..adjacency import Adjacency
-from ..backend import Outcome, Rows, Stop, outcome_size
+from ..backend import Lister, Outcome, Rows, Stop, outcome_size
 from ..bounds import Bounds
 from ..schedule import Nest
 from ..steps import BinomialSum, Listing, Result, Total
@@ -21,7 +22,12 @@ from . import jit, loops, primitives
 from .bits import one_hot_rows
 from .layout import Layout
 
+T = TypeVar("T")
+
 _Run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_Flush = ctypes.CFUNCTYPE(ctypes.c_int64)
+
+_BATCH_ENTRIES = 1 << 17
 
 # Branch-free and vector loops write a little past the entries that they keep.
 _SLACK = 64
@@ -37,11 +43,13 @@ class Program:
         self.code = jit.compiled(layout.name, lambda module: loops.generate(module, nest, layout))
         self.primitives = jit.compiled("primitives", primitives.generate, thorough=True)
         self.run: Callable[[int, int, int], int] = _Run(self.code.address("run"))
-        self.shared: dict[Any, NDArray[Any]] = {}
+        self.shared: dict[Any, Any] = {}
         self.shared_bytes = self.worker_bytes = 0
         for kind, *details in self.code.notes:
             if kind == "scratch":
                 self.worker_bytes += self.scratch_bytes(*details[:2])
+            elif kind == "relation" and details[1]:
+                self.shared_bytes += 8 * graph.n_vertices + 4 * graph.n_entries
             elif kind == "pascal":
                 self.shared_bytes += self._pascal_bytes(*details)
             elif kind == "output":
@@ -64,8 +72,12 @@ class Program:
         return rows * len(step.recurrence.stages[stage].draws) * bits // 8
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
-        kind = _ListingWorker if isinstance(self.nest.results[0], Listing) else Worker
-        return [kind(self, stop) for _ in range(count)]
+        if not isinstance(listing := self.nest.results[0], Listing):
+            return [Worker(self, stop) for _ in range(count)]
+        # A batch is copied a few times on its way to the caller.
+        entries = min(spare_bytes // 48, _BATCH_ENTRIES)
+        self.batch_rows = max(entries // len(listing.table.chain), 64)
+        return [_ListingWorker(self, stop) for _ in range(count)]
 
 
 def _is_by_root(total: Total) -> bool:
@@ -79,9 +91,6 @@ class Worker:
     def __init__(self, program: Program, stop: Stop) -> None:
         self._program, self._stop = program, stop
         self._outputs: dict[Result, NDArray[np.uint64]] = {}
-        self._answer()
-
-    def _answer(self) -> None:
         self._answers = [getattr(self, kind)(*rest) for kind, *rest in self._program.code.notes]
         words = [a if isinstance(a, int) else a.ctypes.data for a in self._answers]
         self._words = np.array(words, np.uint64)
@@ -94,7 +103,7 @@ class Worker:
     def outcomes(self) -> Mapping[Result, Outcome]:
         return {total: integers.from_limbs(limbs) for total, limbs in self._outputs.items()}
 
-    def _shared(self, key: Any, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+    def _shared(self, key: Any, make: Callable[[], T]) -> T:
         if key not in self._program.shared:
             self._program.shared[key] = make()
         return self._program.shared[key]
@@ -118,7 +127,7 @@ class Worker:
         return self._program.graph.first_of_degree(degree)
 
     def one_hot(self, words: int) -> NDArray[Any]:
-        return self._shared(words, lambda: one_hot_rows(words))
+        return self._shared(("one hot", words), lambda: one_hot_rows(words))
 
     def scratch(self, bits: int, length: int | str, *purpose: Any) -> NDArray[Any]:
         return np.zeros(self._program.scratch_bytes(bits, length), np.uint8)
@@ -128,6 +137,13 @@ class Worker:
         assert isinstance(result, Result)
         values = self._program.inputs[result]
         return self._shared(result, lambda: integers.to_limbs(values, bits // 64))
+
+    def relation(self, number: int, part: int) -> NDArray[Any]:
+        graph, given = self._program.graph, self._program.nest.steps[number]
+        assert isinstance(given, Result)
+        return self._shared((given, "CSR"), lambda: graph.restricted(self._program.inputs[given]))[
+            part
+        ]
 
     def output(self, number: int, bits: int) -> NDArray[Any]:
         total, shared = self._program.nest.steps[number], self._program.shared
@@ -152,36 +168,46 @@ class Worker:
         return self._shared((table, bits), make)
 
 
-class _ListingWorker(Worker):
+class _ListingWorker(Worker, Lister):
+    """Rows are handed on whenever `room` runs out. It starts at one, for those who want one."""
+
     def __init__(self, program: Program, stop: Stop) -> None:
         listing = program.nest.results[0]
         assert isinstance(listing, Listing)
-        self._listing = listing
-        self._length = np.zeros(1, np.int64)
-        self._vertices = np.zeros((4096, len(listing.table.chain)), np.int32)
-        self._values = np.zeros((4096, program.layout.bits[listing] // 64), np.uint64)
+        Lister.__init__(self, listing)
+        self._fill = np.array([0, 1], np.int64)  # the rows that are written, and the room
+        self._vertices = np.empty((program.batch_rows, len(listing.table.chain)), np.int32)
+        self._values = np.empty((program.batch_rows, program.layout.bits[listing] // 64), np.uint64)
+        self._failure: BaseException | None = None
+        this = weakref.proxy(self)  # a cycle would keep the buffers past the run
+        self._callback = _Flush(lambda: this._flush())
         super().__init__(program, stop)
 
+    def _flush(self) -> int:
+        length, room = self._fill.tolist()
+        self._fill[:] = 0, min(8 * room, len(self._vertices))
+        try:
+            if length:
+                values = integers.from_limbs(self._values[:length].copy())
+                self.emit(Rows(self._vertices[:length].copy(), values))
+        except BaseException as error:  # it cannot pass through generated code
+            self._failure = error
+        return self._failure is not None
+
     def run(self, first: int, last: int) -> None:
-        before = int(self._length[0])
         super().run(first, last)
-        if (needed := int(self._length[0])) > self.listed_capacity():
-            padding = ((0, 2 * needed - self.listed_capacity()), (0, 0))
-            self._vertices = np.pad(self._vertices, padding)
-            self._values = np.pad(self._values, padding)
-            self._length[0] = before
-            self._answer()
-            super().run(first, last)
+        if self._failure or self._flush():
+            assert self._failure is not None
+            raise self._failure
 
     def outcomes(self) -> Mapping[Result, Outcome]:
-        rows = slice(int(self._length[0]))
-        return {self._listing: Rows(self._vertices[rows], integers.from_limbs(self._values[rows]))}
+        return self.listed()
 
-    def listed_length(self) -> NDArray[Any]:
-        return self._length
+    def listed_fill(self) -> NDArray[Any]:
+        return self._fill
 
-    def listed_capacity(self) -> int:
-        return len(self._vertices)
+    def listed_flush(self) -> int:
+        return ctypes.cast(self._callback, ctypes.c_void_p).value or 0
 
     def listed_vertices(self) -> NDArray[Any]:
         return self._vertices

@@ -20,6 +20,7 @@ from ..steps import (
     Mask,
     Matrix,
     Neighbours,
+    Related,
     Result,
     Select,
     Side,
@@ -144,6 +145,8 @@ class Chunks:
         match step:
             case Matrix(home=home) if home is not frame.table:
                 return frame.lift(self._evaluator.sets(step, frame.ancestor(home)).lengths, home)
+            case Related():
+                return self._evaluator.sets(step, frame).lengths
             case Neighbours(table, side):
                 return _walks(graph, (side,)).take(frame.bound(table))
             case Mask(source, mask, False):
@@ -171,7 +174,7 @@ def _walk_to(table: Table, onto: Table) -> tuple[Table, tuple[Side, ...]] | None
         if isinstance(matrix, Support):
             table = matrix.fold.key[0]
         else:
-            assert isinstance(matrix, Neighbours)
+            assert isinstance(matrix, Neighbours | Related)
             sides.append(matrix.side)
             table = matrix.vertex
     return table, tuple(reversed(sides))

@@ -10,7 +10,7 @@ import numpy as np
 from ...semirings import integers
 from ...semirings.integers import Exact
 from ..adjacency import Adjacency
-from ..backend import Outcome, Rows, Stop, outcome_size
+from ..backend import Lister, Outcome, Rows, Stop, outcome_size
 from ..bounds import Bounds
 from ..products import KeyedProduct, SummedProduct, VectorProduct, recognise
 from ..schedule import Body, Nest, Sink, body_of
@@ -75,7 +75,7 @@ class Program:
         return [Worker(self, evaluator, chunks, folds) for _ in range(count)]
 
 
-class Worker:
+class Worker(Lister):
     def __init__(
         self, program: Program, evaluator: Evaluator, chunks: Chunks, folds: Folds
     ) -> None:
@@ -86,11 +86,8 @@ class Worker:
             total: np.zeros(outcome_size(total.arity, self._graph), np.int64)
             for total in program.totals
         }
-        self._listed: dict[Listing, list[Rows]] = {
-            listing: [Rows(np.zeros((0, listing.table.depth + 1), np.int32), np.zeros(0, np.int64))]
-            for listing in program.nest.results
-            if isinstance(listing, Listing)
-        }
+        if isinstance(listing := program.nest.results[0], Listing):
+            super().__init__(listing)
 
     def run(self, first: int, last: int) -> None:
         root, sinks = self._program.nest.root, self._program.nest.sinks
@@ -102,10 +99,7 @@ class Worker:
                 self._visit(Frame(root, np.arange(start, min(start + step, last))), sinks)
 
     def outcomes(self) -> Mapping[Result, Outcome]:
-        outcomes: dict[Result, Outcome] = dict(self._totals.items())
-        for listing, parts in self._listed.items():
-            outcomes[listing] = Rows(*map(np.concatenate, zip(*parts, strict=True)))
-        return outcomes
+        return dict(self._totals.items()) if self._totals else self.listed()
 
     def _visit(self, frame: Frame, sinks: tuple[Sink, ...]) -> None:
         body = _body_of(frame.table, sinks)
@@ -179,7 +173,8 @@ class Worker:
             values = self._evaluator.value(sink.value, frame)
             rows = np.flatnonzero(values)
             columns = [frame.bound(table)[rows].astype(np.int32) for table in frame.table.chain]
-            self._listed[sink].append(Rows(np.stack(columns, axis=1), values[rows]))
+            if len(rows):
+                self.emit(Rows(np.stack(columns, axis=1), values[rows]))
         elif isinstance(product, SummedProduct):
             assert frame.parent is not None
             sums, part = np.zeros(frame.parent.size, np.int64), self._folds.summed(product, frame)

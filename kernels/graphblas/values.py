@@ -29,6 +29,7 @@ from ..steps import (
     Matrix,
     Neighbours,
     Product,
+    Related,
     Result,
     Select,
     Step,
@@ -111,6 +112,12 @@ class Evaluator:
         match matrix:
             case Neighbours(table, side):
                 return Sets(Triangle.of(self.graph, side), frame.bound(table))
+            case Related(table, side, positions):
+                if positions not in self._constants:
+                    offsets, columns = self.graph.restricted(self._inputs[positions])
+                    self._constants[positions] = Store(offsets, columns, self.graph.n_vertices)
+                rows = Sets(self._constants[positions], frame.bound(table))
+                return rows.select(side, frame.bound(table)) if side else rows
             case Everything():
                 if matrix not in self._constants:
                     size = self.graph.n_vertices

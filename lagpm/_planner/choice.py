@@ -13,7 +13,14 @@ from lagpm._planner.cost import Costs
 from lagpm._planner.effort import Effort
 from lagpm._planner.fringes import MAX_CORE, plan_core
 from lagpm._planner.query import Formula, Linear, Maps, Query, Source
-from lagpm._planner.terms import Combination, Term, as_embeddings, as_homomorphisms, flipped
+from lagpm._planner.terms import (
+    Combination,
+    Term,
+    as_embeddings,
+    as_homomorphisms,
+    upright,
+    without_absent,
+)
 from lagpm.kernels.steps import ROOT, Fold, Pivoting, Result, Step, Total
 
 _MAX_TERMS = 1500
@@ -33,6 +40,8 @@ def choose(query: Query, costs: Costs, check: Callable[[], None]) -> Answer:
     terms = query.terms
     if query.strategy == "cliques" and not all(term.is_clique for term in terms):
         raise OptionError("strategy='cliques' counts only cliques. Use strategy='auto'.")
+    if query.maps is not Maps.HOMOMORPHISMS:
+        terms = [term for term in terms if not costs.supply.rules_out(term)]
     if query.maps is Maps.HOMOMORPHISMS:
         counts = chooser.homomorphisms(terms)
     elif query.maps is Maps.INDUCED:
@@ -51,14 +60,15 @@ def choose(query: Query, costs: Costs, check: Callable[[], None]) -> Answer:
 def _substituted(terms: Iterable[tuple[Term, int]], counts: Mapping[Term, Linear]) -> Linear:
     linear: Linear = {}
     for term, scale in terms:
-        for source, inner in counts[term].items():
+        for source, inner in counts.get(term, {}).items():
             linear[source] = linear.get(source, 0) + scale * inner
     return {source: scale for source, scale in linear.items() if scale}
 
 
 def _overhead(term: Term) -> float:
     """What one more term must save to be worth planning and compiling."""
-    return 2.5e-4 * 2.0 ** min(len(term.shape) - 4, 6)
+    # Code for marks is seldom found in the cache.
+    return 2.5e-4 * 2.0 ** min(len(term.shape) - 4, 6) * (40 if term.has_tests else 1)
 
 
 class _Chooser:
@@ -86,7 +96,10 @@ class _Chooser:
             )
         # No two vertices of a clique can share an image.
         cliques = self.embeddings([term for term in terms if term.is_clique])
-        return {term: cliques.get(term) or self._contracted({term: 1}) for term in terms}
+        present = {term: without_absent(term, _MAX_TERMS) for term in terms}
+        if None in present.values():
+            raise PatternError("the pattern has too many absent pairs for homomorphisms; use 10.")
+        return {t: cliques.get(t) or self._contracted(present[t] or {}) for t in terms}
 
     def induced(self, terms: list[Term]) -> dict[Term, Linear]:
         """Match the missing edges directly, or count the patterns with more edges."""
@@ -120,7 +133,7 @@ class _Chooser:
             if not all(counts.values()):
                 raise _too_long()
             return counts
-        if len(terms) < _LARGE_BATCH:
+        if len(terms) < _LARGE_BATCH or any(term.has_tests for term in terms):
             chosen = {term: self._by_matching(term) for term in terms}
             return self._improved(chosen, self._by_contraction)
         chosen = {t: self._by_contraction(t, math.inf) or self._by_matching(t) for t in terms}
@@ -155,7 +168,7 @@ class _Chooser:
         return min(filter(None, options), key=lambda linear: self._seconds([linear]), default={})
 
     def _by_pivoting(self, term: Term) -> Linear:
-        if not term.is_clique or term.n_roles or self._query.by_root:
+        if not term.is_clique or term.n_roles or term.marks or self._query.by_root:
             return {}
         size = len(term.shape)
         source = self._noted(Pivoting(ROOT, size, size), "cliques", term)
@@ -176,7 +189,7 @@ class _Chooser:
         """Empty if it does not apply, or has more terms than the budget could pay for."""
         if term.has_distant_roles or len(term.shape) > _MAX_CONTRACTED:
             return {}
-        if term.is_clique and not term.n_roles and budget < math.inf:
+        if term.is_clique and not (term.n_roles or term.marks) and budget < math.inf:
             return {}  # it would give the same steps
         most = int(min(4 * budget / _overhead(term), _MAX_TERMS))
         return self._contracted(as_homomorphisms(term, most) or {})
@@ -186,7 +199,7 @@ class _Chooser:
         for term, scale in quotients.items():
             self._check()
             if self._query.unordered:
-                term = min(term, flipped(term))
+                term = upright(term)
             linear[self._noted(self._contractor.total(term), "contraction", term)] += scale
         return dict(linear)
 

@@ -14,10 +14,10 @@ from lagpm._planner.cost import Costs
 from lagpm._planner.elimination import Recipe, find_recipe
 from lagpm._planner.matching import Ranking
 from lagpm._planner.ranked import Case, Ranked, canonical_case, case_of, extreme_sets
-from lagpm._planner.recipes import Decoration, Part, Weight
+from lagpm._planner.recipes import Decoration, Part, Weight, mask_of
 from lagpm._planner.separators import centre
-from lagpm._planner.terms import Term, flipped, term_of
-from lagpm._shape import Shape, components, members, relabel
+from lagpm._planner.terms import Term, flipped, term_of, upright
+from lagpm._shape import components, members, relabel
 from lagpm.kernels.algebra import total
 from lagpm.kernels.steps import Fold, Side, Total
 
@@ -49,20 +49,27 @@ class Contractor:
     def _decorated_atom(self, term: Term) -> tuple[Ranked, Decoration]:
         shape, everything = term.shape, (1 << len(term.shape)) - 1
         atom = centre(shape, components(shape, everything)[0], (1 << term.n_roles) - 1)
-        weights = [self._weight(shape, piece) for piece in components(shape, everything ^ atom)]
+        weights = [self._weight(term, piece) for piece in components(shape, everything ^ atom)]
+        weights += [
+            Weight(self._costs.supply.factor(mark), mark.site, mark.ask.is_symmetric)
+            for mark in term.marks
+            if not mask_of(mark.site) & ~atom
+        ]
         vertices = members(atom)
         problem, image = canonical_case(relabel(shape, vertices), Ranking.free(len(vertices)))
         places = [image[vertices.index(v)] if v in vertices else -1 for v in range(len(shape))]
         return problem, Decoration(tuple(weights), tuple(range(term.n_roles))).moved(places)
 
-    def _weight(self, shape: Shape, piece: int) -> Weight:
-        site = tuple(v for v, row in enumerate(shape) if row & piece and not piece >> v & 1)
-        term = term_of(relabel(shape, site + members(piece)), tuple(range(len(site))))
+    def _weight(self, whole: Term, piece: int) -> Weight:
+        site = tuple(v for v, row in enumerate(whole.shape) if row & piece and not piece >> v & 1)
+        marks = tuple(mark for mark in whole.marks if mask_of(mark.site) & piece)
+        shape, _, marks = whole._replace(marks=marks).renumbered(site + members(piece))
+        term = term_of(shape, tuple(range(len(site))), marks)
         if len(site) < 2:
             return Weight(None if term == _DEGREE else self.total(term), site)
-        if (other := flipped(term)) < term:
-            return Weight(self.total(other), site[::-1])
-        return Weight(self.total(term), site, other == term)
+        if upright(term) != term:
+            return Weight(self.total(flipped(term)), site[::-1])
+        return Weight(self.total(term), site, flipped(term) == term)
 
     def _folds(self, atom: Ranked, decoration: Decoration) -> Counter[Fold]:
         site_size = max(map(len, [decoration.key, *(w.site for w in decoration.weights)]))

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from lagpm._census import estimated_seconds
+from lagpm._planner.branching import Branching
 from lagpm._planner.sample import Sampler
+from lagpm._planner.supply import Supply
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.bounds import Bounds
 from lagpm.kernels.steps import (
@@ -15,12 +17,14 @@ from lagpm.kernels.steps import (
     Count,
     Entry,
     Fold,
+    Given,
     Listing,
     Local,
     Mask,
     Matrix,
     Neighbours,
     Pivoting,
+    Related,
     Select,
     Side,
     Step,
@@ -54,8 +58,9 @@ _PASS = 60_000.0  # starting a result: its arrays, and its share of the threads
 class Costs:
     """Shared steps are paid for once: the cost of some steps is that of all that they need."""
 
-    def __init__(self, graph: Adjacency) -> None:
-        self.graph, self.bounds, self.sampler = graph, Bounds(graph), Sampler(graph)
+    def __init__(self, graph: Adjacency, supply: Supply | None = None) -> None:
+        self.graph, self.bounds, self.supply = graph, Bounds(graph), supply or Supply(None)
+        self.sampler = Sampler(graph, Branching(graph, self.supply.arrays))
         self._needs: dict[Step, frozenset[Step]] = {}
         self._own: dict[Step, float] = {}
 
@@ -101,6 +106,8 @@ class Costs:
                 return _MOVE * recurrence.n_moves * limbs * rows(step.home)
             case Total():
                 return _PASS + 5 * (0, self.graph.n_vertices, self.graph.n_entries)[step.arity]
+            case Given():
+                return 0.0
             case Listing(table):
                 return _PASS + _SEARCH * rows(table)
             case Pivoting(root):
@@ -122,7 +129,7 @@ class Costs:
                 return _CALL * self.sampler.rows(member) + (_WALK + _WORD * words) * walked
             case _ if words:
                 return _WORD * words * rows
-            case Neighbours():
+            case Neighbours() | Related():
                 return _NEIGHBOURS * rows
             case Select():
                 return _CUT * rows

@@ -166,7 +166,7 @@ class _Search:
             if part := self._pushed(match, source, v):
                 yield v, Table(match.table, Support(part.message(())), (), 0), {source: part}
         tables = {
-            v: Table(match.table, match.candidates(v, self._ranking, shape[v]), (), 0)
+            v: Table(match.table, match.neighbours(v, self._ranking, shape[v]), (), 0)
             for v in unlike.values()
             if shape[v] & match.bound
         }

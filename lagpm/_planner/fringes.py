@@ -13,23 +13,23 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from lagpm._canonical import symmetry
 from lagpm._errors import PatternError
 from lagpm._planner.cost import Costs
-from lagpm._planner.covers import cores, kinds_of
+from lagpm._planner.covers import cores
 from lagpm._planner.effort import Effort
 from lagpm._planner.matching import Match, Ranking, root_matches
+from lagpm._planner.needs import Group, Needs
 from lagpm._planner.terms import Term
 from lagpm._shape import components, members
 from lagpm.kernels.algebra import add, keyed_fold, multiply
 from lagpm.kernels.steps import (
-    ONE,
     BinomialSum,
     Contains,
     Count,
     Entry,
     Fold,
     Listing,
+    Matrix,
     Neighbours,
     Side,
     Support,
@@ -63,12 +63,15 @@ class CorePlan:
         return Listing(pairs, Entry(sums, (pairs,)))
 
 
-def plan_core(term: Term, induced: bool, costs: Costs, effort: Effort) -> CorePlan | None:
+def plan_core(
+    term: Term, induced: bool, costs: Costs, effort: Effort, *, is_listed: bool = False
+) -> CorePlan | None:
     """The cheapest plan found among the term's cores, matching orders and rankings.
 
-    None if the effort began with a limit, and no plan is under it.
+    None if the effort began with a limit, and no plan is under it. If the copies are to be
+    listed, the core is the whole pattern.
     """
-    searches = _searches(term, induced, costs, effort)
+    searches = _searches(term, induced, is_listed, costs, effort)
     n_keys = 1 if term.has_distant_roles else term.n_roles
     best: CorePlan | None = None
     for _ in effort.rounds():
@@ -76,15 +79,16 @@ def plan_core(term: Term, induced: bool, costs: Costs, effort: Effort) -> CorePl
             for plan in search.plans():
                 if (cost := costs(plan.fold(n_keys))) < effort.best or effort.best == math.inf:
                     best, effort.best = plan, cost
-            if effort.is_spent and search is not searches[0]:
+            if effort.is_spent and (term.marks or search is not searches[0]):
                 break
     return best
 
 
-def plan_whole_core(term: Term, core: int, costs: Costs) -> CorePlan:
-    """A plan with this core, whose rankings leave the fringes free."""
-    effort = Effort(0.1)
-    search = _Search(term, False, core, costs, effort, ranks_fringes=False)
+def plan_whole_core(term: Term, costs: Costs) -> CorePlan:
+    """A plan with a smallest core, whose rankings leave the fringes free."""
+    needs = Needs(term, False, costs.supply)
+    core = cores(term, needs.pinned)[0]
+    search = _Search(needs, core, costs, Effort(0.1), ranks_fringes=False)
     if search.core != core:
         raise PatternError(
             f"the pattern has too many kinds of fringes around its core {members(core)} to sum "
@@ -93,20 +97,25 @@ def plan_whole_core(term: Term, core: int, costs: Costs) -> CorePlan:
     return min(search.plans(), key=lambda plan: costs(plan.fold(0)))
 
 
-def _searches(term: Term, induced: bool, costs: Costs, effort: Effort) -> list[_Search]:
-    everything = (1 << len(term.shape)) - 1
-    if induced or term.is_clique:
+def _searches(
+    term: Term, induced: bool, is_listed: bool, costs: Costs, effort: Effort
+) -> list[_Search]:
+    everything, needs = (1 << len(term.shape)) - 1, Needs(term, induced, costs.supply)
+    is_selective = bool(needs.relations and needs.relations.is_selective)
+    if is_listed:
+        choices = [everything]
+    elif induced or term.is_clique:
         # Fringes of an induced copy must not be adjacent, so only one can be counted in bulk.
-        orbits = symmetry(term.shape, term.colours).orbits
-        spare = [v for v in range(term.n_roles, len(orbits)) if orbits[v] >> v == 1]
+        orbits = term.symmetry().orbits
+        spare = [v for v in members(everything & ~needs.pinned) if orbits[v] >> v == 1]
         choices = [everything ^ 1 << v for v in spare if _is_last(term, v)] or [everything]
     else:
-        choices = cores(term)
+        choices = cores(term, needs.pinned, 0) if is_selective else cores(term, needs.pinned)
     searches: list[_Search] = []
     for core in choices:
         if searches and core.bit_count() > searches[0].core.bit_count() + 1:
             break
-        searches.append(_Search(term, induced, core, costs, effort, ranks_fringes=True))
+        searches.append(_Search(needs, core, costs, effort, ranks_fringes=True))
         if len(searches) >= (2 if len(term.shape) > 12 else 8):
             break
     if (size := min(search.core.bit_count() for search in searches)) > MAX_CORE:
@@ -135,55 +144,57 @@ class _Search:
     """Branch and bound over the matching orders of one core."""
 
     def __init__(
-        self,
-        term: Term,
-        induced: bool,
-        core: int,
-        costs: Costs,
-        effort: Effort,
-        ranks_fringes: bool,
+        self, needs: Needs, core: int, costs: Costs, effort: Effort, ranks_fringes: bool
     ) -> None:
-        self._term, self._shape, self._induced = term, term.shape, induced
+        self._needs, self._term, self._shape = needs, needs.term, needs.term.shape
         self._costs, self._effort = costs, effort
-        self.core, self._sum = self._affordable(core)
-        self._kinds = kinds_of(self._shape, self.core)
+        self._is_rigid = self._term.automorphisms == 1
+        self.core, self._sums = self._affordable(core)
+        self._counts = [count for group in self._sums for _, count in group.kinds]
         # One kind of fringe may be ranked against the core too: its candidates are one set.
-        self._ranks_fringes = ranks_fringes and len(self._kinds) == 1
+        self._ranks_fringes = ranks_fringes and len(self._counts) == 1
 
-    def _affordable(self, core: int) -> tuple[int, Recurrence | None]:
-        """The core, grown by its rarest kinds of fringe until their sum is short enough."""
-        while kinds := kinds_of(self._shape, core):
-            if len(kinds) <= _MAX_KINDS and (recurrence := compile_sum(kinds, _MAX_MOVES)):
-                return core, recurrence
-            anchors, _ = min(kinds, key=lambda kind: (kind[1], -kind[0].bit_count()))
-            core |= sum(1 << v for v, row in enumerate(self._shape) if row == anchors)
-        return core, None
+    def _affordable(self, core: int) -> tuple[int, dict[Group, Recurrence]]:
+        """The core, grown by its rarest kinds of fringe until their sums are short enough."""
+        sums = {}
+        for group in self._needs.groups(core):
+            recurrence = len(group.kinds) <= _MAX_KINDS and compile_sum(group.kinds, _MAX_MOVES)
+            if not recurrence:
+                rarest = min(group.fringes, key=lambda f: (len(f), -self._shape[f[0]].bit_count()))
+                return self._affordable(core | sum(1 << v for v in rarest))
+            sums[group] = recurrence
+        return core, sums
 
     def plans(self) -> Iterator[CorePlan]:
-        shape, free = self._shape, Ranking.free(len(self._shape))
-        firsts = sorted(self._next_vertices(()), key=lambda pair: -shape[pair[0]].bit_count())
+        shape, free, relations = self._shape, Ranking.free(len(self._shape)), self._needs.relations
+        sizes = relations.sizes if relations else [1] * len(shape)
+        firsts = self._next_vertices(())
+        firsts.sort(key=lambda pair: sizes[pair[0]] / (0.1 + shape[pair[0]].bit_count()))
         if self._term.has_distant_roles:
             firsts = [(0, 1)]
-        for v, orbit in firsts[: self._effort.width + 1]:
+        for v, orbit in firsts[: self._effort.width + (not relations)]:
             root = Table(None, None, (), self._least_degree(v, 0))
             for ranking in self._rankings(free, v, orbit):
-                for match in root_matches(shape, ranking, v, root):
+                matches = root_matches(shape, ranking, v, root)
+                for match in matches[-1:] if relations else matches:
                     if not match.local or self._costs.bounds.local_words(match.local):
                         yield from self._complete(_Partial(match, ranking, orbit.bit_count()))
 
     def _next_vertices(self, bound: tuple[int, ...]) -> list[tuple[int, int]]:
         """One core vertex from each orbit that can come next, with that orbit."""
         self._effort.spend()
+        mask = sum(1 << v for v in bound)
+        left = members(self.core & ~mask)
+        near = [v for v in left if self._shape[v] & mask] or left
+        if self._is_rigid:
+            return [(v, 1 << v) for v in near]
         fixed = (*range(self._term.n_roles), *bound)
         is_apart = not self._ranks_fringes
         colours = tuple(
             2 + fixed.index(v) if v in fixed else is_apart and self.core >> v & 1
             for v in range(len(self._shape))
         )
-        orbits = symmetry(self._shape, colours).orbits
-        mask = sum(1 << v for v in bound)
-        left = members(self.core & ~mask)
-        near = [v for v in left if self._shape[v] & mask] or left
+        orbits = self._term.symmetry(colours).orbits
         return [(v, orbit) for orbit, v in {orbits[v]: v for v in reversed(near)}.items()]
 
     def _rankings(self, ranking: Ranking, v: int, orbit: int) -> list[Ranking]:
@@ -194,12 +205,13 @@ class _Search:
     def _least_degree(self, v: int, bound: int) -> int:
         """The degree filter, where it asks for clearly more than being a candidate does."""
         degree = self._shape[v].bit_count()
-        return degree if degree >= (self._shape[v] & bound).bit_count() + 3 else 0
+        is_telling = degree >= (self._shape[v] & bound).bit_count() + 3
+        return degree if is_telling and not self._needs.relations else 0
 
     def _complete(self, partial: _Partial) -> Iterator[CorePlan]:
         match, effort = partial.match, self._effort
         if match.bound == self.core:
-            ways = math.prod(math.factorial(count) for _, count in self._kinds)
+            ways = math.prod(map(math.factorial, self._counts))
             yield CorePlan(match, self._value(partial), partial.factor * ways)
             return
         options = [
@@ -222,7 +234,7 @@ class _Search:
 
     def _table(self, partial: _Partial, v: int) -> Table:
         match, ranking, row = partial.match, partial.ranking, self._shape[v]
-        matrix = match.candidates(v, ranking, row, ~row if self._induced else 0)
+        matrix = self._needs.candidates(match, v, ranking)
         unequal = tuple(
             table
             for u, table in match.tables.items()
@@ -237,37 +249,46 @@ class _Search:
 
     def _may_coincide(self, u: int, v: int, anchors: int, partial: _Partial) -> bool:
         """Whether the image of bound u can be among the candidates for v."""
-        if anchors >> u & 1:
+        if anchors >> u & 1 or self._needs.have_unlike_labels(u, v):
             return False
-        if self._induced and (self._shape[u] ^ anchors) & partial.match.bound:
+        if self._needs.induced and (self._shape[u] ^ anchors) & partial.match.bound:
             return False
         sides = ((partial.ranking.side(v, w), w) for w in partial.match.vertices)
         return not any(s and (w == u or partial.ranking.side(u, w) == -s) for s, w in sides)
 
     def _value(self, partial: _Partial) -> Value:
-        if self._sum is None:
-            return ONE
-        fringe = members(((1 << len(self._shape)) - 1) ^ self.core)[0]
-        counts = tuple(self._outside(partial, fringe, anchors) for anchors in self._sum.anchor_sets)
-        return counts[0] if self._sum.n_fringes == 1 else BinomialSum(self._sum, counts)
+        factors = list(self._needs.factors(partial.match))
+        for group, recurrence in self._sums.items():
+            counts = tuple(self._outside(partial, group, s) for s in recurrence.anchor_sets)
+            factors.append(
+                counts[0] if recurrence.n_fringes == 1 else BinomialSum(recurrence, counts)
+            )
+        return multiply(factors)
 
-    def _outside(self, partial: _Partial, fringe: int, anchors: int) -> Value:
-        """The number of vertices outside the core that are adjacent to all the anchors."""
+    def _outside(self, partial: _Partial, group: Group, anchor_set: int) -> Value:
+        """The number of vertices outside the core that can hang from all the anchors."""
         match, ranking = partial.match, partial.ranking
-        apart = ~anchors if self._induced else 0
+        edges = [group.anchors[bit] for bit in members(anchor_set)]
+        fringe = (
+            edges[0][1] if edges else next(f[0] for f in group.fringes if not self._shape[f[0]])
+        )
+        anchors = sum({1 << u for u, _ in edges})
+
+        def common(match: Match) -> Matrix:
+            # Candidates that were pruned for one kind could still serve another.
+            return self._needs.candidates(match, fringe, ranking, edges, len(group.kinds) == 1)
+
         inside = []
         for u in match.vertices:
             if not self._may_coincide(u, fringe, anchors, partial):
                 continue
             sides = ((ranking.side(fringe, w), w) for w in match.vertices)
-            if all(ranking.side(u, w) is side for side, w in sides if side):
+            if not self._needs.relations and all(ranking.side(u, w) is s for s, w in sides if s):
                 unknown = members(anchors & ~self._shape[u])
                 inside.append(multiply(_edge_between(match, u, w) for w in unknown))
             else:
-                listed = replace(match, local=None).candidates(fringe, ranking, anchors, apart)
-                inside.append(Contains(listed, match.tables[u]))
-        common = Count(match.candidates(fringe, ranking, anchors, apart))
-        return add([(1, common), *((-1, member) for member in inside)])
+                inside.append(Contains(common(replace(match, local=None)), match.tables[u]))
+        return add([(1, Count(common(match))), *((-1, member) for member in inside)])
 
 
 def _edge_between(match: Match, u: int, v: int) -> Value:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from lagpm._shape import Shape, members
 from lagpm.kernels.steps import (
     Everything,
+    Given,
     Local,
     Mask,
     Matrix,
     Neighbours,
+    Related,
     Select,
     Side,
     Table,
@@ -55,6 +58,14 @@ class Ranking:
         return tuple(links)
 
 
+class Need(NamedTuple):
+    """To be next to a bound vertex in a relation, which is all of A by default; or not to be."""
+
+    vertex: int
+    relation: Given | None = None
+    is_absent: bool = False
+
+
 @dataclass(frozen=True)
 class Match:
     """Pattern vertices bound along a chain of tables.
@@ -82,13 +93,16 @@ class Match:
         depth = max((i for i, v in enumerate(self.vertices) if needed >> v & 1), default=0)
         return Match(self.vertices[: depth + 1], self.table.chain[depth], self.local)
 
-    def candidates(self, v: int, ranking: Ranking, adjacent: int, apart: int = 0) -> Matrix:
-        """The vertices that rank as v must, next to all `adjacent` and no `apart` bound ones.
+    def neighbours(self, v: int, ranking: Ranking, adjacent: int) -> Matrix:
+        return self.candidates(v, ranking, [Need(u) for u in members(adjacent & self.bound)])
+
+    def candidates(self, v: int, ranking: Ranking, needs: Sequence[Need]) -> Matrix:
+        """The vertices that rank as v must, and meet all the needs.
 
         Masks are applied in the order of binding, so that each partial intersection is found
         at the shallowest table and shared by all later vertices that need it.
         """
-        local = self._local_for(v, ranking, adjacent, apart)
+        local = self._local_for(v, ranking, needs)
         bounds = [u for u in self.vertices if ranking.side(v, u)]
         enforced: list[int] = []
         waiting: list[Matrix] = []
@@ -106,31 +120,32 @@ class Match:
                     enforced.append(u)
             return source
 
-        for u, table in self.tables.items():
-            if adjacent >> u & 1:
+        for u, relation, is_absent in sorted(
+            needs, key=lambda need: self.tables[need.vertex].depth
+        ):
+            table, side = self.tables[u], ranking.side(v, u)
+            row = Related(table, side, relation) if relation else Neighbours(table, side, local)
+            if is_absent:
+                waiting.append(row)
+            else:
                 enforced.append(u)
-                row: Matrix = Neighbours(table, ranking.side(v, u), local)
-                if local and matrix is None:
-                    row = local
-                row = select(row, table.depth)
-                matrix = Mask(row, matrix, False) if matrix else row
-            elif apart >> u & 1:
-                waiting.append(Neighbours(table, ranking.side(v, u), local))
+                selected = select(local if local and matrix is None else row, table.depth)
+                matrix = Mask(selected, matrix, False) if matrix else selected
             while matrix and waiting:
                 matrix = Mask(matrix, waiting.pop(0), True)
         if matrix is None:
             matrix = Everything(self.table.chain[0])
-            for row in waiting:
-                matrix = Mask(matrix, row, True)
+            for absent in waiting:
+                matrix = Mask(matrix, absent, True)
         return select(matrix, self.table.depth)
 
-    def _local_for(self, v: int, ranking: Ranking, adjacent: int, apart: int) -> Local | None:
-        root, *others = self.vertices
-        if not self.local or not adjacent >> root & 1:
+    def _local_for(self, v: int, ranking: Ranking, needs: Sequence[Need]) -> Local | None:
+        root = self.vertices[0]
+        if not self.local or Need(root) not in needs:
             return None
         if self.local.source is not Neighbours(self.tables[root], ranking.side(v, root), None):
             return None
-        used = (self.tables[u] for u in others if (adjacent | apart) >> u & 1)
+        used = (self.tables[need.vertex] for need in needs if need.vertex != root)
         return self.local if all(local_of(t.matrix) is self.local for t in used) else None
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from lagpm._planner.terms import Term
+from lagpm._marks import Marks, for_induced
+from lagpm._planner.terms import Term, term_of
+from lagpm._shape import Shape
 from lagpm.kernels.steps import Result
 
 
@@ -40,6 +43,17 @@ class Query:
     strategy: str = "auto"
     by_root: bool = False  # keep totals apart by a vertex of each copy, to tell graphs apart
     unordered: bool = False  # results per edge will be added to their transposes
+
+    @classmethod
+    def of_copies(
+        cls, patterns: Iterable[tuple[Shape, Marks]], induced: bool, strategy: str
+    ) -> Query:
+        terms = (term_of(s, (), for_induced(marks) if induced else marks) for s, marks in patterns)
+        return cls(tuple(map(Request.copies, terms)), Maps.of_copies(induced), strategy)
+
+    @property
+    def has_marks(self) -> bool:
+        return any(term.marks for term in self.terms)
 
     @property
     def terms(self) -> list[Term]:

@@ -18,10 +18,10 @@ from lagpm.kernels.steps import (
     Entry,
     Fold,
     Neighbours,
+    Result,
     Side,
     Support,
     Table,
-    Total,
     Value,
 )
 
@@ -33,9 +33,9 @@ def mask_of(site: Site) -> int:
 
 
 class Weight(NamedTuple):
-    """A factor at a site: an entry of a total, or the vertex's degree if `source` is None."""
+    """A factor at a site: an entry of a result, or the vertex's degree if `source` is None."""
 
-    source: Total | None
+    source: Result | None
     site: Site
     is_symmetric: bool = False
 

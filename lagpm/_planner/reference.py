@@ -7,15 +7,14 @@ from functools import cache
 import numpy as np
 
 from lagpm._graph import Graph
-from lagpm.kernels.adjacency import Adjacency
 
 
 @cache
-def reference_graph(n: int) -> Adjacency:
+def reference_graph(n: int) -> Graph:
     """Skewed degrees and many triangles, as in social networks."""
     # Multiples of irrationals are as evenly spread as random numbers, and never change.
     steps = np.arange(1, 3 * n + 1)
     tails, heads = ((steps * np.sqrt(root) % 1) ** 2.5 * n for root in (2, 3))
     near = [(np.arange(n), (np.arange(n) + gap) % n) for gap in (1, 2, 3)]
     edges = np.hstack([(tails, heads), *near]).T.astype(np.int64)
-    return Graph.from_edges(edges)._adjacency
+    return Graph.from_edges(edges)

@@ -12,14 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagpm._planner.branching import Branching
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.steps import (
     Local,
     Mask,
     Matrix,
     Neighbours,
+    Related,
     Select,
     Side,
+    Step,
     Support,
     Table,
 )
@@ -75,6 +78,12 @@ def _conditions(table: Table) -> _Conditions:
     unequal = {other.depth for other in table.unequal}
     sets = (adjacent, apart, sides[Side.ABOVE], sides[Side.BELOW], unequal)
     return _Conditions._make([*map(frozenset, sets), table.min_degree])
+
+
+def _reads_a_relation(matrix: Step) -> bool:
+    if isinstance(matrix, Mask | Select):
+        return any(map(_reads_a_relation, matrix.operands))
+    return isinstance(matrix, Related)
 
 
 class _Sample:
@@ -139,15 +148,24 @@ class _Extension:
 
 
 class Sampler:
-    def __init__(self, graph: Adjacency) -> None:
-        self._graph = graph
+    def __init__(self, graph: Adjacency, branching: Branching) -> None:
+        self._graph, self._branching = graph, branching
+        self._rows: dict[Table, float] = {}
+        self._related: set[Table] = set()  # those whose rows depend on a relation
         self._drawn: dict[Table, _Sample | _Extension] = {}
         self._alike: dict[tuple[_Sample, _Conditions], _Extension] = {}
 
     def rows(self, table: Table | None) -> float:
-        if table is None:
-            return 1.0
-        return self._source(table).rows if self._graph.n_entries else 0.0
+        if table is None or not self._graph.n_entries:
+            return float(table is None)
+        if table not in self._rows:
+            parent, before = table.parent, self.rows(table.parent)
+            if parent and (parent in self._related or _reads_a_relation(table.matrix)):
+                self._related.add(table)
+                self._rows[table] = before * self._branching(table.matrix, parent)
+            else:
+                self._rows[table] = self._source(table).rows
+        return self._rows[table]
 
     def entries(self, matrix: Matrix, table: Table) -> float:
         """The entries of a matrix, summed over the rows of a table at or below its home."""

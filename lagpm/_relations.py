@@ -1,0 +1,150 @@
+"""Where in a graph a pattern's marks hold, and which vertices and edges are left as candidates."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._errors import GraphError
+from lagpm._graph import Graph
+from lagpm._marks import Ask, Marks
+from lagpm._shape import Shape, edges_of
+
+Flags = NDArray[np.bool_]
+Positions = NDArray[np.int64]
+
+_MAX_ROUNDS = 4
+
+
+class Tests:
+    """For each mark that is no weight, its value at every vertex (by rank) or position."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self.adjacency = graph, graph._adjacency
+        self._flags: dict[tuple[Ask, Hashable], Flags] = {}
+
+    def flags(self, ask: Ask, label: Hashable = None) -> Flags:
+        if (ask, label) not in self._flags:
+            self._flags[ask, label] = self._evaluate(ask, label)
+        return self._flags[ask, label]
+
+    def _evaluate(self, ask: Ask, label: Hashable) -> Flags:
+        graph = self._graph
+        match ask:
+            case Ask.LABEL:
+                return _equal(graph._vertex_labels, label, "labels")
+            case Ask.VERTEX:
+                return np.equal(np.arange(graph.n_vertices), label)
+            case Ask.ARC:
+                return graph._arcs
+            case Ask.NO_ARC:
+                return ~graph._arcs
+            case Ask.ARC_LABEL:
+                return _equal(graph._edge_labels, label, "edge_labels")
+            case Ask.EDGE_LABEL:
+                one_way = self.flags(Ask.ARC_LABEL, label)
+                return one_way | one_way[self.adjacency.mirror]
+        raise NotImplementedError(ask)
+
+
+class CoinFlips(Tests):
+    """For a generated graph, in which every mark holds half of the time."""
+
+    def _evaluate(self, ask: Ask, label: Hashable) -> Flags:
+        size = self.adjacency.n_vertices if ask <= Ask.VERTEX else self.adjacency.n_entries
+        return np.random.default_rng(len(self._flags)).random(size) < 0.5
+
+
+def _equal(coded: Any, label: Hashable, argument: str) -> Flags:
+    if coded is None:
+        raise GraphError(
+            f"the pattern has {argument}, but the graph has none. Pass "
+            f"Graph(data, {argument}=...), or use a pattern without them."
+        )
+    code = coded.values.index(label) if label in coded.values else -1
+    return np.equal(coded.codes, code)
+
+
+class Relations:
+    """The vertices and edges that can be the image of each of a pattern's, in an embedding.
+
+    A candidate has the right label and enough neighbours, and each of its pattern edges leads
+    to another candidate: c_u ← c_u ∧ (R_uv·c_v) over the booleans, repeated. Only labels make
+    that worth while, and without it patterns share their relations.
+    """
+
+    def __init__(self, shape: Shape, marks: Marks, tests: Tests) -> None:
+        self._tests, graph = tests, tests.adjacency
+        self.is_selective = any(mark.label is not None for mark in marks)
+        self._labelled = [np.ones(graph.n_vertices, np.bool_) for _ in shape]
+        self._links: dict[tuple[int, ...], list[tuple[Flags, bool]]] = {}
+        for site, ask, label in marks:
+            if len(site) == 1:
+                self._labelled[site[0]] &= tests.flags(ask, label)
+            elif shape[site[0]] >> site[1] & 1 and not ask.is_weight:
+                self._links.setdefault(site, []).append((tests.flags(ask, label), False))
+                self._links.setdefault(site[::-1], []).append((tests.flags(ask, label), True))
+        self.candidates: list[Flags] = self._labelled
+        self._pruned: dict[tuple[int, int], Positions] = {}
+        if self.is_selective:
+            self.candidates = [flags.copy() for flags in self._labelled]
+            for flags, row in zip(self.candidates, shape, strict=True):
+                flags[: graph.first_of_degree(row.bit_count())] = False
+            self._prune(shape)
+        self.sizes = [int(np.count_nonzero(flags)) for flags in self.candidates]
+
+    def positions(self, u: int, v: int) -> Positions:
+        """The positions that the pattern's edge from u to v can take, ascending."""
+        if (u, v) in self._pruned:
+            return self._pruned[u, v]
+        if (v, u) in self._pruned:
+            return np.sort(self._tests.adjacency.mirror[self._pruned[v, u]])
+        return self.unpruned(u, v)
+
+    def unpruned(self, u: int, v: int) -> Positions:
+        """The positions from u's candidates that meet the marks on v and on the edge."""
+        return self._leaving(u, v, self._labelled[v])[0]
+
+    def _leaving(self, u: int, v: int, heads: Flags) -> tuple[Positions, NDArray[Any]]:
+        """Those positions that end in `heads`, and the vertex that each leaves."""
+        graph = self._tests.adjacency
+        rows = np.flatnonzero(self.candidates[u])
+        lengths = graph.degrees[rows]
+        positions = (graph.indptr[rows + 1] - lengths.cumsum()).repeat(lengths)
+        positions += np.arange(len(positions))
+        kept = heads[graph.indices[positions]]
+        for flags, is_mirrored in self._links.get((u, v), ()):
+            kept &= flags[graph.mirror[positions] if is_mirrored else positions]
+        return positions[kept], rows.repeat(lengths)[kept]
+
+    def _prune(self, shape: Shape) -> None:
+        candidates, indices = self.candidates, self._tests.adjacency.indices
+        sizes = [np.count_nonzero(flags) for flags in candidates]
+        edges: dict[tuple[int, int], tuple[NDArray[Any], ...]] = {}
+
+        def narrow(u: int, v: int, positions: Positions, *ends: NDArray[Any]) -> None:
+            edges[u, v] = positions, *ends
+            for w, vertices in zip((u, v), ends, strict=True):
+                candidates[w] = np.zeros(len(candidates[w]), np.bool_)
+                candidates[w][vertices] = True
+                sizes[w] = np.count_nonzero(candidates[w])
+
+        # Each edge is read from its rarer end, which the edges before it have made rarer still.
+        pending = list(edges_of(shape))
+        while pending:
+            pending.sort(key=lambda edge: -min(sizes[edge[0]], sizes[edge[1]]))
+            u, v = sorted(pending.pop(), key=sizes.__getitem__)
+            positions, tails = self._leaving(u, v, candidates[v])
+            narrow(u, v, positions, tails, indices[positions])
+        for _ in range(_MAX_ROUNDS):
+            before = sum(sizes)
+            edges = dict(reversed(edges.items()))
+            for (u, v), (positions, tails, heads) in edges.items():
+                if not (kept := candidates[u][tails] & candidates[v][heads]).all():
+                    narrow(u, v, positions[kept], tails[kept], heads[kept])
+            if sum(sizes) == before:
+                break
+        self._pruned = {edge: arrays[0] for edge, arrays in edges.items()}
