@@ -164,10 +164,10 @@ class Pattern:
     def __repr__(self) -> str:
         return "Pattern({!r}{})".format(*self._arguments())
 
-    def _repr_svg_(self) -> str:
+    def _repr_svg_(self) -> str | None:
         from lagpm._views.svg import as_svg
 
-        return as_svg(self)
+        return as_svg(self) or None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (self._shape, [(site, int(ask), x) for site, ask, x in self._marks])

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import importlib
 import sys
-import time
 
 from lagpm import _units
 from lagpm._options import Run
 
 _QUIET_SECONDS = 2.0
-_NOTEBOOK_INTERVAL = 0.2
+_REFRESH_SECONDS = 0.15
 
 
 class Progress:
@@ -19,14 +18,15 @@ class Progress:
     def __init__(self, run: Run, activity: str = "counting") -> None:
         self._run, self._activity = run, activity
         self._bar: _TerminalBar | _NotebookBar | None = None
+        self._due = 0.0
 
     def show(self, share: float) -> None:
         share = min(max(share, 0.0), 1.0)
         if self._bar is None and self._is_wanted():
             self._bar = (_NotebookBar if _is_in_notebook() else _TerminalBar)(self._activity)
-        if self._bar is not None:
-            # Time counts from the start of the run, which is earlier than that of the bar.
-            elapsed = self._run.elapsed
+        # Time counts from the start of the run, which is earlier than that of the bar.
+        if self._bar is not None and (elapsed := self._run.elapsed) >= self._due:
+            self._due = elapsed + _REFRESH_SECONDS
             times = _units.duration(round(elapsed) or elapsed)
             if 0.01 <= share < 1 and elapsed >= 1:
                 times += f", about {_units.duration(max(round(elapsed / share - elapsed), 1))} left"
@@ -55,7 +55,7 @@ class _TerminalBar:
         from tqdm import tqdm
 
         layout = activity + " {percentage:3.0f}% |{bar}| {desc:<28}"
-        self._tqdm = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0)
+        self._tqdm = tqdm(total=1.0, bar_format=layout, leave=False, mininterval=0, miniters=0)
 
     def show(self, share: float, times: str) -> None:
         self._tqdm.desc = times
@@ -71,12 +71,9 @@ class _NotebookBar:
     def __init__(self, activity: str) -> None:
         display = importlib.import_module("IPython.display").display
         self._handle = display({"text/plain": activity}, raw=True, display_id=True)
-        self._activity, self._due = activity, 0.0
+        self._activity = activity
 
     def show(self, share: float, times: str) -> None:
-        if time.monotonic() < self._due:
-            return
-        self._due = time.monotonic() + _NOTEBOOK_INTERVAL
         bar = f'<progress value="{share:.3f}" style="vertical-align:middle"></progress>'
         forms = {
             "text/plain": f"{self._activity} {share:.0%}, {times}",

@@ -137,6 +137,9 @@ class NamedArray(_Named, np.ndarray[Any, Any]):
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         return named, (np.asarray(self), self._naming)
 
+    def __deepcopy__(self, memo: Any, /) -> Any:
+        return named(np.array(self), self._naming)
+
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 

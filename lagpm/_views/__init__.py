@@ -1,1 +1,1 @@
-"""Pictures and HTML views. They read patterns, plans and results through public attributes."""
+"""Pictures and HTML views of patterns, plans and results."""

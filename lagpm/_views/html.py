@@ -42,10 +42,14 @@ def table_as_html(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     styles = ["text-align:center"] * is_drawn + [_LEFT] + [_RIGHT] * (len(header) - 1)
     lines = [_row([""] * is_drawn + [*map(_text, header)], styles, "th")]
     for key, *values in rows[:_MAX_ROWS]:
-        drawn = [as_svg(key, _THUMBNAIL)] if is_drawn else []
+        drawn = [_thumbnail(key)] if is_drawn else []
         lines.append(_row([*drawn, _text(key), *map(_number, values)], styles))
     note = f"<p>The first {_MAX_ROWS} of {len(rows):,} rows; <code>to_frame()</code> has all.</p>"
     return _FRAME.format(f"<table>{''.join(lines)}</table>{note * (len(rows) > _MAX_ROWS)}")
+
+
+def _thumbnail(pattern: Pattern) -> str:
+    return as_svg(pattern, _THUMBNAIL * (2 if pattern.edge_labels else 1))
 
 
 def _row(cells: Iterable[str], styles: Sequence[str], tag: str = "td") -> str:

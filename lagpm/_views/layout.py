@@ -27,10 +27,11 @@ def layout(shape: Shape, core: int, absent: Pairs = ()) -> Points:
     leaders = [group[0] for group in groups.values()]
     apart = tuple((leaders.index(u), leaders.index(v)) for u, v in absent)
     points = np.zeros(len(shape), np.complex128)
-    points[leaders] = _placed(relabel(shape, leaders), apart)
-    for anchors, group in groups.items():
+    for group, point in zip(groups.values(), _placed(relabel(shape, leaders), apart), strict=True):
+        points[group] = point
+    for anchors, group in sorted(groups.items(), key=lambda item: len(item[1])):
         if len(group) > 1:
-            points[group] = _spread(points, group, list(members(anchors)), shape)
+            points[group] = _fan(points, group, list(members(anchors)), shape)
     return points
 
 
@@ -94,21 +95,18 @@ def _upright(points: Points) -> Points:
     turned = points * (1j * abs(axes) / axes)[:, None]
     asymmetry = abs(turned[:, :, None] + turned.conj()[:, None, :]).min(2).mean(1)
     height = np.ptp(turned.imag, axis=1)
-    best: Points = turned[(asymmetry + 0.01 * height + 0.001 * turned.imag.max(1)).argmin()]
+    best: Points = turned[(asymmetry + 0.01 * height - 0.001 * turned.imag.max(1)).argmin()]
     return best
 
 
-def _spread(points: Points, twins: list[int], anchors: list[int], shape: Shape) -> Points:
-    """Leaves fan out around their anchor; other twins queue up away from theirs."""
-    centre, steps = points[anchors].mean(), np.arange(len(twins))
+def _fan(points: Points, twins: list[int], anchors: list[int], shape: Shape) -> Points:
+    """Places on an arc around the anchors, far enough out to be clear of other vertices."""
+    centre, n = points[anchors].mean(), len(twins)
     outwards = points[twins[0]] - centre
-    if len(anchors) == 2:
-        across = 1j * (points[anchors[0]] - points[anchors[1]])
-        outwards = across * np.sign((outwards / across).real or 1)
-    direction = np.exp(1j * np.angle(outwards))
-    if len(anchors) > 1:
-        return np.asarray(points[twins[0]] + direction * _TWIN_GAP * steps)
-    has_room = shape[anchors[0]].bit_count() == len(twins)
-    angle = (2 * np.pi if has_room else min(1.4, 0.35 * len(twins))) / len(twins)
-    radius = max(1.0, _TWIN_GAP / angle)
-    return np.asarray(centre + radius * direction * np.exp(1j * angle * (steps - steps.mean())))
+    is_star = len(anchors) == 1 and shape[anchors[0]].bit_count() == n
+    angle = (2 * np.pi if is_star else min(1.5, 0.35 * n)) / n
+    ways = np.exp(1j * (np.angle(outwards) + angle * (np.arange(n) - (n - 1) / 2)))
+    radius, others = max(1.0, abs(outwards), _TWIN_GAP / angle), np.delete(points, twins)
+    while abs(centre + radius * ways - others[:, None]).min() < 1.2 * _TWIN_GAP:
+        radius += _TWIN_GAP / 2
+    return np.asarray(centre + radius * ways)

@@ -14,7 +14,6 @@ import numpy as np
 from lagpm._pattern import Pattern
 from lagpm._planner.covers import cores
 from lagpm._planner.terms import Term
-from lagpm._shape import shape_of
 from lagpm._views.layout import Points, layout
 
 CORE, FRINGE, INK, ABSENT, PAPER = "#1f5fa8", "#ffd58a", "#333333", "#c8372d", "#ffffff"
@@ -22,6 +21,7 @@ _EDGE_LABEL = "#1b7340"
 _MAX_LABEL_LENGTH = 16
 _LETTER_WIDTH = 0.62  # of the font size
 _MAX_PIXELS = 900
+_BARBS = (0, -1 + 0.4j, -1 - 0.4j)
 
 
 class Line(NamedTuple):
@@ -32,6 +32,7 @@ class Line(NamedTuple):
 
 class Arrowhead(NamedTuple):
     corners: tuple[complex, ...]
+    colour: str
 
 
 class Disc(NamedTuple):
@@ -66,17 +67,16 @@ class Picture(NamedTuple):
 
 def picture(pattern: Pattern, thumbnail: float | None = None) -> Picture:
     """With numbered vertices and a key, or else a thumbnail of about that many pixels."""
-    shape = shape_of(pattern.n_vertices, pattern.edges)
-    core, absent = cores(Term(shape, 0))[0], pattern.absent
-    points = layout(shape, core, absent)
+    core, absent = _core(pattern), pattern.absent
+    points = layout(pattern._shape, core, absent)
     extent = max(np.ptp(points.real), np.ptp(points.imag), 1.0)
-    unit = min(80, _MAX_PIXELS / extent) if thumbnail is None else 0.8 * thumbnail / extent
+    unit = 120 if pattern.edge_labels else 80
+    unit = min(unit, _MAX_PIXELS / extent) if thumbnail is None else 0.8 * thumbnail / extent
     points = points * unit
     radius = min(10.0, unit / 7.5) if thumbnail is None else min(thumbnail / 12, unit / 4)
-    font = 12.0 if thumbnail is None else max(thumbnail / 6, 6.0)
+    font = 12.0 if thumbnail is None else min(max(thumbnail / 6, 6.0), 11.0)
 
-    marks: list[Mark] = [Line(points[u], points[v], True) for u, v in absent]
-    marks += _edges(pattern, points, radius, font)
+    marks = _edges(pattern, points, radius, font)
     for v, point in enumerate(points):
         is_core = core >> v & 1
         marks.append(Disc(point, radius, CORE if is_core else FRINGE))
@@ -85,11 +85,19 @@ def picture(pattern: Pattern, thumbnail: float | None = None) -> Picture:
     for v, label in enumerate(pattern.labels or ()):
         if label is not None:
             others = [sum(pair) - v for pair in (*pattern.edges, *absent) if v in pair]
-            marks.append(_beside(points[v], points[others], radius, _text(label, font, INK)))
+            way = _widest_gap(points[others] - points[v])
+            marks.append(_aside(_text(label, font, INK), points[v], way, radius + 4))
     if thumbnail is None:
         corner, size = _bounds(marks)
         marks += _key(corner + size.real / 2 - 10j, bool(absent))
     return Picture(marks, *_bounds(marks))
+
+
+def _core(pattern: Pattern) -> int:
+    """That of `core_counts`. The ends of an absent edge cannot be fringes."""
+    shape = pattern._shape
+    pinned = {end for u, v in pattern.absent if not shape[u] >> v & 1 for end in (u, v)}
+    return cores(Term(shape, 0, pattern._marks), sum(1 << v for v in pinned))[0]
 
 
 def printable(value: object) -> str:
@@ -105,33 +113,39 @@ def _text(label: object, font: float, colour: str) -> Text:
 
 
 def _edges(pattern: Pattern, points: Points, radius: float, font: float) -> list[Mark]:
-    arcs, labels = set(pattern.edges), pattern.edge_labels or {}
+    """Opposite arcs share a line if they are alike, and otherwise run side by side."""
+    labels = pattern.edge_labels or {}
+    kinds = {pair: (False, labels.get(pair)) for pair in pattern.edges}
+    kinds |= dict.fromkeys(pattern.absent, (True, None))
     lines: list[Mark] = []
     texts: list[Mark] = []
-    for u, v in pattern.edges:
-        start, end = points[u], points[v]
-        if u < v or (v, u) not in arcs:
-            lines.append(Line(start, end, False))
+    for (u, v), (is_absent, label) in kinds.items():
+        along = np.exp(1j * np.angle(points[v] - points[u]))
+        is_alike = kinds.get((v, u)) == kinds[u, v]
+        aside = -1j * along * ((v, u) in kinds and not is_alike)
+        start, end = points[[u, v]] + 0.45 * radius * aside
         if pattern.directed:
-            along = np.exp(1j * np.angle(end - start))
-            length = min(max(1.2 * radius, 6), 0.28 * abs(end - start))
-            barbs = (0, -1 + 0.42j, -1 - 0.42j)
-            lines.append(Arrowhead(tuple(end + along * (length * b - radius) for b in barbs)))
-        if (label := labels.get((u, v))) is not None:
-            # Opposite arcs with different labels each have theirs nearer their own head.
-            share = 0.62 if (v, u) in arcs and labels.get((v, u)) != label else 0.5
-            text = _text(label, 0.9 * font, _EDGE_LABEL)
-            texts.append(text._replace(centre=start + share * (end - start)))
+            length = min(max(1.1 * radius, 6), 0.28 * abs(end - start))
+            corners = (end + along * (length * barb - radius) for barb in _BARBS)
+            lines.append(Arrowhead(tuple(corners), ABSENT if is_absent else INK))
+        if u > v and is_alike:
+            continue
+        lines.append(Line(start, end, is_absent))
+        if label is not None:
+            texts.append(_aside(_text(label, 0.9 * font, _EDGE_LABEL), (start + end) / 2, aside, 2))
     return lines + texts
 
 
-def _beside(point: complex, neighbours: Points, radius: float, text: Text) -> Text:
-    """In the widest gap between a vertex's lines."""
-    angles = np.sort(np.angle(neighbours - point)) if len(neighbours) else np.array([-np.pi / 2])
+def _widest_gap(spokes: Points) -> complex:
+    """The direction that is farthest from all of them."""
+    angles = np.sort(np.angle(spokes)) if len(spokes) else np.array([-np.pi / 2])
     gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
-    way = np.exp(1j * (angles + gaps / 2)[gaps.argmax()])
+    return complex(np.exp(1j * (angles + gaps / 2)[gaps.argmax()]))
+
+
+def _aside(text: Text, point: complex, way: complex, distance: float) -> Text:
     clearance = complex(text.reach.real * way.real, text.reach.imag * way.imag)
-    return text._replace(centre=point + way * (radius + 3) + clearance)
+    return text._replace(centre=point + way * distance + clearance)
 
 
 def _key(middle: complex, has_absent: bool) -> Iterator[Mark]:

@@ -67,9 +67,9 @@ def _draw_under(ax: Any, place: int, pattern: Pattern, points: float) -> None:
             case p.Line(start, end, is_absent):
                 (x1, y1), (x2, y2) = xy(start), xy(end)
                 colour, style = (p.ABSENT, "--") if is_absent else (p.INK, "-")
-                artist = lines.Line2D([x1, x2], [y1, y2], 0.9, style, colour)
-            case p.Arrowhead(corners):
-                artist = patches.Polygon([*map(xy, corners)], facecolor=p.INK, linewidth=0)
+                artist = lines.Line2D([x1, x2], [y1, y2], linewidth=0.9, ls=style, color=colour)
+            case p.Arrowhead(corners, colour):
+                artist = patches.Polygon([*map(xy, corners)], facecolor=colour, linewidth=0)
             case p.Disc(centre, radius, colour):
                 artist = patches.Circle(xy(centre), radius, fc=colour, ec=p.INK, linewidth=0.6)
             case p.Text(centre, words, font, colour):

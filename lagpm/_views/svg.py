@@ -7,8 +7,13 @@ from html import escape
 from lagpm._pattern import Pattern
 from lagpm._views import picture as p
 
+_MAX_VERTICES = 200
+
 
 def as_svg(pattern: Pattern, thumbnail: float | None = None) -> str:
+    """Empty if the pattern is too large to make out."""
+    if pattern.n_vertices > _MAX_VERTICES:
+        return ""
     marks, corner, size = p.picture(pattern, thumbnail)
     extent = f'width="{size.real:.0f}" height="{size.imag:.0f}"'
     top_left = corner + 1j * size.imag
@@ -34,9 +39,9 @@ def _element(mark: p.Mark, top_left: complex) -> str:
             stroke = f'"{p.ABSENT}" stroke-dasharray="4 3"' if is_absent else f'"{p.INK}"'
             ends = f'x1="{x(start)}" y1="{y(start)}" x2="{x(end)}" y2="{y(end)}"'
             return f'<line {ends} stroke-width="1.2" stroke={stroke}/>'
-        case p.Arrowhead(corners):
+        case p.Arrowhead(corners, colour):
             points = " ".join(f"{x(corner)},{y(corner)}" for corner in corners)
-            return f'<polygon points="{points}" fill="{p.INK}"/>'
+            return f'<polygon points="{points}" fill="{colour}"/>'
         case p.Disc(centre, radius, colour):
             place = f'cx="{x(centre)}" cy="{y(centre)}" r="{radius:.1f}"'
             return f'<circle {place} fill="{colour}" stroke="{p.INK}" stroke-width="0.8"/>'
