@@ -33,6 +33,13 @@ from lagpm._errors import (
     PatternError,
     RunTimeoutError,
 )
+from lagpm._estimates.api import (
+    Estimate,
+    estimate_local_counts,
+    estimate_pattern,
+    estimate_patterns,
+    worst_case_iterations,
+)
 from lagpm._frequent import frequent_patterns
 from lagpm._graph import Graph, read_graph
 from lagpm._local import count_orbits, local_counts
@@ -49,6 +56,7 @@ __all__ = [
     "CoreCounts",
     "CountOverflowError",
     "Embeddings",
+    "Estimate",
     "FileAccessError",
     "Graph",
     "GraphError",
@@ -74,6 +82,9 @@ __all__ = [
     "count_orbits",
     "count_pattern",
     "count_patterns",
+    "estimate_local_counts",
+    "estimate_pattern",
+    "estimate_patterns",
     "find_matches",
     "frequent_patterns",
     "local_counts",
@@ -81,4 +92,5 @@ __all__ = [
     "orbit_columns",
     "plan",
     "read_graph",
+    "worst_case_iterations",
 ]

@@ -22,9 +22,9 @@ _INLINE_SECONDS = 2e-4  # starting a thread takes about as long
 class Crew:
     """`seconds` is the estimate for the whole run, of which each pass is a share."""
 
-    def __init__(self, run: Run, seconds: float) -> None:
+    def __init__(self, run: Run, seconds: float, progress: Progress | None = None) -> None:
         self.stop = Stop()
-        self._run, self._progress = run, Progress(run)
+        self._run, self._progress = run, progress or Progress(run)
         self._total, self._done = max(seconds, 1e-9), 0.0
         self._threads: list[threading.Thread] = []
         self._mail: queue.Queue[Any] = queue.Queue(run.threads)

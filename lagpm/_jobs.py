@@ -41,8 +41,9 @@ _plans: weakref.WeakKeyDictionary[Graph, dict[Query, tuple[Answer, Job]]] = (
 _lock = threading.Lock()
 
 _ALTERNATIVES = (
-    "Count fewer or smaller patterns, or use a part of the graph; counts that are not induced "
-    "are often much cheaper. Ctrl-C or timeout= stops the run."
+    "lagpm.estimate_pattern (`lagpm estimate`) gives an estimate with error bars instead. Or count "
+    "fewer or smaller patterns, or use a part of the graph; counts that are not induced are often "
+    "much cheaper. Ctrl-C or timeout= stops the run."
 )
 
 
@@ -96,13 +97,14 @@ class Job:
         return stream(*self.passes[0], graph, self._start(run), self.given, finish)
 
 
-def warn_if_out_of_reach(seconds: float) -> None:
+def warn_if_out_of_reach(seconds: float, advice: str = _ALTERNATIVES) -> bool:
     if seconds > _OUT_OF_REACH_SECONDS:
         frame, level = inspect.currentframe(), 1
         while frame and frame.f_globals.get("__name__", "").startswith("lagpm."):
             frame, level = frame.f_back, level + 1
-        message = f"this count is estimated to take {_units.duration(seconds)}. {_ALTERNATIVES}"
+        message = f"this count is estimated to take {_units.duration(seconds)}. {advice}"
         warnings.warn(message, OutOfReachWarning, level)
+    return seconds > _OUT_OF_REACH_SECONDS
 
 
 def costs_for(graph: Graph, tests: type[Tests] = Tests) -> Costs:

@@ -15,6 +15,7 @@ from lagpm import _units
 from lagpm._crew import Crew
 from lagpm._errors import MemoryBudgetError
 from lagpm._options import MAX_SPARE_BYTES, Run
+from lagpm._progress import Progress
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.backend import Backend, Outcome, Program, Rows, Stop, Worker
 from lagpm.kernels.schedule import Nest
@@ -38,12 +39,13 @@ def execute(
     graph: Adjacency,
     run: Run,
     given: Mapping[Any, Any] | None = None,
+    progress: Progress | None = None,
 ) -> dict[Result, Any]:
     """The outcomes of the wanted results. Each nest comes with its estimated seconds."""
     backend = _backend(run)
     last_use = {result: nest for nest, _ in passes for result in nest.inputs}
     outcomes: dict[Result, Any] = dict(given or {})
-    with closing(Crew(run, sum(seconds for _, seconds in passes))) as crew:
+    with closing(Crew(run, sum(seconds for _, seconds in passes), progress)) as crew:
         for nest, seconds in passes:
             run.check()
             program = backend.prepare(nest, graph, {r: outcomes[r] for r in nest.inputs})

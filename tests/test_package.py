@@ -64,6 +64,8 @@ def test_public_names():
         *("count_cliques", "count_homomorphisms", "count_motifs", "count_orbits"),
         *("core_counts", "count_pattern", "count_patterns", "local_counts"),
         *("orbit_columns", "plan", "read_graph"),
+        *("Estimate", "estimate_local_counts", "estimate_pattern", "estimate_patterns"),
+        "worst_case_iterations",
         *("Significance", "motif_significance"),
     }
 

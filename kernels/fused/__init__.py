@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ...semirings.integers import Exact
+from .. import sampling
 from ..adjacency import Adjacency
 from ..backend import Program
+from ..colour_steps import ColourTable
 from ..schedule import Nest
 from ..steps import Census, Domains, Pivoting, Result
 
@@ -26,6 +28,12 @@ def prepare(nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> Pro
         from . import domains
 
         return domains.Program(nest, graph, inputs)
+    if isinstance(nest.results[0], ColourTable):
+        from . import colours
+
+        return colours.Program(nest, graph, inputs)
+    if isinstance(nest.results[0], sampling.Sampling):
+        return sampling.Program(nest, graph, inputs)
     from . import program
 
     return program.Program(nest, graph, inputs)

@@ -15,6 +15,7 @@ from ..backend import Stop
 from ..colour_pass import ColourProgram, Filler
 from ..colour_steps import ColourTable, Join, Spread
 from . import library
+from .segments import offsets_of, owners, ranges
 
 _MAX_BLOCK_ROWS = 2048
 _MAX_BLOCK_BYTES = 1 << 25
@@ -23,8 +24,6 @@ _BATCH_CELLS = 1 << 16  # the products of a join that are formed at once, within
 
 
 class Program(ColourProgram):
-    slice_seconds = 5e-3
-
     @staticmethod
     def needs(step: ColourTable) -> tuple[int, int]:
         k, index_bytes, link_bytes = step.colouring.n_colours, 0, 0
@@ -43,8 +42,9 @@ class Program(ColourProgram):
     def filler(self, spare_bytes: int, stop: Stop) -> Filler:
         return partial(self._fill, spare_bytes=min(spare_bytes // 2, _MAX_BLOCK_BYTES), stop=stop)
 
-    def _fill(self, first: int, last: int, spare_bytes: int, stop: Stop) -> None:
-        for start, end in zip(self.starts[first:last], self.ends[first:last], strict=True):
+    def _fill(self, number: int, spare_bytes: int, stop: Stop) -> None:
+        blocks = slice(number, None, self.n_slices)
+        for start, end in zip(self.starts[blocks], self.ends[blocks], strict=True):
             rows, values = self.order[start:end], {}
             for op in self.operations:
                 if isinstance(op, Join):
@@ -59,9 +59,8 @@ class Program(ColourProgram):
         """One row of the result for each colour set, and one column for each row of the block."""
         colouring, source = self.step.colouring, self.inputs[op.source]
         indptr, indices = op.links.csr
-        lengths = indptr[rows + 1] - indptr[rows]
-        lanes = np.repeat(np.arange(len(rows)), lengths)
-        linked = indices[np.arange(len(lanes)) + (indptr[rows + 1] - lengths.cumsum())[lanes]]
+        offsets = offsets_of(indptr[rows + 1] - indptr[rows])
+        lanes, linked = owners(offsets), indices[ranges(indptr[rows], offsets)]
         result = np.zeros((colouring.width(op.size), len(rows)), source.dtype)
         if op.same_vertex:
             result[:, lanes] = source[linked].T

@@ -18,6 +18,7 @@ import lagpm
 from lagpm._cli import (
     cliques,
     count,
+    estimate,
     frequent,
     info,
     motifs,
@@ -33,6 +34,7 @@ from lagpm._errors import LagpmError
 # In the order of --help.
 _COMMANDS = (
     count,
+    estimate,
     plan,
     motifs,
     significance,

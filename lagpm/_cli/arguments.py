@@ -87,10 +87,14 @@ def add_induced(parser: ArgumentParser, default: bool) -> None:
     )
 
 
-def add_run_options(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("running", "These never change a count.").add_argument
+def add_run_options(
+    parser: ArgumentParser,
+    strategies: str = "auto, fringes, contraction, cliques or enumeration",
+    promise: str | None = "These never change a count.",
+) -> None:
+    add = parser.add_argument_group("running", promise).add_argument
     add("--backend", metavar="NAME", help="auto, graphblas or fused")
-    add("--strategy", metavar="NAME", help="auto, fringes, contraction, cliques or enumeration")
+    add("--strategy", metavar="NAME", help=strategies)
     add("--threads", metavar="N", type=int, help="default: all the cores available")
     add("--memory", metavar="SIZE", help="working memory, in bytes or like 256MB")
     add("--timeout", metavar="SECONDS", type=float, help="give up after this long")

@@ -1,0 +1,1 @@
+"""Estimates with confidence intervals, by colour coding and by sampling."""

@@ -1,0 +1,166 @@
+"""Template partitioning: a pattern as spreads and joins, rooted where that costs least.
+
+It applies to patterns whose blocks are single edges and cycles. At a vertex, each block that hangs
+from it is a passive child, and the children joined so far are the active one.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from lagpm._estimates.demands import Demands
+from lagpm._estimates.rows import Rows
+from lagpm._shape import Shape, members
+from lagpm.kernels.colour_steps import Colouring, ColourTable, Join, Places, Spread
+
+Block = tuple[int, ...]  # the ends of an edge, or the vertices around a cycle
+Sizes = tuple[int, ...]
+
+# On one core of the fused back end.
+_PASS_SECONDS, _ROW_SECONDS, _LINK_SECONDS = 1e-6, 3e-8, 8e-9
+_SUMMED_COLUMN_SECONDS, _MOVED_COLUMN_SECONDS, _PRODUCT_SECONDS = 1e-10, 4e-10, 4e-11
+
+
+def blocks_of(demands: Demands) -> list[Block] | None:
+    """None if colour coding does not apply. It takes marks on vertices and on bridges only."""
+    blocks = _cactus_blocks(demands.shape)
+    if blocks is None:
+        return None
+    bridges = {frozenset(block) for block in blocks if len(block) == 2}
+    return blocks if all(frozenset(pair) in bridges for pair in demands.marked_pairs) else None
+
+
+def _cactus_blocks(shape: Shape) -> list[Block] | None:
+    """Each edge outside a spanning tree closes a cycle, and no two may share an edge."""
+    paths, order = {0: (0,)}, [0]
+    for u in order:
+        children = [v for v in members(shape[u]) if v not in paths]
+        paths |= {v: (*paths[u], v) for v in children}
+        order += children
+    if len(order) < len(shape):
+        return None
+    unused, cycles = set(order[1:]), []  # a tree edge goes by its lower end
+    for u in order:
+        for v in members(shape[u]):
+            if u < v and paths[u][:-1] != paths[v] and paths[v][:-1] != paths[u]:
+                common = len(set(paths[u]) & set(paths[v]))
+                cycle = (*paths[u][common - 1 :], *reversed(paths[v][common:]))
+                if not unused.issuperset(cycle[1:]):
+                    return None
+                unused.difference_update(cycle[1:])
+                cycles.append(cycle)
+    return [*(paths[v][-2:] for v in order if v in unused), *cycles]
+
+
+class Partitioner:
+    def __init__(self, rows: Rows, colouring: Colouring) -> None:
+        self._rows, self._colouring = rows, colouring
+        self._age: dict[Spread, int] = {}
+
+    def rooted(self, demands: Demands, root: int) -> ColourTable:
+        """The colourful embeddings that take `root` to each vertex."""
+        blocks, rows = blocks_of(demands), self._rows
+        assert blocks is not None
+
+        def table(v: int, entered_by: Block | None) -> ColourTable:
+            places = rows.vertices(demands.of_vertex(v))
+            hanging = [branch(v, places, b) for b in blocks if v in b and b is not entered_by]
+            return ColourTable(self._colouring, places, self._joined(hanging), entered_by is None)
+
+        def branch(v: int, places: Places, block: Block) -> Spread:
+            others = block[block.index(v) + 1 :] + block[: block.index(v)]
+            parts = [table(u, block) for u in others]
+            if len(parts) > 1:
+                return self._around(places, parts)
+            links = rows.edges(places, demands.of_pair(v, others[0]), parts[0].places)
+            return Spread(links, parts[0], False)
+
+        return table(root, None)
+
+    def _around(self, places: Places, parts: list[ColourTable]) -> Spread:
+        """Walk a cycle, joining what hangs from each vertex, and the larger parts late."""
+        rows, length = self._rows, len(parts) + 1
+        path, *rest = min(parts, parts[::-1], key=lambda way: [part.size for part in way])
+        for level, part in enumerate(rest, 2):
+            pairs = rows.pairs(length, level)
+            value: Spread | Join = Spread(rows.steps(length, level, path.places), path, False)
+            if part.value or part.places is not rows.on_cycles:
+                value = Join(value, Spread(rows.ends(pairs, part.places), part, True))
+            path = ColourTable(self._colouring, pairs, value, False)
+        return Spread(rows.closings(places, length), path, False)
+
+    def _joined(self, branches: list[Spread]) -> Spread | Join | None:
+        for branch in branches:
+            self._age.setdefault(branch, len(self._age))
+        waiting = sorted(branches, key=self._age.__getitem__)
+
+        def take(sizes: Sizes) -> Spread | Join:
+            if len(sizes) > 1:
+                return Join(*map(take, _best_cut(self._colouring.n_colours, sizes)[1:]))
+            return waiting.pop([branch.size for branch in waiting].index(sizes[0]))
+
+        return take(tuple(sorted(branch.size for branch in branches))) if branches else None
+
+
+def _products(n_colours: int, left: int, right: int) -> int:
+    return math.comb(n_colours - 1, left + right) * math.comb(left + right, left)
+
+
+@lru_cache(maxsize=1 << 14)
+def _best_cut(n_colours: int, sizes: Sizes) -> tuple[int, Sizes, Sizes]:
+    """The fewest multiply-adds that join children of these sizes, and the last two factors."""
+    if len(sizes) == 1:
+        return 0, (), ()
+    counts, cuts = Counter(sizes), []
+    for taken in itertools.product(*(range(count + 1) for count in counts.values())):
+        part = Counter(dict(zip(counts, taken, strict=True)))
+        left, right = tuple(part.elements()), tuple((counts - part).elements())
+        if left and left <= right:
+            work = _best_cut(n_colours, left)[0] + _best_cut(n_colours, right)[0]
+            cuts.append((work + _products(n_colours, sum(left), sum(right)), left, right))
+    return min(cuts)
+
+
+def spreads_of(table: ColourTable) -> list[Spread]:
+    return [op for op in table.operations if isinstance(op, Spread)]
+
+
+def in_order(outputs: Iterable[ColourTable]) -> list[ColourTable]:
+    """Each table after its sources, the largest source first, when the least else is held."""
+    found: dict[ColourTable, None] = {}
+
+    def visit(table: ColourTable) -> None:
+        if table not in found:
+            for spread in sorted(spreads_of(table), key=lambda spread: -spread.source.size):
+                visit(spread.source)
+            found[table] = None
+
+    for output in outputs:
+        visit(output)
+    return list(found)
+
+
+def seconds_of(table: ColourTable) -> float:
+    k, rows = table.colouring.n_colours, table.places.count
+    seconds = _PASS_SECONDS + rows * table.width * _MOVED_COLUMN_SECONDS
+    for op in table.operations:
+        if isinstance(op, Join):
+            products = _products(k, op.left.size, op.right.size) / (1 + (op.left is op.right))
+            seconds += rows * products * _PRODUCT_SECONDS
+        else:
+            seconds += op.links.count * (_LINK_SECONDS + op.source.width * _SUMMED_COLUMN_SECONDS)
+            seconds += rows * (_ROW_SECONDS + math.comb(k, op.size) * _MOVED_COLUMN_SECONDS)
+    return seconds
+
+
+def held_bytes(order: Sequence[ColourTable]) -> list[int]:
+    """The bytes of the tables that are alive during each pass, its own included."""
+    last_use = {op.source: index for index, table in enumerate(order) for op in spreads_of(table)}
+    return [
+        sum(table.nbytes for table in order[: index + 1] if last_use.get(table, index) >= index)
+        for index in range(len(order))
+    ]

@@ -1,0 +1,149 @@
+"""Estimates for any pattern, from samples of the tables that would list its embeddings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm import _units
+from lagpm._errors import MemoryBudgetError
+from lagpm._estimates.demands import Demands, Host, PairTest, VertexTest
+from lagpm._options import Run
+from lagpm._progress import Progress
+from lagpm._scheduler import execute
+from lagpm._shape import Shape, members
+from lagpm.kernels.sampling import Extension, Guide, Sampling, sample_bytes
+from lagpm.kernels.schedule import Nest
+
+_FEWEST_ROWS, _MOST_ROWS = 256, 1 << 14
+_SEARCH_SECONDS, _STEP_SECONDS, _ROUND_SECONDS = 1e-7, 1e-4, 0.1
+
+
+class _Outlook(NamedTuple):
+    """What decides a guide. A vertex is favoured by the ways to place the trees hanging from it."""
+
+    test: VertexTest
+    edges: frozenset[PairTest]
+    hanging: tuple[int, ...]  # the numbers of their outlooks
+    is_anchor: bool  # of a later vertex on a cycle, which its degree stands in for
+
+
+class Sampler:
+    """With `roots`, estimates are by rank: the copies in which a vertex has such a role."""
+
+    strategy = "sampling"
+    chances = np.zeros(1)  # no least chance to see a copy is known
+
+    def __init__(
+        self, host: Host, pattern: Demands, roots: Sequence[int] | None, seed: int, run: Run
+    ) -> None:
+        self._host, self._pattern, self._seed, self._run = host, pattern, seed, run
+        graph, shape = host.adjacency, pattern.shape
+        self._order, self._parent = _order(shape)
+        roles = [v for root in roots or () for v in members(pattern.orbits[root])]
+        self._columns = tuple(map(self._order.index, roles))
+        self._n_rows = min(max(graph.n_entries, _FEWEST_ROWS), _MOST_ROWS)
+        self._drawn = 0
+        self._outlooks: dict[_Outlook, int] = {}
+        self._outlook_of: dict[int, int] = {}
+        for place, v in reversed(list(enumerate(self._order))):
+            children = [u for u in members(shape[v]) if self._parent.get(u) == v]
+            outlook = _Outlook(
+                pattern.of_vertex(v),
+                frozenset(pattern.of_pair(v, u) for u in members(shape[v])) - {frozenset()},
+                tuple(sorted(self._outlook_of[u] for u in children)),
+                any(shape[v] >> u & 1 and u not in children for u in self._order[place + 1 :]),
+            )
+            self._outlook_of[v] = self._outlooks.setdefault(outlook, len(self._outlooks))
+        searches = len(shape) * (1 + len(shape) / 100) + sum(map(int.bit_count, shape)) / 2
+        self.seconds = searches * self._n_rows * _SEARCH_SECONDS + len(shape) * _STEP_SECONDS
+        self._guide_bytes = 8 * (len(self._outlooks) + 1) * (graph.n_entries + 2 * graph.n_vertices)
+        self._result_bytes = 8 * (graph.n_vertices if roles else 1)
+        self.needed = (
+            self._guide_bytes + self._result_bytes + sample_bytes(self._n_rows, len(shape))
+        )
+
+    def require_room(self) -> None:
+        if self.needed > self._run.memory:
+            raise MemoryBudgetError(
+                f"sampling needs {_units.size(self.needed)} ({self.needed} bytes) of working "
+                f"memory, and the budget is {_units.size(self._run.memory)}. Pass a larger memory=."
+            )
+
+    def draw(self, most: int, progress: Callable[[int], Progress]) -> NDArray[np.float64]:
+        """A row of estimates for each of the next samples, at least one."""
+        run = replace(self._run, memory=self._run.memory - self._guide_bytes)
+        room = 1 + (self._run.memory - self.needed) // self._result_bytes
+        count = min(most, room, run.threads * math.ceil(_ROUND_SECONDS / self.seconds))
+        samples = range(self._drawn, self._drawn + count)
+        log_scale = -math.log(self._pattern.automorphisms)
+        step = Sampling(
+            self._extensions, self._n_rows, self._columns, log_scale, self._seed, samples
+        )
+        passes = [(Nest((step,)), count * self.seconds)]
+        self._drawn += count
+        return execute(passes, {step}, self._host.adjacency, run, progress=progress(count))[step]
+
+    @cached_property
+    def _extensions(self) -> tuple[Extension, ...]:
+        guides: list[Guide] = []
+        for outlook in self._outlooks:
+            self._run.check()
+            guides.append(self._guide(outlook, [guides[number] for number in outlook.hanging]))
+        found = []
+        for place, v in enumerate(self._order):
+            bound = list(enumerate(self._order[:place]))
+            anchors = tuple(column for column, u in bound if self._pattern.shape[v] >> u & 1)
+            tests = tuple(
+                (column, self._host.positions(test), column not in anchors)
+                for column, u in bound
+                if (test := self._pattern.of_pair(u, v)) or (len(anchors) > 1 and column in anchors)
+            )
+            found.append(Extension(guides[self._outlook_of[v]], anchors, v in self._parent, tests))
+        return tuple(found)
+
+    def _guide(self, outlook: _Outlook, hanging: Sequence[Guide]) -> Guide:
+        graph = self._host.adjacency
+        sums = cache(lambda guide: np.diff(guide.running[graph.indptr]))
+        allowed = self._host.vertices(outlook.test).copy()
+        for test in outlook.edges:
+            allowed &= graph.to_scipy(self._host.positions(test)) @ np.ones(len(allowed), np.bool_)
+        log_ways = np.zeros(graph.n_vertices)
+        for guide in hanging:
+            allowed &= sums(guide) > 0
+            log_ways += np.log(np.maximum(sums(guide), 1))
+        favour = log_ways + outlook.is_anchor * np.log(np.maximum(graph.degrees, 1))
+        favour = np.where(allowed, favour - favour.max(initial=0, where=allowed), 0)
+        largest = min(2**62 // max(graph.n_entries, graph.n_vertices), 2**36)
+        masses = np.maximum(np.exp(favour) * largest, 1).astype(np.int64)
+        log_gain = log_ways - np.log(masses)
+        masses *= allowed
+        return Guide(masses, np.append(0, masses[graph.indices].cumsum()), log_gain)
+
+
+def _order(shape: Shape) -> tuple[list[int], dict[int, int]]:
+    """The order of binding, and the parent of each vertex that hangs from the rest in a tree.
+
+    The rest comes first, each vertex as soon as it has the most bound neighbours.
+    """
+    rest, parent = (1 << len(shape)) - 1, {}
+    pending = list(range(len(shape)))
+    for v in pending:
+        if rest >> v & 1 and (shape[v] & rest).bit_count() == 1:
+            rest ^= 1 << v
+            parent[v] = (shape[v] & rest).bit_length() - 1
+            pending.append(parent[v])
+    order, bound = [], 0
+    while rest != bound:
+        ties = {
+            u: ((shape[u] & bound).bit_count(), shape[u].bit_count()) for u in members(rest ^ bound)
+        }
+        order.append(max(ties, key=ties.__getitem__))
+        bound |= 1 << order[-1]
+    return [*order, *reversed(parent)], parent
