@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lagpm._errors import GraphError
 from lagpm._graph import Graph
 from lagpm._marks import Ask, Marks
-from lagpm._shape import Shape, edges_of
+from lagpm._shape import Shape, edges_of, members
 
 Flags = NDArray[np.bool_]
 Positions = NDArray[np.int64]
@@ -77,7 +77,7 @@ class Relations:
     """
 
     def __init__(self, shape: Shape, marks: Marks, tests: Tests) -> None:
-        self._tests, graph = tests, tests.adjacency
+        self._shape, self._tests, graph = shape, tests, tests.adjacency
         self.is_selective = any(mark.label is not None for mark in marks)
         self._labelled = [np.ones(graph.n_vertices, np.bool_) for _ in shape]
         self._links: dict[tuple[int, ...], list[tuple[Flags, bool]]] = {}
@@ -95,6 +95,14 @@ class Relations:
                 flags[: graph.first_of_degree(row.bit_count())] = False
             self._prune(shape)
         self.sizes = [int(np.count_nonzero(flags)) for flags in self.candidates]
+
+    def growth(self, v: int, bound: int) -> float:
+        """Roughly, the images of v for each match of the bound vertices, after pruning."""
+        growth = float(self.sizes[v])
+        for u in members(self._shape[v] & bound):
+            edges = self._pruned[u, v] if (u, v) in self._pruned else self._pruned[v, u]
+            growth *= len(edges) / max(self.sizes[u] * self.sizes[v], 1)
+        return growth
 
     def positions(self, u: int, v: int) -> Positions:
         """The positions that the pattern's edge from u to v can take, ascending."""

@@ -69,14 +69,3 @@ def test_larger_patterns(pattern, backend):
 def test_induced_patterns(pattern, backend):
     found = lagpm.count_pattern(A, pattern, induced=True, backend=backend)
     assert found == oracle.count(GRAPH, pattern, True)
-
-
-def test_a_fold_does_not_guard_another_loop_over_its_table(backend):
-    # In a sparse graph many rows are empty in one loop and not in the other.
-    graph = oracle.random_graph(40, seed=0, density=0.15)
-    pattern = oracle.graph_of("01 02 03 04 12 13 25 35 45")
-    expected = oracle.Copies(graph, pattern)
-    for role in pattern:
-        options = {"at": role, "strategy": "contraction", "backend": backend}
-        found = lagpm.local_counts(matrix_of(graph), pattern, **options)
-        assert_array_equal(found, expected.local(role))

@@ -214,9 +214,12 @@ class _Search:
             ways = math.prod(map(math.factorial, self._counts))
             yield CorePlan(match, self._value(partial), partial.factor * ways)
             return
-        options = [
-            (self._table(partial, v), v, orbit) for v, orbit in self._next_vertices(match.vertices)
-        ]
+        following = self._next_vertices(match.vertices)
+        if (relations := self._needs.relations) and relations.is_selective:
+            # Such queries are often cheaper to run than to plan, so most tables are not built.
+            following.sort(key=lambda pair: relations.growth(pair[0], match.bound))
+            del following[effort.width :]
+        options = [(self._table(partial, v), v, orbit) for v, orbit in following]
         if len(options) > 1:
             options.sort(key=lambda option: self._costs.sampler.rows(option[0]))
         for number, (table, v, orbit) in enumerate(options):
@@ -228,7 +231,7 @@ class _Search:
                 rankings = [max(rankings, key=lambda r: _agreement(r, match, v, orbit))]
             for ranking in rankings:
                 effort.spend()
-                if self._costs(table) < effort.best or effort.best == math.inf:
+                if effort.best == math.inf or self._costs(table) < effort.best:
                     factor = partial.factor * orbit.bit_count()
                     yield from self._complete(_Partial(match.extended(v, table), ranking, factor))
 

@@ -13,7 +13,17 @@ from itertools import combinations
 from typing import NamedTuple
 
 from lagpm._canonical import Symmetry
-from lagpm._marks import Ask, Mark, Marks, marked_symmetry, moved, normalised, renumbered, sort_key
+from lagpm._marks import (
+    Ask,
+    Mark,
+    Marks,
+    for_induced,
+    marked_symmetry,
+    moved,
+    normalised,
+    renumbered,
+    sort_key,
+)
 from lagpm._shape import Shape, components, members, relabel
 
 
@@ -182,8 +192,12 @@ def as_embeddings(term: Term, max_terms: int) -> Combination | None:
 
 @lru_cache(maxsize=1 << 15)
 def with_one_more_edge(term: Term) -> list[tuple[Term, int]]:
+    """A directed term gains each kind of edge apart, so that motifs lead only to motifs."""
+    is_directed = any(mark.ask is Ask.ARC for mark in term.marks)
     larger: Counter[Term] = Counter()
     for u, v in combinations(range(len(term.shape)), 2):
         if not term.shape[u] >> v & 1:
-            larger[_canonical(_joined(term, u, v))] += 1
+            for arcs in ([(u, v)], [(v, u)], [(u, v), (v, u)]) if is_directed else ([],):
+                marks = for_induced((*term.marks, *(Mark(arc, Ask.ARC) for arc in arcs)))
+                larger[_canonical(_joined(term, u, v)._replace(marks=marks))] += 1
     return list(larger.items())
