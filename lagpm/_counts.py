@@ -17,7 +17,7 @@ from lagpm._pattern import Pattern
 from lagpm._planner.fringes import plan_whole_core
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import Term, term_of
-from lagpm._results import Naming, named
+from lagpm._results import named_matches
 from lagpm._subject import Subject, is_list_of_graphs
 from lagpm._weighted import weighted_sum
 from lagpm.kernels.steps import Listing
@@ -141,9 +141,7 @@ def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCou
     order = np.lexsort(matches.T[::-1])
     return CoreCounts(
         tuple(sorted(plan.match.vertices)),
-        named(
-            matches[order], Naming(graph._names, sorted(plan.match.vertices), holds_vertices=True)
-        ),
+        named_matches(matches[order], graph._names, sorted(plan.match.vertices)),
         integers.narrowed(rows.values[order]),
         term.automorphisms // plan.factor,
     )

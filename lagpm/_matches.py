@@ -20,6 +20,7 @@ from lagpm._pattern import Pattern
 from lagpm._planner.effort import Effort
 from lagpm._planner.fringes import plan_core
 from lagpm._planner.terms import Term, term_of
+from lagpm._results import named_matches
 from lagpm._shape import Shape, members
 from lagpm.kernels.backend import Rows
 from lagpm.kernels.steps import Listing
@@ -42,8 +43,9 @@ def find_matches(
 ) -> Iterator[NDArray[np.int64]]:
     """Each copy of the pattern once, in batches of rows and in no fixed order.
 
-    Column i holds the image of the pattern's vertex i, as a vertex number; `Graph.names[batch]`
-    gives names. The search runs only a few batches ahead, and ends when the iterator is dropped.
+    Column i holds the image of the pattern's vertex i, as a vertex number; `batch.names` and
+    `batch.to_frame()` give names. The search runs only a few batches ahead, and ends when the
+    iterator is dropped.
 
     Parameters
     ----------
@@ -130,7 +132,7 @@ def _batches(
             for batch in batches:
                 if len(batch) >= left:
                     batches.close()
-                    yield batch[: int(left)]
+                    yield named_matches(batch[: int(left)], graph._names, range(len(columns)))
                     return
                 left -= len(batch)
-                yield batch
+                yield named_matches(batch, graph._names, range(len(columns)))

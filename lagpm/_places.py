@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import scipy.sparse
@@ -15,6 +15,11 @@ NAME_COLUMNS = {"vertex": ("vertex",), "edge": ("source", "target")}
 
 def orbit_titles(n_orbits: int) -> list[str]:
     return [f"orbit{column}" for column in range(n_orbits)]
+
+
+def match_titles(vertices: Iterable[int]) -> list[str]:
+    """One for each of these vertices of the pattern."""
+    return [f"v{v}" for v in vertices]
 
 
 def edge_ends(graph: Graph) -> tuple[NDArray[Any], NDArray[Any]]:

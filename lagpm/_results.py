@@ -13,7 +13,7 @@ from lagpm._errors import MissingNamesError, OptionError
 from lagpm._extras import require
 from lagpm._options import integer
 from lagpm._pattern import Pattern
-from lagpm._places import NAME_COLUMNS
+from lagpm._places import NAME_COLUMNS, match_titles
 
 
 class Table(dict[Any, Any]):
@@ -88,7 +88,7 @@ class Naming(NamedTuple):
 
     names: NDArray[Any] | None
     """Without them, vertex i is called i."""
-    columns: Sequence[Any] = ("count",)
+    columns: Sequence[str] = ("count",)
     edges: NDArray[Any] | None = None
     """The ends of each row's edge, if rows are not vertices."""
     holds_vertices: bool = False
@@ -165,6 +165,11 @@ def named(result: Any, naming: Naming | None) -> Any:
     result = result.view(NamedArray) if isinstance(result, np.ndarray) else NamedMatrix(result)
     result._naming = naming
     return result
+
+
+def named_matches(matches: NDArray[Any], names: NDArray[Any] | None, roles: Iterable[int]) -> Any:
+    """Column i holds the images of the pattern's vertex `roles[i]`."""
+    return named(matches, Naming(names, match_titles(roles), holds_vertices=True))
 
 
 def _pandas() -> Any:

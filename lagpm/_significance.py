@@ -82,7 +82,7 @@ def motif_significance(
     seed = None if seed is None else integer("seed", seed, 0)
     directed, keep_mutual = flag("directed", directed), flag("keep_mutual", keep_mutual)
     graphs = graph if is_list_of_graphs(graph) else [graph]
-    kind: dict[str, Any] = {"induced": induced, **({"directed": True} if directed else {})}
+    kind: dict[str, Any] = {"induced": induced, "directed": directed}
 
     def count(counted: Any, progress: bool | None) -> Any:
         """The timeout is that of the whole call."""

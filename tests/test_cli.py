@@ -1,5 +1,9 @@
+import csv
+import hashlib
 import json
 import os
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -11,7 +15,7 @@ import networkx as nx
 import pytest
 
 import lagpm
-from lagpm._cli import main
+from lagpm._cli import _parser, main
 
 BIG = 900_000_000_000
 # A triangle with a tail at 12, and then a loop and a repeat.
@@ -170,6 +174,120 @@ def test_plan_takes_the_graph_before_after_or_not_at_all(run):
     )
 
 
+def test_arcs(run):
+    write("loop.txt", ["ab", "bc", "ac", "cd", "da"])
+    assert run("count loop.txt", "a->b b->c a->c").out == "1\n"
+    assert run("count loop.txt --directed", "a-b c-b").out == "1\n"
+    assert run("count loop.txt --directed", "a-b-c - a").out == "1\n"
+    assert run("count loop.txt", "a-b c-b").out == "8\n"
+    assert run("count loop.txt --absent c->a", "a->b b->c").out == "3\n"
+    motifs = json.loads(run("motifs loop.txt 3 --directed --json").out)["motifs"]
+    census = {nx.triad_type(nx.DiGraph(list(map(tuple, m["edges"])))): m["count"] for m in motifs}
+    assert {triad: n for triad, n in census.items() if n} == {"030T": 1, "030C": 1, "021C": 2}
+
+
+@pytest.mark.parametrize(("carbon", "oxygen"), [("C", "O"), ("6", "8")])
+def test_labels_are_the_graphs_own_whatever_their_type(run, folder, carbon, oxygen):
+    vertices = "".join(f"v {v} {x}\n" for v, x in enumerate([carbon, oxygen, carbon, carbon]))
+    (folder / "g.lg").write_text(vertices + "e 0 1 1\ne 1 2 1\ne 2 3 2\ne 0 2 1\n")
+    assert run(f"count g.lg edge --labels {carbon},{oxygen}") == ("2\n", "")
+    assert run(f"count g.lg --labels *,{carbon},{oxygen} --absent a-c", "a-b b-c").out == "1\n"
+    assert run("count g.lg wedge --absent 1-2").out == "2\n"
+    document = json.loads(run("count g.lg wedge --edge-labels 2,* --json").out)
+    assert (document["count"], document["edge_labels"]) == (2, [2, None])
+    assert run("count g.lg edge --labels N,*") == (
+        "0\n",
+        "lagpm: note: no vertex has the label 'N'\n",
+    )
+
+
+def test_weights(run, folder):
+    header = "%%MatrixMarket matrix coordinate real symmetric\n3 3 3\n"
+    (folder / "w.mtx").write_text(header + "2 1 2\n3 2 3\n3 1 0.5\n")
+    assert run("count w.mtx triangle --weighted").out == "3.0\n"
+
+
+def test_significance(run):
+    write("karate.txt", nx.karate_club_graph().edges)
+    found = lagpm.motif_significance("karate.txt", 3, samples=5, seed=1)
+    command = "significance karate.txt 3 --samples 5 --seed 1"
+    assert table(run(command))[1:] == [[str(p), *map(str, row)] for p, row in found.items()]
+    motifs = json.loads(run(f"{command} --json").out)["motifs"]
+    assert [motif["z_score"] for motif in motifs] == [row.z_score for row in found.values()]
+    # One sample has no spread, and JSON has no infinity.
+    write("apart.txt", nx.disjoint_union_all([nx.complete_graph(3)] * 9).edges)
+    document = json.loads(run("significance apart.txt 3 --samples 1 --seed 1 --json").out)
+    assert [motif["z_score"] for motif in document["motifs"]] == [None, None]
+
+
+def test_names_are_no_formulas_in_csv(run, folder):
+    names = ["=1+1", "@SUM(A1)", "-2+3", "+cmd", 'a "b", c', "-5", "007"]
+    with open("names.csv", "w", newline="") as stream:
+        csv.writer(stream).writerows([("source", "target"), *(("hub", name) for name in names)])
+    lines = run("count names.csv edge --per vertex --csv").out.splitlines()
+    assert lines[:2] == ['"vertex","count"', '"hub",7']
+    assert [row[0] for row in csv.reader(lines[2:])] == [f"'{n}" for n in names[:4]] + names[4:]
+    rows = json.loads(run("count names.csv edge --per vertex --json").out)["rows"]
+    assert [row["vertex"] for row in rows[1:]] == names
+    assert run("count paw.txt wedge --csv").out == '"pattern","count"\n"wedge",5\n'
+
+
+def test_every_command_has_examples_that_parse(run):
+    parser = _parser()
+    for name in re.findall(r"^    (\w+)", run("--help").out, re.MULTILINE):
+        examples = run(f"{name} --help").out.split("examples:\n")[1].splitlines()
+        assert examples
+        assert all(parser.parse_args(shlex.split(example)[1:]).command for example in examples)
+    assert name == "edge"
+
+
+def test_orca_form_keeps_isolated_vertices_and_the_order_of_edges(run, folder):
+    (folder / "in").write_bytes(b"5 4\r\n3 0\r\n2 1\r\n0 1\r\n\r\n2 0")
+    assert run("node 3 in out") == ("", "")
+    assert (folder / "out").read_bytes() == b"3 0 2 1\n2 1 0 1\n2 1 0 1\n1 2 0 0\n0 0 0 0\n"
+    run("edge 3 in out")
+    assert (folder / "out").read_bytes() == b"2 0\n0 1\n1 1\n1 1\n"
+    assert "cannot write" in run("node 3 in nowhere/out", status=2).err
+    (folder / "in").write_text("2 0\n")
+    run("edge 3 in out")
+    assert (folder / "out").read_bytes() == b""
+
+
+@pytest.mark.parametrize(
+    ("command", "digest"),
+    [
+        ("node 4", "0b1a605505ee3a5e"),
+        pytest.param("node 5", "b487c5b5b9cce5a7", marks=pytest.mark.slow),
+        ("edge 4", "d0096697de4bad84"),
+        pytest.param("edge 5", "8ebc8d5c2d54371e", marks=pytest.mark.slow),
+    ],
+)
+def test_orca_form_writes_the_same_bytes_as_orca(run, folder, data_dir, command, digest):
+    """The digests are those of the results that ORCA publishes for its example graph."""
+    run(command, str(data_dir / "formats" / "orca_graph.in"), "out")
+    assert hashlib.sha256((folder / "out").read_bytes()).hexdigest()[:16] == digest
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "line 1: it does not hold two"),
+        ("3 2\n0 1\n\n1 x\n", "line 4: it does not hold two"),
+        ("3 1\n0 1 5\n", "line 2: it does not hold two"),
+        ("3 1 1\n0 1 5\n", "line 1: it does not hold two"),
+        ("3 2\n0 1\n", "claims 2 edges, but 1"),
+        ("1000000000000 0\n", "line 1: it claims 1,000,000,000,000 vertices"),
+        ("3 2\n0 1\n1 3\n", "line 3: a vertex is not from 0 to 2"),
+        ("3 2\n1 1\n0 1\n", "line 2: the edge is a self-loop"),
+        ("3 3\n0 1\n1 2\n1 0\n", "line 4: the edge is listed twice"),
+    ],
+)
+def test_orca_form_refuses_a_bad_file(run, folder, text, message):
+    (folder / "in").write_text(text)
+    assert message in run("node 4 in out", status=2).err
+    assert not (folder / "out").exists()
+
+
 def test_graph_without_edges(run, folder):
     (folder / "none.csv").write_text("source,target\n")
     assert run("count none.csv triangle").out == "0\n"
@@ -192,8 +310,20 @@ def test_graph_without_edges(run, folder):
         ("count paw.txt triangle --threads 0", "threads"),
         ("count paw.txt triangle --memory plenty", "plenty"),
         ("count paw.txt triangle --timeout -1", "timeout"),
-        ("count paw.txt triangle --format gml", "--format gml"),
+        ("count paw.txt triangle --format dot", "--format dot"),
         ("plan absent.txt triangle", "no file 'absent.txt'"),
+        ("count paw.txt triangle --json --csv", "not allowed with"),
+        ("count paw.txt triangle --weighted --per edge", "Leave out --per"),
+        ("count paw.txt triangle --labels a,b", "3 vertices"),
+        ("count paw.txt triangle --labels a,b,c", "label"),
+        ("count paw.txt 4-cycle --directed", "no direction"),
+        ("count paw.txt 4-cylce --directed", "did you mean"),
+        ("count paw.txt wedge --absent 0", "cannot read '0'"),
+        ("count paw.txt wedge --absent 0-1", "an edge of the pattern"),
+        ("count paw.txt wedge --absent 1->2", "undirected"),
+        ("significance paw.txt 3 --samples 0", "--samples 0"),
+        ("node 9 paw.txt out", "2 to 6"),
+        ("node 4 absent.txt out", "cannot read 'absent.txt'"),
         ("motifs paw.txt three", "invalid int"),
         ("motifs paw.txt 40", "40"),
         ("orbits paw.txt 7", "2 to 6"),

@@ -63,7 +63,10 @@ def test_ordered_pairs_keep_their_order():
 def test_matches_are_told_by_name():
     frame = lagpm.core_counts(ODD_NAMES, "a-b b-c").to_frame()
     expected = {name: comb(degree, 2) for name, degree in ODD_NAMES.degree if degree > 1}
-    assert dict(zip(frame[1], frame["count"], strict=True)) == expected
+    assert dict(zip(frame["v1"], frame["count"], strict=True)) == expected
+    (batch,) = lagpm.find_matches(ODD_NAMES, "triangle")
+    assert set(batch.names[0]) == set(batch.to_frame().iloc[0]) == {(0, 1), "NA", 7}
+    assert list(batch.to_frame()) == ["v0", "v1", "v2"]
 
 
 def test_a_matrix_has_numbers_for_names():

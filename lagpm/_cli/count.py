@@ -8,6 +8,7 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer, describe, table
+from lagpm._errors import OptionError
 from lagpm._places import NAME_COLUMNS, edge_ends, row_names
 
 
@@ -24,15 +25,20 @@ def add(commands: Any) -> None:
     arguments.add_pattern(parser)
     arguments.add_induced(parser, default=False)
     parser.add_argument("--per", choices=NAME_COLUMNS, help="count through each vertex or edge")
+    parser.add_argument(
+        "--weighted", action="store_true", help="sum the products of the copies' edge weights"
+    )
     arguments.add_run_options(parser)
 
 
 def run(args: Namespace) -> Answer:
+    if args.weighted and args.per:
+        raise OptionError("--weighted gives one sum for the whole graph. Leave out --per.")
     graph, pattern = arguments.read_with_pattern(args)
     options = arguments.given(args, "induced", *arguments.RUN_OPTIONS)
     document = describe(pattern) | {"induced": args.induced}
     if args.per is None:
-        count = lagpm.count_pattern(graph, pattern, **options)
+        count = lagpm.count_pattern(graph, pattern, weighted=args.weighted, **options)
         whole = [("pattern", "count"), (str(pattern), count)]
         return Answer(whole, document | {"count": count}, str(count))
     if args.per == "vertex":

@@ -23,8 +23,7 @@ def add(commands: Any) -> None:
 
 
 def run(args: Namespace) -> Answer:
-    options = arguments.given(args, "induced", *arguments.RUN_OPTIONS)
-    options |= {"directed": True} if args.directed else {}
+    options = arguments.given(args, "induced", "directed", *arguments.RUN_OPTIONS)
     counts = lagpm.count_motifs(arguments.read(args), args.k, **options)
     motifs = (describe(pattern) | {"count": count} for pattern, count in counts.items())
     return Answer(

@@ -27,7 +27,10 @@ def read_pattern(args: Namespace, graph: Graph | None = None) -> Pattern:
         coded = graph and graph._edge_labels
         labels["edge_labels"] = _labels(args.edge_labels, coded.values if coded else None, "edge")
     absent = [_pair(item, args.pattern) for item in re.findall(r"[^\s,;]+", args.absent)]
-    pattern = Pattern(args.pattern, directed=args.directed, absent=absent, **labels)
+    spec = args.pattern
+    if args.directed and not Pattern(spec).directed and not is_name(spec.strip()):
+        spec = spec.replace("-", "->")
+    pattern = Pattern(spec, directed=args.directed, absent=absent, **labels)
     if "->" in args.absent and not pattern.directed:
         raise PatternError(
             f"--absent {args.absent!r} has an arc, but the pattern is undirected. Write the pair "

@@ -73,7 +73,7 @@ def picture(pattern: Pattern, thumbnail: float | None = None) -> Picture:
     unit = 120 if pattern.edge_labels else 80
     unit = min(unit, _MAX_PIXELS / extent) if thumbnail is None else 0.8 * thumbnail / extent
     points = points * unit
-    radius = min(10.0, unit / 7.5) if thumbnail is None else min(thumbnail / 12, unit / 4)
+    radius = min(10.0, unit / 7.5) if thumbnail is None else min(thumbnail / 12, unit / 6.6)
     font = 12.0 if thumbnail is None else min(max(thumbnail / 6, 6.0), 11.0)
 
     marks = _edges(pattern, points, radius, font)

@@ -10,8 +10,8 @@ from lagpm._extras import require
 from lagpm._pattern import Pattern
 from lagpm._views import picture as p
 
-_INCHES_PER_BAR = 0.62
-_MAX_THUMBNAIL_POINTS = 46
+_THUMBNAIL_POINTS, _GAP_POINTS = 42, 6
+_MAX_INCHES = 18
 
 
 def plot_profile(
@@ -19,22 +19,24 @@ def plot_profile(
 ) -> Any:
     """`titles` are those of the keys and of the values."""
     require("matplotlib", "plot", "plotting")
+    patterns = [key for key in keys if isinstance(key, Pattern)]
+    pictures = [p.picture(pattern, _THUMBNAIL_POINTS) for pattern in patterns]
+    room = max((picture.size.real + _GAP_POINTS for picture in pictures), default=24)
     if ax is None:
         from matplotlib import pyplot
 
-        width = max(4.0, 1 + _INCHES_PER_BAR * len(keys))
+        width = min(max(4.0, 1 + room / 72 * len(keys)), _MAX_INCHES)
         _, ax = pyplot.subplots(figsize=(width, 3.6), layout="constrained")
     _bars(ax, values, log)
     ax.set_ylabel(titles[1])
     ax.set_xlim(-0.6, max(len(keys), 1) - 0.4)
     ax.spines[["top", "right"]].set_visible(False)
-    patterns = [key for key in keys if isinstance(key, Pattern)]
     ax.set_xticks(range(len(keys)), ["" if patterns else str(key) for key in keys])
     if not patterns:
         ax.set_xlabel(titles[0])
-    pitch = 72 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi / max(len(keys), 1)
-    for place, pattern in enumerate(patterns):
-        _draw_under(ax, place, pattern, min(0.85 * pitch, _MAX_THUMBNAIL_POINTS))
+    scale = min(72 * ax.bbox.width / ax.figure.dpi / max(len(keys), 1) / room, 1)
+    for place, picture in enumerate(pictures):
+        _draw_under(ax, place, picture, scale)
     return ax
 
 
@@ -51,15 +53,16 @@ def _bars(ax: Any, values: Sequence[float], log: bool) -> None:
     ax.axhline(0, color=p.INK, linewidth=0.8)
 
 
-def _draw_under(ax: Any, place: int, pattern: Pattern, points: float) -> None:
+def _draw_under(ax: Any, place: int, picture: p.Picture, scale: float) -> None:
     from matplotlib import lines, offsetbox, patches, text
 
-    marks, corner, size = p.picture(pattern, points)
-    height = max(size.imag, points + 6)
-    area = offsetbox.DrawingArea(size.real, height)
+    marks, corner, size = picture
+    height = max(size.imag, _THUMBNAIL_POINTS + _GAP_POINTS)
+    area = offsetbox.DrawingArea(scale * size.real, scale * height)
 
     def xy(point: complex) -> tuple[float, float]:
-        return (point - corner).real, (point - corner).imag + (height - size.imag) / 2
+        point = scale * (point - corner + 0.5j * (height - size.imag))
+        return point.real, point.imag
 
     for mark in marks:
         artist: Any
@@ -71,11 +74,11 @@ def _draw_under(ax: Any, place: int, pattern: Pattern, points: float) -> None:
             case p.Arrowhead(corners, colour):
                 artist = patches.Polygon([*map(xy, corners)], facecolor=colour, linewidth=0)
             case p.Disc(centre, radius, colour):
-                artist = patches.Circle(xy(centre), radius, fc=colour, ec=p.INK, linewidth=0.6)
+                artist = patches.Circle(xy(centre), scale * radius, fc=colour, ec=p.INK, lw=0.6)
             case p.Text(centre, words, font, colour):
                 backing = {"facecolor": p.PAPER, "linewidth": 0, "pad": 0.5}
-                artist = text.Text(*xy(centre), words, color=colour, size=font, bbox=backing)
-                artist.set(ha="center", va="center", parse_math=False, usetex=False)
+                artist = text.Text(*xy(centre), words, color=colour, size=scale * font)
+                artist.set(ha="center", va="center", bbox=backing, parse_math=False, usetex=False)
         area.add_artist(artist)
     ax.add_artist(
         offsetbox.AnnotationBbox(
