@@ -153,7 +153,7 @@ def test_command_line(tmp_path, capsys):
     assert main([*command, "--edge-labels", "--json"]) == 0
     first, _ = json.loads(capsys.readouterr().out)["patterns"]
     assert (first["edges"], first["labels"], first["support"]) == ([[0, 1]], [0, 0], 3)
-    assert "9" in first["pattern"]
+    assert first["edge_labels"] == [9]
 
     assert main([*command, "--min-support", "0"]) == 2
     assert "--min-support 0" in capsys.readouterr().err

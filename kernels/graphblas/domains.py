@@ -23,7 +23,7 @@ from .sets import Sets, Store
 
 _MIN_ENTRIES, _MAX_ENTRIES = 1 << 10, 1 << 16
 _ENTRY_BYTES = 64  # at each level, and eight more for each column
-_CALL_ENTRIES = 1 << 11  # a smaller round takes no less time
+_CALL_ENTRIES = 1 << 13  # a smaller round takes no less time
 
 _Sources = list[tuple[int, Store]]  # the earlier levels that a level is joined to, and by what
 
@@ -65,9 +65,13 @@ class Worker(DomainWorker):
             super().run(first, last)
 
     def narrow(self, orbit: int, vertices: Vertices, other: int, link: int, count: int) -> None:
-        candidates = library.vector(self._states[other] != OUT)
-        sums = library.vector_product(self._stores[link].matrix, candidates)
-        self._states[orbit][vertices[sums[vertices] < count]] = OUT
+        A, is_candidate = self._stores[link], self._states[other] != OUT
+        if (rows := Sets(A, vertices)).lengths.sum() < self._entries:  # too few to pay for a call
+            X = rows.stored()
+            sums = segments.sums(is_candidate[X.columns], X.offsets)
+        else:
+            sums = library.vector_product(A.matrix, library.vector(is_candidate))[vertices]
+        self._states[orbit][vertices[sums < count]] = OUT
 
     def search(self, levels: tuple[Level, ...], roots: Vertices, least: int, enough: int) -> None:
         pairs = {(link, level.orbit) for level in levels for link in level.links if link}
@@ -77,9 +81,12 @@ class Worker(DomainWorker):
             for level in levels
         ]
         own, n_out = self._states[levels[0].orbit], 0
-        for start in range(0, len(roots), _MIN_ENTRIES):
-            part = roots[start : start + _MIN_ENTRIES]
-            self._complete(part[:, None].astype(np.int64), levels, sources)
+        greedy = [level._replace(tries=1) for level in levels]  # most roots need no more
+        step = max(self._entries // 8, _MIN_ENTRIES)
+        for start in range(0, len(roots), step):
+            part = roots[start : start + step]
+            for attempt in greedy, levels:
+                self._complete(part[:, None].astype(np.int64), attempt, sources)
             failed = part[own[part] == CANDIDATE]
             own[failed] = OUT
             n_out += len(failed)
@@ -89,7 +96,7 @@ class Worker(DomainWorker):
     def _towards(self, link: int, orbit: int) -> Store:
         """A·D for one edge label, where the diagonal D holds the orbit's candidates."""
         store = self._stores[link]
-        return _entries_where(store, self._states[orbit][store.columns] != OUT)
+        return _entries_where(store, (self._states[orbit] != OUT).take(store.columns))
 
     def _complete(
         self, rows: Indices, levels: Sequence[Level], sources: Sequence[_Sources]
@@ -132,8 +139,8 @@ def _extended(rows: Indices, level: Level, sources: _Sources, capacity: int) -> 
 
 
 def _entries_where(store: Store, is_kept: Indices) -> Store:
-    offsets = segments.offsets_of(is_kept)[store.offsets]
-    return Store(offsets, store.columns[is_kept], store.n_columns)
+    places = np.flatnonzero(is_kept)
+    return Store(places.searchsorted(store.offsets), store.columns.take(places), store.n_columns)
 
 
 def _turns(keys: Indices) -> Indices:

@@ -1,0 +1,61 @@
+"""`lagpm find`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from itertools import chain, islice
+from typing import Any
+
+import lagpm
+from lagpm._cli import arguments
+from lagpm._cli.output import Answer, describe
+from lagpm._errors import OptionError
+from lagpm._graph import Graph
+
+_ROWS_AT_ONCE = 1 << 12  # as Python lists, which are far larger than a batch
+
+
+def add(commands: Any) -> None:
+    examples = [
+        "find graph.txt triangle",
+        "find graph.txt 'a-b b-c c-d d-a' --induced --limit 10",
+        "find graph.txt diamond --through alice bob --json",
+    ]
+    parser = arguments.add_command(commands, run, "list the copies of a pattern", examples)
+    arguments.add_graph(parser)
+    arguments.add_pattern(parser)
+    arguments.add_induced(parser, default=False)
+    parser.add_argument("--limit", metavar="N", type=int, help="stop after N copies")
+    parser.add_argument(
+        "--through", metavar="VERTEX", nargs="+", help="only copies with this vertex, or this edge"
+    )
+    arguments.add_run_options(parser)
+
+
+def run(args: Namespace) -> Answer:
+    graph, pattern = arguments.read_with_pattern(args)
+    options = arguments.given(args, "induced", "limit", *arguments.RUN_OPTIONS)
+    batches = lagpm.find_matches(graph, pattern, through=_numbers(graph, args.through), **options)
+    # Whatever is wrong with the request shows by the first batch, before anything is printed.
+    first = list(islice(batches, 1))
+    rows = chain.from_iterable(
+        graph.names[batch[start : start + _ROWS_AT_ONCE]].tolist()
+        for batch in chain(first, batches)
+        for start in range(0, len(batch), _ROWS_AT_ONCE)
+    )
+    header = [f"v{v}" for v in range(pattern.n_vertices)]
+    document = describe(pattern) | {"induced": args.induced, "matches": rows}
+    return Answer(chain([header], rows), document)
+
+
+def _numbers(graph: Graph, names: list[str] | None) -> int | list[int] | None:
+    """The vertex, or the two ends of an edge, that the file gives these names."""
+    if names is None:
+        return None
+    if len(names) > 2:
+        raise OptionError(f"--through got {len(names)} names. Give one vertex, or an edge's two.")
+    known = {str(name): number for number, name in enumerate(graph.names.tolist())}
+    for name in names:
+        if name not in known:
+            raise OptionError(f"--through names {name!r}, which is no vertex of the graph's file.")
+    return known[names[0]] if len(names) == 1 else [known[name] for name in names]
