@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -11,8 +11,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from lagpm._errors import ArgumentTypeError, GraphError
-from lagpm._prepare import Arcs, Attributes, Entries, Prepared
-from lagpm._readers.pairs import name_array
+from lagpm._prepare import Arcs, Attributes, Entries, Prepared, Source
+from lagpm._readers.pairs import is_missing, name_array
 
 
 class Coded(NamedTuple):
@@ -49,17 +49,37 @@ def _plain(label: Any) -> Hashable:
         raise ArgumentTypeError(
             f"the label {label!r} is not hashable. Use numbers, strings or tuples."
         ) from None
-    # NaN and NaT differ from themselves, and pandas.NA does not know.
-    return label if (label == label) is True else None
+    return None if is_missing(label) else label
 
 
 def named(attributes: Attributes, name: str, keyword: str) -> Sequence[Any]:
     """The values of the attribute that `keyword=name` asks for."""
-    if name not in attributes:
-        known = ", ".join(map(repr, list(attributes)[:20]))
-        remedy = f"Pass one of {known}." if known else "It has none: pass the values themselves."
-        raise GraphError(f"{keyword}={name!r} is not an attribute of this input. {remedy}")
+    _check_name(attributes, name, keyword)
     return attributes[name]()
+
+
+def _check_name(attributes: Attributes, name: str, keyword: str) -> None:
+    if name not in attributes:
+        what, known = keyword.replace("_", " "), ", ".join(map(repr, list(attributes)[:20]))
+        remedy = f"Pass one of {known}." if known else "It has no attributes of that kind."
+        raise GraphError(f"this input has no attribute {name!r} for its {what}. {remedy}")
+
+
+def with_weights(source: Source, weights: Any) -> Source:
+    """The source with the weights that a caller lists, or names as an attribute."""
+    if weights is None:
+        return source
+    if isinstance(weights, str):
+        _check_name(source.edge_attributes, weights, "weights")
+        return source.weighted_by(weights)
+    assert source.ends is not None
+    array = np.array(list(weights) if isinstance(weights, Iterator) else weights)
+    if array.shape != source.ends[0].shape:
+        raise GraphError(
+            f"weights has shape {array.shape}, but there are {len(source.ends[0]):,} edges. "
+            "Pass one number for each."
+        )
+    return source._replace(weights=array)
 
 
 def vertex_labels(labels: Any, names: NDArray[Any]) -> NDArray[Any]:
@@ -180,7 +200,11 @@ def place_weights(entries: Arcs | Entries, graph: Prepared, mirror: int) -> NDAr
         if sizes.max() >= 2.0**62:  # The sum of the two directions could wrap.
             weights = weights.astype(np.float64)
     np.add.at(weights, positions, values.astype(weights.dtype, copy=False))
-    return weights + mirror * weights[graph.adjacency.mirror] if mirror else weights
+    if not mirror:
+        return weights
+    # An undirected file that lists both directions of every edge has said it all.
+    mirrored = mirror * weights[graph.adjacency.mirror]
+    return weights if np.array_equal(weights, mirrored) else weights + mirrored
 
 
 def _real(values: NDArray[Any]) -> NDArray[Any]:

@@ -78,7 +78,7 @@ class Graph:
         if isinstance(source.weights, str):
             self._given_weights = source.weights
         elif source.weights is not None and source.ends is not None:
-            self._given_weights = Entries(*source.ends, source.weights)
+            self._given_weights = source.entries(source.weights)
         elif self._given_arcs is not None and self._given_arcs.values is not None:
             self._given_weights = self._given_arcs
         self._labels: NDArray[Any] | None = None
@@ -98,7 +98,7 @@ class Graph:
             listed = source.edge_labels if edge_labels is None else None
         if listed is not None and source.ends is not None:
             array = _attributes.one_each(listed, len(source.ends[0]), "edge_labels", "edges")
-            entries = Entries(*source.ends, array)
+            entries = source.entries(array)
         elif isinstance(edge_labels, Mapping):
             entries = _attributes.labels_of_pairs(edge_labels, self.names, self._prepared)
         elif edge_labels is not None:
@@ -134,7 +134,7 @@ class Graph:
         [7, 12, 900]
         """
         source = frames.from_frame(edges) if frames.is_frame(edges) else pairs.from_edges(edges)
-        source = _with_weights(source, weights)
+        source = _attributes.with_weights(source, weights)
         is_matrix = getattr(edge_labels, "ndim", 1) == 2
         if not is_matrix and not isinstance(edge_labels, str | Mapping | None):
             source, edge_labels = source._replace(edge_labels=edge_labels), None
@@ -240,27 +240,45 @@ def read_graph(
     format: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    delimiter: str | None = None,
+    columns: tuple[str, str] | None = None,
+    weights: str | None = None,
+    labels: Any = None,
+    edge_labels: Any = None,
 ) -> Graph:
-    """Read an edge list, a Matrix Market file or a t/v/e file, plain or compressed.
+    """Read a graph file, plain or compressed.
 
-    A file that could be read in two ways raises a `GraphFileError` that names the line
-    and the option that settles it.
+    What is not given is recognised from the content. A file that could be read in two ways
+    raises a `GraphFileError` that names the line and the option that settles it.
 
     Parameters
     ----------
     path
-        The file. Compression with gzip, bzip2 or xz is recognised from its content.
+        The file, which may be packed with gzip, bzip2, xz, zip or tar. If an archive holds
+        several graphs, go on to one of them: ``"graphs.zip/karate.mtx"``.
     format
-        ``"edgelist"``, ``"mtx"`` or ``"tve"``. By default it is recognised from the content.
+        ``"edgelist"`` (CSV too), ``"matrix"`` (an adjacency matrix as text or CSV), ``"mtx"``,
+        ``"tve"``, ``"metis"``, ``"dimacs"``, ``"pajek"``, ``"graphml"``, ``"gml"``, ``"sif"``,
+        ``"leda"``, ``"graph6"``, ``"npz"`` or ``"parquet"``.
     header
-        Whether the first row of an edge list holds column names or the counts "n m"
-        rather than an edge. By default it is recognised from the content.
+        Whether the first row of a table holds titles or the counts "n m" rather than data.
     encoding
         The encoding of a file that is not in UTF-8, UTF-16 or UTF-32, such as ``"cp1252"``.
+    delimiter
+        The character between a table's columns. A space stands for any run of whitespace.
+    columns
+        The columns of the sources and the targets, by title or by letter as in a
+        spreadsheet: ``("B", "C")``.
+    weights
+        The column or the edge attribute that holds the weights.
+    labels, edge_labels
+        As for `Graph`. A name is that of an attribute or a column in the file.
     """
     from lagpm._readers.files import read_file
+    from lagpm._readers.options import FileOptions
 
-    return Graph(read_file(path, format, header, encoding))
+    options = FileOptions(format, header, encoding, delimiter, columns, weights)
+    return Graph(read_file(path, options), labels=labels, edge_labels=edge_labels)
 
 
 def as_graph(data: object) -> Graph:
@@ -286,29 +304,12 @@ def disjoint_union(items: Sequence[object]) -> tuple[Graph, NDArray[np.int64]]:
 
 def _worth_keeping(source: Source, prepared: Prepared) -> Arcs | None:
     """A copy of as much of the entries as direction and weights need."""
-    arcs, values = source.arcs, source.arcs.values
-    if values is not None and not source.mirror and not prepared.dropped.repeats:
-        if (values == 1).all():
-            arcs = arcs._replace(values=None)
+    arcs = source.arcs
+    if arcs.values is not None and not prepared.dropped.repeats and source.mirror >= 0:
+        arcs = arcs._replace(values=None if (arcs.values == 1).all() else arcs.values)
     if arcs.values is None and (source.mirror or prepared.is_symmetric):
         return None
     return arcs.copy()
-
-
-def _with_weights(source: Source, weights: Any) -> Source:
-    """The source with the weights that a caller lists, or names as an attribute."""
-    if weights is None:
-        return source
-    if isinstance(weights, str):
-        weights = _attributes.named(source.edge_attributes, weights, "weights")
-    assert source.ends is not None
-    array = np.array(weights)
-    if array.shape != source.ends[0].shape:
-        raise GraphError(
-            f"weights has shape {array.shape}, but there are {len(source.ends[0]):,} edges. "
-            "Pass one number for each."
-        )
-    return source._replace(weights=array)
 
 
 def _arcs_of(graph: Graph) -> Arcs:
@@ -332,8 +333,9 @@ def _read(data: object) -> Source:
         return Source(matrices.from_dense(data))
     if isinstance(data, str | os.PathLike):
         from lagpm._readers.files import read_file
+        from lagpm._readers.options import FileOptions
 
-        return read_file(data)
+        return read_file(data, FileOptions())
     if _is_graphblas(data):
         return Source(matrices.from_graphblas(data))
     if _is_instance(data, "networkx", "Graph"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,10 +85,28 @@ class Source(NamedTuple):
     weights: NDArray[Any] | str | None = None
     """One for each edge, or the reason why they cannot be told. A matrix's are in `arcs`."""
     edge_labels: Any = None
-    vertex_attributes: Attributes = {}
-    edge_attributes: Attributes = {}
-    notes: Mapping[str, str] = {}
+    vertex_attributes: Attributes = MappingProxyType({})
+    edge_attributes: Attributes = MappingProxyType({})
+    notes: Mapping[str, str] = MappingProxyType({})
     """How a file was understood."""
+    reversed_too: NDArray[np.bool_] | None = None
+    """In a mix of arcs and undirected edges, the latter. `arcs` has both their directions."""
+
+    def weighted_by(self, key: str) -> Source:
+        """With an edge attribute as the weights. As in networkx, a missing one is 1."""
+        values = [1 if value is None else value for value in self.edge_attributes[key]()]
+        weights = np.fromiter(values, object, len(values))
+        return self._replace(weights=weights, notes={**self.notes, "weights": repr(key)})
+
+    def entries(self, values: NDArray[Any]) -> Entries:
+        """One value for each listed edge, placed on its arcs."""
+        assert self.ends is not None
+        listed = Entries(*self.ends, values)
+        if self.reversed_too is None:
+            return listed
+        backwards = listed.columns, listed.rows, values
+        pairs = zip(listed, backwards, strict=True)
+        return Entries(*(np.concatenate([one, other[self.reversed_too]]) for one, other in pairs))
 
 
 class Prepared(NamedTuple):
@@ -109,12 +128,13 @@ def group_by_row(
         order = rows.argsort(kind="stable")
         return rows[order].searchsorted(np.arange(n_vertices + 1)), payload[order]
     # Transposing the matrix that has entry k at (k, rows[k]) is a counting sort by row.
-    by_row = _csr(np.arange(len(rows) + 1), rows, n_vertices, payload).tocsc()
+    starts = np.arange(len(rows) + 1, dtype=np.int32 if len(rows) < 2**31 - 1 else np.int64)
+    by_row = _csr(starts, rows, n_vertices, payload).tocsc()
     return by_row.indptr, by_row.data
 
 
 def arcs_from_pairs(n_vertices: int, rows: NDArray[Any], columns: NDArray[Any]) -> Arcs:
-    return Arcs(*group_by_row(n_vertices, rows, columns.astype(np.int32)))
+    return Arcs(*group_by_row(n_vertices, rows, columns.astype(np.int32, copy=False)))
 
 
 def block_diagonal(blocks: Sequence[Arcs]) -> tuple[Arcs, NDArray[np.int64]]:

@@ -52,3 +52,16 @@ def sliced():
                 budget = needed
 
     return sliced
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text or bytes as a graph file of the given name."""
+    from lagpm import read_graph
+
+    def read(content, name="graph", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_graph(path, **options)
+
+    return read

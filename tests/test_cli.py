@@ -150,16 +150,34 @@ def test_info(run, folder):
     (folder / "g.lg").write_text("v 0 C\nv 1 O\nv 2 C\nv 3 C\ne 0 1\ne 1 2\ne 2 2\n")
     facts = json.loads(run("info g.lg --json").out)
     assert facts == {
+        "format": "tve",
+        "encoding": "utf-8",
         "vertices": 4,
         "edges": 2,
         "max_degree": 2,
         "isolated_vertices": 1,
         "labels": 2,
+        "edge_labels": 0,
+        "weights": "none",
+        "one_way_edges": 0,
+        "first_vertices": "0, 1, 2, 3",
         "dropped_self_loops": 1,
         "dropped_zeros": 0,
         "dropped_repeats": 0,
     }
     assert table(run("info g.lg")) == [[key, str(value)] for key, value in facts.items()]
+
+
+def test_file_options(run, folder):
+    (folder / "t.txt").write_text("kind:who:whom:times\nx:a:b:3\ny:b:c:4\n")
+    command = "info t.txt --json --delimiter : --columns who,whom --edge-labels-from kind"
+    facts = json.loads(run(command).out)
+    assert (facts["header"], facts["ends"]) == ("titles on line 1", "'who' and 'whom'")
+    assert (facts["edges"], facts["one_way_edges"], facts["edge_labels"]) == (2, 2, 2)
+    assert facts["weights"].startswith("unusable")
+    assert json.loads(run(command + " --weights times").out)["weights"] == "'times'"
+    (folder / "c.txt").write_text("# edges from to\n1 2 5\n2 3 5\n")
+    assert "--columns A,B" in run("info c.txt", status=2).err
 
 
 def test_plan_takes_the_graph_before_after_or_not_at_all(run):
@@ -342,7 +360,7 @@ def test_remedies_are_spelt_as_options_that_work(run, folder):
     assert run("count a.txt triangle --header").out == "0\n"
     assert run("count a.txt triangle --no-header").out == "1\n"
     (folder / "b.txt").write_text("a,b\nb,Zoë\n", encoding="cp1252")
-    assert "--encoding cp1252," in run("info b.txt", status=2).err
+    assert "--encoding cp1252," in run("info b.txt").err
     assert ["Zoë", "1"] in table(run("count b.txt edge --per vertex --encoding cp1252"))
 
 

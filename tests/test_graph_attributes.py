@@ -84,7 +84,7 @@ def test_attributes_of_libraries(kind, convert):
     assert labels_of(graph) == {0: "C", 1: ("O", 2), 2: "C", 3: None}
     bonds = edge_labels_of(graph)
     assert [bonds[pair] for pair in [(0, 1), (1, 0), (1, 2), (2, 3)]] == ["=", "=", None, None]
-    with pytest.raises(GraphError, match=r"labels='colour'.*'atom'"):
+    with pytest.raises(GraphError, match=r"'colour' for its labels.*'atom'"):
         Graph(convert(G), labels="colour")
 
 
@@ -129,7 +129,7 @@ def test_attributes_of_listed_edges():
     [
         ({"labels": [1, 2]}, "2 items, but there are 3 vertices"),
         ({"labels": {0: 1, 1: 1}}, "vertex 2"),
-        ({"labels": "abc"}, "not an attribute"),
+        ({"labels": "abc"}, "no attribute"),
         ({"labels": 3}, "not int"),
         ({"labels": [[1], [2], [3]]}, "hashable"),
         ({"edge_labels": [1]}, "1 items, but there are 2 edges"),

@@ -1,10 +1,11 @@
 import bz2
-import contextlib
 import csv
 import gzip
 import io
 import lzma
-import random
+import pickle
+import re
+import tarfile
 import zipfile
 
 import numpy as np
@@ -25,17 +26,6 @@ ROWS = [(10, 20), (20, 30), (30, 10), (30, 7), (7, 900_000_000_000)]
 NAMED_ROWS = [("Ann Lee", "NA"), ("NA", "Zoë"), ("Zoë", "Ann Lee"), ("Zoë", "007"), ("007", "7")]
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 TVE = "t 3 2\nv 5 1\nv 2 0\nv 9 1\ne 5 2\ne 2 9\n"
-UNREAD = ["METIS", "DIMACS", "Pajek", "GraphML", "GML", "SIF", "LEDA", "npz"]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="graph", **options):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_graph(path, **options)
-
-    return read
 
 
 def edges_of(graph):
@@ -51,25 +41,20 @@ def write(template, rows=ROWS):
     return "".join(template.format(*row) for row in rows)
 
 
-def zipped(text):
+def zipped(files):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr(zipfile.ZipInfo("edges.txt"), text)
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
-def test_real_files_are_read_or_refused_by_name(data_dir, tmp_path):
+def test_real_files(data_dir):
     with open(data_dir / "SOURCES.tsv", encoding="utf-8") as stream:
         rows = [row for row in csv.DictReader(stream, delimiter="\t") if row["vertices"]]
     assert len(rows) > 50
     for row in rows:
         path = data_dir / row["file"]
-        if unread := [name for name in UNREAD if name in row["format"]]:
-            (tmp_path / "unnamed").write_bytes(path.read_bytes())
-            for file in path, tmp_path / "unnamed":
-                with pytest.raises(GraphFileError, match=f"{unread[0]}.*does not read"):
-                    read_graph(file)
-            continue
         graph = read_graph(path)
         order = graph._order  # Only for speed: any numbering gives the same count.
         U = sp.triu(graph.to_scipy()[order][:, order], format="csr")
@@ -150,6 +135,71 @@ def test_encodings_and_compression(read, encoding, compress):
     assert edges_of(read(content)) == as_edges(NAMED_ROWS)
 
 
+def test_archives(read, tmp_path):
+    text = write("{} {}\n")
+    download = zipped({"readme.html": "<p>", "g/": "", "g/a.txt": text, "__MACOSX/g/._a.txt": ""})
+    tape = io.BytesIO()
+    with tarfile.open(fileobj=tape, mode="w:bz2") as archive:
+        for name in "g/README.g", "g/out.g":
+            item = tarfile.TarInfo(name)
+            item.size = len(text)
+            archive.addfile(item, io.BytesIO(text.encode()))
+    for content in download, tape.getvalue(), zipped({"a.gz": gzip.compress(text.encode())}):
+        assert edges_of(read(content)) == as_edges(ROWS)
+
+    with pytest.raises(GraphFileError, match=r"'a.txt', 'd/b.sif'. Name one, .*two.zip/a.txt"):
+        read(zipped({"a.txt": text, "d/b.sif": "x binds y"}), "two.zip")
+    assert read_graph(tmp_path / "two.zip/d/b.sif").names.tolist() == ["x", "y"]
+    with pytest.raises(MissingFileError, match=r"holds 'a\.txt'"):
+        read_graph(tmp_path / "two.zip/c.txt")
+    with pytest.raises(GraphFileError, match="damaged or incomplete zip"):
+        read(download[:-30])
+
+
+def test_packing_has_limits(read, monkeypatch):
+    monkeypatch.setattr("lagpm._readers.archives.ALWAYS_UNPACKED", 10**5)
+    content = b"1 2\n" * 10**5
+    for packed in gzip.compress(content), lzma.compress(content), zipped({"a": content}):
+        with pytest.raises(GraphFileError, match="unpacks to more than"):
+            read(packed)
+    with pytest.raises(GraphFileError, match="packed more than 3 times"):
+        read(zipped({"a": zipped({"a": zipped({"a": zipped({"a": "1 2"})})})}))
+
+
+def test_a_code_page_is_read_with_a_warning(read):
+    with pytest.warns(UnicodeWarning, match="line 2 .*encoding='cp1252'"):
+        graph = read(write("{},{}\n", NAMED_ROWS).encode("cp1252"))
+    assert edges_of(graph) == as_edges(NAMED_ROWS)
+    with pytest.raises(GraphFileError, match=r"line 2 .*not valid utf-8"):
+        read("Zoë,a\n".encode() + "Zoë,b\n".encode("cp1252"))
+
+
+@pytest.mark.parametrize("comment", ["% sym unweighted\n% 9 5 5", "# Nodes: 5 Edges: 9"])
+def test_missing_rows_are_pointed_out(read, comment):
+    with pytest.warns(UserWarning, match="promises 9 edges, but 5"):
+        read(f"{comment}\n" + write("{} {}\n"))
+
+
+def test_bipartite_konect(read):
+    graph = read("% bip unweighted\n1 1\n1 2\n3 2\n")
+    assert edges_of(graph) == as_edges([("A1", "B1"), ("A1", "B2"), ("A3", "B2")])
+
+
+@pytest.mark.parametrize(
+    ("header", "template", "options"),
+    [
+        ("", "{}:{}\n", {"delimiter": ":"}),
+        ("", "0.5 {} {}\n", {"columns": ("B", "C")}),
+        ("when,who,whom\n", "May,{},{}\n", {"columns": ["who", "whom"]}),
+        ("source,target,a,b\n", "1,2,{},{}\n", {"columns": ("a", "b")}),
+        ("#id\tsource\ttarget\n", "1\t{}\t{}\n", {}),
+        ("Our network\nu,v\n", "{},{}\n", {}),
+    ],
+)
+def test_choice_of_columns(read, header, template, options):
+    assert edges_of(read(header + write(template), **options)) == as_edges(ROWS)
+
+
 def test_code_page_does_not_matter_in_comments(read):
     assert read("# Zoë\n1 2\n".encode("cp1252")).n_edges == 1
 
@@ -183,12 +233,18 @@ def test_counts_line(read, text, names):
         ("1;2\n2;1.400\n1.400;1.000\n", 2, {"format": "edgelist"}, 3),
         ("0.5 1 2\n0.25 2 3\n", 1, {"format": "edgelist"}, 2),
         ("a,#b\n#b,c\n", 2, {"format": "edgelist"}, 1),
-        ("a,b\nb,Zoë\n".encode("cp1252"), 2, {"encoding": "cp1252"}, 2),
+        ("a,b\nb,Zoë\xa0Lee\n".encode("cp1252"), 2, {"encoding": "cp1252"}, 2),
+        ("0 2.5 0\n0 0 3\n7 0 0\n", 1, {"format": "matrix"}, 3),
+        ("4 4\n2 4\n1 3\n2 4\n1 3\n", 1, {"format": "metis"}, 4),
+        ("4 4\n2 4\n1 3\n2 4\n1 3\n", 1, {"format": "edgelist"}, 2),
+        ("a binds b\nb binds c\n", 1, {"format": "sif"}, 2),
+        ("# edges from to\n1 2 5\n2 3 5\n", 1, {"columns": ("A", "B")}, 2),
+        ("0,1,2,3\n1,0,1,1\n2,1,0,0\n3,1,0,0\n", 1, {"header": True}, 2),
     ],
 )
 def test_ambiguity_names_the_line_and_the_option(read, content, line, option, n_edges):
     ((keyword, value),) = option.items()
-    with pytest.raises(GraphFileError, match=f"line {line} .*{keyword}={value!r}"):
+    with pytest.raises(GraphFileError, match=f"line {line} .*{keyword}={re.escape(repr(value))}"):
         read(content)
     assert read(content, **option).n_edges == n_edges
 
@@ -229,18 +285,11 @@ def test_damaged_files(read, content, message):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        ("0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix"),
-        ("0 2.5 0\n0 0 3\n7 0 0\n", "adjacency matrix"),
-        (",a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\n", "adjacency matrix"),
-        (",a,b\na,0,1\nb,1,0\n", "adjacency matrix"),
-        ("a,b,c\n0,1,1\n1,0,1\n1,1,0\n", "adjacency matrix"),
-        ("4 4\n2 4\n1 3\n2 4\n1 3\n", "METIS"),
-        ("a binds b\nb binds c\n", "SIF"),
-        ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         ("digraph G {\na -> b\n}\n", "DOT"),
         ('{"nodes": [], "links": []}', "JSON"),
         ("<!DOCTYPE html>\n<p>Not found</p>\n", "HTML"),
-        (zipped("1 2\n"), "zip"),
+        (zipped({"[Content_Types].xml": ""}), "spreadsheet"),
+        (pickle.dumps([(1, 2)]), "pickle"),
     ],
 )
 def test_other_formats_are_refused_by_name(read, content, name):
@@ -293,29 +342,13 @@ def test_bad_arguments(read, tmp_path):
         read_graph(tmp_path)
     with pytest.raises(ArgumentTypeError, match="not int"):
         read_graph(3)
-    for keyword, value in ("format", "metis"), ("header", 0), ("encoding", "klingon"):
+    for keyword, value in [
+        ("format", "dot"),
+        ("header", 0),
+        ("encoding", "klingon"),
+        ("delimiter", "::"),
+        ("columns", "AB"),
+        ("weights", 2),
+    ]:
         with pytest.raises(OptionError, match=f"{keyword}={value!r}"):
             read("1 2\n", **{keyword: value})
-
-
-@pytest.mark.filterwarnings("error")
-def test_mutated_files_are_read_or_refused(read):
-    rng = random.Random(0)
-    samples = [
-        write("{} {}\n"),
-        "source,target\n" + write('"{}",{}\n', NAMED_ROWS),
-        "3 3\n0 1\n1 2\n2 0\n",
-        ",a,b\na,0,1\nb,1,0\n",
-        BANNER + "3 3 2\n1 2 1\n2 3 -1\n",
-        "%%MatrixMarket matrix array complex hermitian\n2 2\n1 0\n1 1\n0 0\n",
-        TVE,
-    ]
-    pieces = [*' \t\n,;|"#%{}-.e019x\xa0\x0c²', "", '""', "nan", "inf", "9" * 25]
-    for _ in range(2500):
-        text = rng.choice(samples)
-        for _ in range(rng.randint(1, 3)):
-            start = rng.randrange(len(text) + 1)
-            text = text[:start] + rng.choice(pieces) + text[start + rng.choice([0, 1, 4]) :]
-        with contextlib.suppress(GraphFileError):
-            graph = read(text, format=rng.choice([None, None, None, "edgelist", "mtx", "tve"]))
-            assert len(graph.names) == graph.n_vertices

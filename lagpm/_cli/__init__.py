@@ -94,6 +94,7 @@ def _with_flags(message: object, args: Namespace) -> str:
         spelt = {"True": f"--{name}", "False": f"--no-{name}", "": f"--{name}"}
         return spelt.get(value, f"--{name} " + value.strip("'\""))
 
+    message = re.sub(r"columns=\('(\w+)', '(\w+)'\)", r"columns='\1,\2'", str(message))
     names = "|".join(name for name in vars(args) if len(name) > 1)
     return re.sub(
         rf"""(?<!\S)({names})=('[^']*'|"[^"]*"|[-\w.]*\w|(?![\[({{]))""", flag, str(message)

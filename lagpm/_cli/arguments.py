@@ -11,8 +11,9 @@ from lagpm._cli.patterns import ANY_LABEL, read_pattern
 from lagpm._graph import Graph, read_graph
 from lagpm._pattern import Pattern
 from lagpm._pattern_names import ALL_NAMES
+from lagpm._readers.options import FORMATS
 
-FILE_OPTIONS = ("format", "header", "encoding")
+FILE_OPTIONS = ("format", "header", "encoding", "delimiter", "columns", "weights")
 RUN_OPTIONS = ("backend", "strategy", "threads", "memory", "timeout", "progress")
 
 _OUTPUTS = {"json": "print one JSON object", "csv": "print CSV that is safe in a spreadsheet"}
@@ -55,9 +56,22 @@ def add_graph(parser: ArgumentParser, optional: bool = False) -> None:
         help="a graph file, plain or compressed, or - for standard input",
     )
     add = parser.add_argument_group("reading the file", "By default, by its content.").add_argument
-    add("--format", metavar="NAME", help="edgelist, mtx or tve")
+    add("--format", metavar="NAME", help=", ".join(FORMATS))
     add("--header", action=BooleanOptionalAction, help="whether the first row is a header")
     add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--delimiter", metavar="MARK", type=_delimiter, help="one character, or tab or space")
+    add("--columns", metavar="FROM,TO", type=_columns, help="the ends, by title or letter: B,C")
+    add("--weights", metavar="NAME", help="the column or edge attribute that holds weights")
+    add("--labels-from", metavar="NAME", help="the vertex attribute that holds labels")
+    add("--edge-labels-from", metavar="NAME", help="the column or attribute with edge labels")
+
+
+def _delimiter(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+def _columns(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
 
 
 def add_pattern(parser: ArgumentParser) -> None:
@@ -108,7 +122,8 @@ def given(args: Namespace, *names: str) -> dict[str, Any]:
 
 def read(args: Namespace, note_dropped: bool = True) -> Graph:
     path = "/dev/stdin" if args.graph == "-" else args.graph
-    graph = read_graph(path, **given(args, *FILE_OPTIONS))
+    options = given(args, *FILE_OPTIONS)
+    graph = read_graph(path, labels=args.labels_from, edge_labels=args.edge_labels_from, **options)
     if note_dropped and any(graph.dropped):
         dropped = graph.dropped._asdict().items()
         kinds = (f"{n:,} {_DROPPED[kind]}{'s' * (n > 1)}" for kind, n in dropped if n)

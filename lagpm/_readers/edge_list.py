@@ -1,195 +1,223 @@
-"""Edge lists: each row starts with the two ends of an edge, after an optional header."""
+"""Edge lists: what their first rows and comments say about the rest."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lagpm._errors import GraphFileError
-from lagpm._prepare import Source, arcs_from_pairs
+from lagpm._errors import GraphFileError, OptionError
+from lagpm._prepare import Source
 from lagpm._readers import pairs
-from lagpm._readers.detect import unread_format
-from lagpm._readers.fields import as_integer, find_delimiter, is_count, is_number, split
+from lagpm._readers.edge_table import EdgeTable
+from lagpm._readers.fields import as_integer, choose_delimiter, is_count, is_number, split
+from lagpm._readers.options import FileOptions
 from lagpm._readers.text import Line, TextFile
-from lagpm._readers.titles import end_columns
+from lagpm._readers.titles import column_names, end_columns, find_column
 
-# A leading zero, other than in a fraction, an exponent, a date or a time.
-_PADDED_NUMBER = re.compile(r"0(?<![0-9.:/]0)(?<![0-9eE][+-]0)[0-9]")
 _EITHER_WAY = "Pass header=True if it is a header, or header=False if it is an edge."
+_KONECT = re.compile(r"%\s*(sym|asym|bip)[ \t]+(\w+).*(?:\n%\s*([0-9]{1,30})[ \t]+[0-9])?")
+_SNAP = re.compile(r"#\s*Nodes:\s*[0-9]+\s+Edges:\s*([0-9]{1,30})")
+_MAX_CAPTION = 5
 
 
-def read_edge_list(file: TextFile, header: bool | None, trusted: bool) -> Source:
-    """`trusted` says that the caller named the format, so signs of another are ignored."""
+def read_edge_list(file: TextFile, options: FileOptions) -> Source:
     head = file.head(20)
     if not head:
-        if not trusted:
+        if not options.format:
             but = " but for comments" if file.text.strip() else ""
             raise GraphFileError(
                 f"{file.name} is empty{but}. If a graph without vertices is meant, "
                 "pass format='edgelist'."
             )
         return pairs.from_edges([])
-    table = _Table(file, find_delimiter(head), trusted)
-    if header is not False and (titled := _find_titles(table, head)):
-        return table.read(*titled)
-    first, second = head[0], head[1] if len(head) > 1 else None
-    fields = split(first.text, table.delimiter)
-    if header is not False and len(fields) == 2 and all(map(is_count, fields)) and second:
-        counted = _read_counted(table, first, second, header)
-        if counted:
+    source = _Reader(file, options, head).read()
+    assert source.ends is not None
+    comments = file.text[: head[0].offset]
+    konect, snap = _KONECT.search(comments), _SNAP.search(comments)
+    # Such comments often outlive an edit, and may count one direction or both.
+    for match, claim in (konect, konect and konect[3]), (snap, snap and snap[1]):
+        n_rows = len(source.ends[0])
+        if match and claim and n_rows < int(claim) != 2 * n_rows:
+            problem = f"this promises {int(claim):,} edges, but {n_rows:,} follow. Is it complete?"
+            warnings.warn(file.describe(file.line_at(match.end() - 1), problem), stacklevel=4)
+    if konect and konect[1] == "bip":
+        source = _with_sides_apart(source)
+    return source._replace(mirror=int(konect[1] != "asym")) if konect else source
+
+
+class _Reader:
+    def __init__(self, file: TextFile, options: FileOptions, head: list[Line]) -> None:
+        self.file, self.options, self.head = file, options, head
+        self.delimiter = choose_delimiter(head, options.delimiter)
+        self.rows = [split(line.text, self.delimiter) for line in head]
+
+    def read(self) -> Source:
+        file, header, first = self.file, self.options.header, self.head[0]
+        if header is False:
+            return self.table(0)
+        if titled := _find_titles(self.rows, self.delimiter, self.options.columns):
+            return self.table(titled[0] + 1, self.rows[titled[0]], titled[1])
+        if self.rows[1:] and (counted := self.counted()):
             return counted
-    if header or (header is None and _is_title_row(table, head)):
-        if header is None and "weight" in map(str.lower, fields[:2]):
-            raise file.error(first, "a weight is no vertex. Put both ends of each edge first.")
-        # pandas writes its index as a first column without a title.
-        return table.read(second, (0, 1) if fields[0] or len(fields) < 3 else (1, 2), len(fields))
-    source = table.read(first)
-    if header is None and _stands_apart(source, fields):
-        raise file.error(first, f"these two names occur in no other row. {_EITHER_WAY}")
-    return source
+        index = self.caption_length()
+        fields = self.rows[index]
+        if header or _is_title_row(self.rows[index:]):
+            if not (header or self.options.columns) and "weight" in map(str.lower, fields[:2]):
+                problem = "a weight is no vertex. Put both ends first, or name them with columns=."
+                raise file.error(self.head[index], problem)
+            # pandas writes its index as a first column without a title.
+            return self.table(index + 1, fields, (1, 2) if fields[2:] and not fields[0] else (0, 1))
+        if titled := self.commented_titles():
+            return self.table(0, *titled)
+        if not (self.options.format or self.options.columns) and self.is_sif():
+            raise file.error(
+                first,
+                "the middle column looks like a relation between the other two. Pass "
+                "format='sif' if so, or format='edgelist' if the first two are the ends.",
+            )
+        source = self.table(0)
+        if _stands_apart(source, self.rows[0]):
+            raise file.error(first, f"these two names occur in no other row. {_EITHER_WAY}")
+        return source
 
-
-@dataclass(frozen=True)
-class _Table:
-    file: TextFile
-    delimiter: str | None
-    trusted: bool
-
-    def read(
-        self, start: Line | None, columns: tuple[int, int] = (0, 1), n_titles: int = 0
+    def table(
+        self, start: int, titles: list[str] | None = None, columns: tuple[int, int] = (0, 1)
     ) -> Source:
-        """The graph of the rows from `start` on, whose ends are in `columns`."""
-        if start is None:
+        """The graph of the rows from the one at index `start` on."""
+        options, titles = self.options, list(titles or ())
+        if start == len(self.head):
             return pairs.from_edges([])
-        ids = self.integers(start, columns, n_titles)
-        return self.names(start, columns, n_titles) if ids is None else pairs.from_ids(ids)
+        # R gives its column of row names no title.
+        if self.is_indexed(titles, self.rows[start:]):
+            titles, columns = ["", *titles], (columns[0] + 1, columns[1] + 1)
+        if options.columns:
+            names = column_names(titles, max(len(titles), len(self.rows[start])))
+            first, second = (find_column(names, name, "columns") for name in options.columns)
+            if first == second:
+                raise OptionError(f"columns={options.columns!r} must be two different columns.")
+            columns = first, second
+        konect = _KONECT.search(self.file.text, 0, self.head[0].offset)
+        is_weighted = konect[2] not in ("unweighted", "positive") if konect else None
+        trusted = options.format is not None
+        table = EdgeTable(self.file, self.delimiter, trusted, self.head[start], columns, titles)
+        source = table.read(options.weights, is_weighted)
+        header = f"titles on line {self.head[start - 1].number}" if start else "none"
+        header = "titles in a comment" if titles and not start else header
+        return source._replace(notes={"header": header, **source.notes})
 
-    def integers(
-        self, start: Line, columns: tuple[int, int] = (0, 1), n_titles: int = 0
-    ) -> NDArray[np.int64] | None:
-        """The fast way, for rows of equal length whose ends are plain integers."""
-        width = len(split(start.text, self.delimiter))
-        if max(columns) >= width or 0 < n_titles < width:
+    @staticmethod
+    def is_indexed(titles: list[str], rows: list[list[str]]) -> bool:
+        is_longer = all(len(row) == len(titles) + 1 and row[-1] for row in rows)
+        counts_up = all(row[:1] == [str(number)] for number, row in enumerate(rows, 1))
+        return len(titles) > 1 and len(rows) > 2 and is_longer and counts_up
+
+    def caption_length(self) -> int:
+        """How many of the first rows are a caption, which fills one cell of a table."""
+        for index, line in enumerate(self.head[:_MAX_CAPTION]):
+            cells = [cell for cell in self.rows[index] if cell]
+            has_one_cell = len(cells) == 1 or (self.delimiter and self.delimiter not in line.text)
+            if not has_one_cell or any(map(is_number, cells[:1])):
+                return index
+        return 0
+
+    def commented_titles(self) -> tuple[list[str], tuple[int, int]] | None:
+        """Titles in the comment above the first row, as in "#node1 node2 score"."""
+        comment = self.file.text[: self.head[0].offset].rstrip().rpartition("\n")[2]
+        titles = split(comment.lstrip("#% \t"), self.delimiter)
+        columns = end_columns(titles)
+        is_asked_for = set(self.options.columns or [None]) <= set(titles)
+        if len(titles) != len(self.rows[0]) or not (columns or is_asked_for):
             return None
-        dtype = [(str(column), "i8" if column in columns else "U1") for column in range(width)]
-        rows = self.file.table(start, dtype, self.delimiter)
-        if rows is None or _PADDED_NUMBER.search(self.file.text, start.offset):
+        is_prose = self.delimiter is None and "\t" not in comment
+        if is_prose and columns != (0, 1) and not self.options.columns:
+            raise self.file.error(
+                self.file.line_at(self.file.text.rindex(comment, 0, self.head[0].offset)),
+                "this comment may or may not hold titles. Name the columns of the ends, as in "
+                "columns=('A', 'B').",
+            )
+        return titles, columns or (0, 1)
+
+    def is_sif(self) -> bool:
+        """Whether the second column holds words of its own, and the third holds vertices."""
+        if len(self.rows[0]) < 3 or is_number(self.rows[0][1]):
+            return False
+        rows = [split(line.text, self.delimiter) for line in self.file.head(10_000)]
+        firsts, seconds, thirds = ({row[i] for row in rows if len(row) > 2} for i in range(3))
+        if seconds & (firsts | thirds) or any(map(is_number, seconds)):
+            return False
+        return bool(firsts & thirds) or seconds <= {"pp", "pd"}
+
+    def counted(self) -> Source | None:
+        """The graph, if the first row is "n m": the numbers of vertices and of edges."""
+        file, header, (first, second) = self.file, self.options.header, self.head[:2]
+        counts = [field for field in self.rows[0] if field]
+        if len(counts) != 2 or not all(map(is_count, counts)) or self.options.columns:
             return None
-        return np.column_stack([rows[str(column)] for column in columns])
-
-    def names(self, start: Line, columns: tuple[int, int], n_titles: int) -> Source:
-        """The general way, which also finds the line at fault."""
-        ends: list[str] = []
-        thirds = set()
-        (source, target), last = columns, max(columns)
-        width = len(split(start.text, self.delimiter))
-        uneven = None
-        for line in self.file.lines(start):
-            fields = split(line.text, self.delimiter)
-            if len(fields) <= last or not fields[source] or not fields[target]:
-                raise self.file.error(
-                    line,
-                    f"an edge needs two vertices, in columns {source + 1} and {target + 1}. "
-                    "Complete the row, or start it with # to make it a comment.",
+        n_vertices, n_edges = map(int, counts)
+        # The cheap test first: most files start with an edge, and a header bounds every id.
+        sample = [split(line.text, self.delimiter) for line in file.head(1000, second)]
+        ids = [as_integer(field) for fields in sample for field in fields[:2]]
+        if not all(value is not None and 0 <= value <= n_vertices for value in ids):
+            return None
+        rest = self.table(1)
+        names: Any = rest.names
+        if names.dtype != np.int64 or names[0] < 0:
+            return None
+        lowest = int(names[-1] >= n_vertices)
+        if names[0] < lowest or names[-1] > n_vertices:
+            return None
+        n_rows = len(rest.arcs.columns)
+        if n_edges != n_rows and not (n_edges > n_vertices and n_rows == 2 * n_edges):
+            if header or n_vertices + 1 < n_edges <= n_vertices * (n_vertices - 1):
+                raise file.error(
+                    first,
+                    f"as a header this promises {n_edges:,} edges, but {n_rows:,} follow. Get a "
+                    "complete copy, remove the line, or pass header=False if it is an edge.",
                 )
-            if line.text.count('"') % 2 and re.search(r'(^|[\s,;|])"', line.text):
-                raise self.file.error(line, "a quote is left open. Keep each row on one line.")
-            # Under titles, a delimited row may stop short: its cells are still in place.
-            too_long = n_titles > 1 and any(fields[n_titles:])
-            if too_long or (len(fields) != width and not (n_titles > 1 and self.delimiter)):
-                uneven = uneven or line
-            ends += fields[source], fields[target]
-            thirds.update(fields[2:3])
-        if not self.trusted and not n_titles and _is_sif(ends, thirds):
-            raise unread_format(self.file, start, "SIF (source, relation, target)")
-        if uneven and not self.trusted:
-            raise self.file.error(
-                uneven,
-                "this row and the first differ in their number of columns, as in an adjacency "
-                "list or when unquoted names hold spaces. "
-                "Mend the row, or pass format='edgelist' to read two columns and ignore the rest.",
+            return None
+        if not header and n_edges != n_vertices and n_edges in names and len(sample[0]) == 2:
+            raise file.error(
+                first, f"this could be an edge, or the numbers of vertices and edges. {_EITHER_WAY}"
             )
-        names = list(dict.fromkeys(ends))
-        integers = {name: value for name in names if (value := as_integer(name)) is not None}
-        if len(integers) == len(names):
-            return pairs.from_names(sorted(set(integers.values())), [integers[end] for end in ends])
-        if not self.trusted:
-            self._refuse_strays(start, names, ends)
-        return pairs.from_names(names, ends)
-
-    def _refuse_strays(self, start: Line, names: list[str], ends: list[str]) -> None:
-        """Refuse names that are more likely damage, and names that would hide rows."""
-        words = {name for name in names if not is_number(name)}
-        rows = sorted({index // 2 for index, end in enumerate(ends) if end in words})
-        if rows and len(rows) <= min(len(ends) // 6, 2 + len(ends) // 200):
-            raise self.file.error(
-                self.file.head(rows[0] + 1, start)[-1],
-                "this row has a name where nearly all others have numbers. Mend or remove it, "
-                "or pass format='edgelist' to read every id as a name.",
-            )
-        if not words and any(name.isdigit() for name in names):
-            fractions = {name for name in names if float(name) % 1 > 0}
-            if fractions:
-                row = next(index // 2 for index, end in enumerate(ends) if end in fractions)
-                raise self.file.error(
-                    self.file.head(row + 1, start)[-1],
-                    "a fraction stands among integer ids, as when a weight comes first or a point "
-                    "marks thousands. Start each row with two plain ids, or pass "
-                    "format='edgelist' to read every id as a name.",
-                )
-        if any(name[0] in "#%" for name in words) and (
-            hidden := re.search(r"(?m)^[#%]\w.*", self.file.text)
-        ):
-            number = self.file.text.count("\n", 0, hidden.start()) + 1
-            raise self.file.error(
-                Line(number, hidden.start(), hidden.group()),
-                "some vertices have names that start like this comment. Put such names in "
-                "double quotes, or pass format='edgelist' if the line is a comment.",
-            )
-
-
-def _is_sif(ends: list[str], thirds: set[str]) -> bool:
-    """Whether the second column holds words of its own, and the third holds vertices."""
-    if not thirds:
-        return False
-    firsts, seconds = set(ends[::2]), set(ends[1::2])
-    if seconds & (firsts | thirds) or any(map(is_number, seconds)):
-        return False
-    return bool(firsts & thirds) or seconds <= {"pp", "pd"}
+        file.check_claim(first, n_vertices, n_rows, "If the line is an edge, pass header=False.")
+        assert rest.ends is not None
+        numbers = (names - lowest).astype(np.int32)
+        whole = pairs.from_numbers(np.arange(n_vertices) + lowest, *(numbers[e] for e in rest.ends))
+        notes = {**rest.notes, "header": f"counts on line {first.number}"}
+        return rest._replace(arcs=whole.arcs, names=whole.names, ends=whole.ends, notes=notes)
 
 
 def _find_titles(
-    table: _Table, head: list[Line]
-) -> tuple[Line | None, tuple[int, int], int] | None:
-    """After well-known titles such as "source, target": the next line, their columns, the width."""
-    rows = [split(line.text, table.delimiter) for line in head]
-    for index, fields in enumerate(rows[:5]):
+    rows: list[list[str]], delimiter: str | None, chosen: tuple[str, str] | None
+) -> tuple[int, tuple[int, int]] | None:
+    """The row of the titles that a caller chose or that are well known, and the ends' columns."""
+    for index, fields in enumerate(rows[:_MAX_CAPTION]):
+        if chosen and set(chosen) <= set(fields) and any(len(name) > 1 for name in chosen):
+            return index, (0, 1)
         columns = end_columns(fields)
         if columns is None:
             continue
         # Titles with spaces in them do not line up with columns that spaces divide.
-        if table.delimiter is None and len(fields) > len(rows[-1]):
+        if delimiter is None and len(fields) > len(rows[-1]):
             return None
         # node1 and node2 are vertices if other rows have node2 or node3.
         stems = {fields[column].rstrip("0123456789") for column in columns}
-        others = [row for row in rows if row is not fields]
+        others = [row for row in rows if row != fields]
         if any(field.rstrip("0123456789") in stems for row in others for field in row[:2]):
             return None
         # Only a caption may stand above the titles, and a caption does not fill a row.
         if any(len(row) == len(fields) and all(row) for row in rows[:index]):
             return None
-        following = head[index + 1] if index + 1 < len(head) else None
-        return following, columns, len(fields)
+        return index, columns
     return None
 
 
-def _is_title_row(table: _Table, head: list[Line]) -> bool:
+def _is_title_row(head: list[list[str]]) -> bool:
     """Whether the first row has only words, and one of them stands above numbers."""
-    first, *rows = (split(line.text, table.delimiter) for line in head)
+    first, *rows = head
     if not rows or any(map(is_number, first)):
         return False
     if any(field in first[:2] for row in rows for field in row[:2] if field):
@@ -212,36 +240,11 @@ def _stands_apart(source: Source, fields: list[str]) -> bool:
     return bool(lone[0]) and not lone[1:].any()
 
 
-def _read_counted(table: _Table, first: Line, second: Line, header: bool | None) -> Source | None:
-    """The graph, if the first row is "n m": the numbers of vertices and of edges."""
-    file = table.file
-    n_vertices, n_edges = map(int, split(first.text, table.delimiter))
-    # The cheap test first: most files start with an edge, and a header bounds every id.
-    sample = [split(line.text, table.delimiter) for line in file.head(1000, second)]
-    ids = [as_integer(field) for fields in sample for field in fields[:2]]
-    if not all(value is not None and 0 <= value <= n_vertices for value in ids):
-        return None
-    rest = table.read(second)
-    names: Any = rest.names
-    if names.dtype != np.int64 or names[0] < 0:
-        return None
-    lowest = int(names[-1] >= n_vertices)
-    if names[0] < lowest or names[-1] > n_vertices:
-        return None
-    n_rows = len(rest.arcs.columns)
-    if n_edges != n_rows and not (n_edges > n_vertices and n_rows == 2 * n_edges):
-        if header or n_vertices + 1 < n_edges <= n_vertices * (n_vertices - 1):
-            raise file.error(
-                first,
-                f"as a header this promises {n_edges:,} edges, but {n_rows:,} follow. Get a "
-                "complete copy, remove the line, or pass header=False if it is an edge.",
-            )
-        return None
-    if not header and n_edges != n_vertices and n_edges in names and len(sample[0]) == 2:
-        raise file.error(
-            first, f"this could be an edge, or the numbers of vertices and edges. {_EITHER_WAY}"
-        )
-    file.check_claim(first, n_vertices, n_rows, "If the line is an edge, pass header=False.")
-    numbers = names - lowest
-    arcs = arcs_from_pairs(n_vertices, numbers[rest.arcs.rows], numbers[rest.arcs.columns])
-    return Source(arcs, np.arange(lowest, lowest + n_vertices))
+def _with_sides_apart(source: Source) -> Source:
+    """In a bipartite KONECT file each column has ids of its own: 7 becomes "A7" or "B7"."""
+    assert source.names is not None and source.ends is not None
+    (left, sources), (right, targets) = (np.unique(e, return_inverse=True) for e in source.ends)
+    names = [f"A{id}" for id in source.names[left]] + [f"B{id}" for id in source.names[right]]
+    apart = pairs.from_numbers(pairs.name_array(names), sources, len(left) + targets)
+    notes = {**source.notes, "names": "ids, after the letter of their column"}
+    return source._replace(arcs=apart.arcs, names=apart.names, ends=apart.ends, notes=notes)

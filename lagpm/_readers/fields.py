@@ -8,12 +8,17 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lagpm._readers.text import Line
 
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _TWO_SPACED_NUMBERS = re.compile(rf"\s*{_NUMBER}\s+{_NUMBER}(\s|$)")
 # A quoted name, networkx's attribute dictionary, a comment, or a bare word.
-_SPACED_FIELD = re.compile(r'"([^"]*)"(?!\S)|(\{.*\})|(?<=\s)[#%](?:\s.*|$)|(\S+)')
+_SPACED_FIELD = re.compile(
+    r'"([^"]*)"(?!\S)|(\{[^{}]*(?:\{[^{}]*\}[^{}]*)*\})|(?<=\s)[#%](?:\s.*|$)|(\S+)'
+)
 
 _PADDED = re.compile("[+-]?0[0-9]").match
 
@@ -21,17 +26,23 @@ is_number = re.compile(_NUMBER).fullmatch
 is_count = re.compile("[0-9]{1,30}").fullmatch
 
 
-def find_delimiter(lines: Sequence[Line]) -> str | None:
+def choose_delimiter(lines: Sequence[Line], given: str | None) -> str | None:
     """The delimiter that splits most of the lines, or None for runs of whitespace."""
+    if given:
+        return None if given == " " else given
     if 2 * sum(bool(_TWO_SPACED_NUMBERS.match(line.text)) for line in lines) > len(lines):
         return None
-    bare = [re.sub(r'"[^"]*"|\{.*\}|\s[#%]\s.*', "x", line.text).strip() for line in lines]
+    bare = [re.sub(r'"[^"]*"|\{.*\}|\s[#%]\s.*', "x", line.text[:1000]).strip() for line in lines]
     votes = {mark: sum(mark in text for text in bare) for mark in "\t;,|"}
     delimiter = max(votes, key=votes.__getitem__)
     needed = len(lines) if delimiter == "|" else len(lines) / 2
     if delimiter == "|" and all(re.search(r"[^|\s]\s+[^|\s]", text) for text in bare):
         return None
     return delimiter if votes[delimiter] >= needed else None
+
+
+def describe(delimiter: str | None) -> str:
+    return {None: "whitespace", "\t": "tab"}.get(delimiter, repr(delimiter))
 
 
 def split(text: str, delimiter: str | None) -> list[str]:
@@ -55,6 +66,21 @@ def as_integer(field: str) -> int | None:
         return int(field)
     value = Decimal(field)
     return int(value) if value == value.to_integral_value() else None
+
+
+def as_number(field: str) -> float | None:
+    """The number, also with a decimal comma. 1,234 could be either of two, and gives None."""
+    if "," in field and not re.fullmatch("[+-]?[1-9][0-9]{0,2},[0-9]{3}", field):
+        field = field.replace(",", ".")
+    field = field.replace("−", "-")
+    return float(field) if is_number(field) else None
+
+
+def narrowed(values: NDArray[np.float64]) -> NDArray[Any]:
+    """As int64, if all are integers that a float holds exactly."""
+    if (np.abs(values) < 2**53).all() and (values == np.floor(values)).all():
+        return values.astype(np.int64)
+    return values
 
 
 def typed(fields: Sequence[str | None]) -> list[Any] | None:

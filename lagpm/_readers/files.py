@@ -4,38 +4,83 @@ from __future__ import annotations
 
 import os
 
-from lagpm._errors import ArgumentTypeError, OptionError
+from lagpm._attributes import with_weights
+from lagpm._errors import ArgumentTypeError, GraphFileError, OptionError
 from lagpm._prepare import Source
+from lagpm._readers.archives import recognise, unpack
+from lagpm._readers.binary import read_npz, read_parquet
 from lagpm._readers.detect import detect_format
+from lagpm._readers.dimacs import read_dimacs
 from lagpm._readers.edge_list import read_edge_list
+from lagpm._readers.gml import read_gml
+from lagpm._readers.graph6 import read_graph6
+from lagpm._readers.graphml import read_graphml
+from lagpm._readers.leda import read_leda
 from lagpm._readers.matrix_market import read_matrix_market
-from lagpm._readers.text import load_text
+from lagpm._readers.matrix_table import read_matrix_table
+from lagpm._readers.metis import read_metis
+from lagpm._readers.options import FileOptions
+from lagpm._readers.pajek import read_pajek
+from lagpm._readers.sif import read_sif
+from lagpm._readers.text import decode
 from lagpm._readers.tve import read_tve
 
-_READERS = {"mtx": read_matrix_market, "tve": read_tve}
-FORMATS = ("edgelist", *_READERS)
+_READERS = {
+    "mtx": read_matrix_market,
+    "tve": read_tve,
+    "metis": read_metis,
+    "dimacs": read_dimacs,
+    "pajek": read_pajek,
+    "graphml": read_graphml,
+    "gml": read_gml,
+    "sif": read_sif,
+    "leda": read_leda,
+    "graph6": read_graph6,
+}
+_BINARY_FORMATS = {"npz": rb"PK\x03\x04", "parquet": rb"PAR1[\0-\x08\x0e-\x1f]"}
+_UNREAD_FORMATS = {
+    "a numpy .npy array": rb"\x93NUMPY",
+    "an HDF5 or MATLAB file": rb"\x89HDF|MATLAB \d",
+    "an Excel 97 workbook": rb"\xd0\xcf\x11\xe0",
+    "an Arrow or Feather table": rb"ARROW1\0",
+    "a Zstandard archive": rb"\x28\xb5\x2f\xfd",
+    "a pickle": rb"\x80[\x02-\x05]",
+}
 
 
-def read_file(
-    path: str | os.PathLike[str],
-    format: str | None = None,
-    header: bool | None = None,
-    encoding: str | None = None,
-) -> Source:
+def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
     if not isinstance(path, str | os.PathLike):
         raise ArgumentTypeError(
             f"path must be a str or a Path, not {type(path).__name__}. "
             "For data in memory, use Graph or Graph.from_edges."
         )
-    if format not in (None, *FORMATS):
-        raise OptionError(
-            f"format={format!r} is not one that lagpm reads. "
-            f"Pass {', '.join(map(repr, FORMATS))}, or None to recognise it from the content."
+    content = unpack(path)
+    if kind := recognise(content.raw, _UNREAD_FORMATS):
+        raise GraphFileError(
+            f"{content.name} is {kind}, which lagpm does not read. Unpack it, or load it with "
+            "its own library and pass the result to Graph."
         )
-    if header not in (None, True, False) or type(header) is int:
-        raise OptionError(f"header={header!r} must be True, False, or None to recognise it.")
-    file = load_text(path, encoding)
-    chosen = format or detect_format(file, header)
-    if chosen == "edgelist":
-        return read_edge_list(file, header, trusted=format is not None)
-    return _READERS[chosen](file)
+    format = options.format or recognise(content.raw, _BINARY_FORMATS)
+    notes = {"packing": ", ".join(content.packings).replace("lzma", "xz")}
+    if format in _BINARY_FORMATS:
+        source = read_npz(content) if format == "npz" else read_parquet(content, options)
+    else:
+        file = decode(content.name, content.raw, options.encoding)
+        content = content._replace(raw=b"")  # A large file need not be in memory twice.
+        format = format or detect_format(file, options)
+        notes["encoding"] = file.encoding
+        if format == "edgelist":
+            source = read_edge_list(file, options)
+        elif format == "matrix":
+            source = read_matrix_table(file, options)
+        else:
+            source = _READERS[format](file)
+    if options.columns and format not in ("edgelist", "parquet"):
+        raise OptionError(
+            f"columns={options.columns!r} applies to tables of edges, but {content.name} has the "
+            f"format {format!r}. Leave it out, or pass format='edgelist'."
+        )
+    if format != "edgelist":
+        source = with_weights(source, options.weights)
+    notes = {"format": format, **notes, **source.notes}
+    return source._replace(notes={topic: note for topic, note in notes.items() if note})

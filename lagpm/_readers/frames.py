@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from lagpm._errors import GraphError
 from lagpm._prepare import Source
 from lagpm._readers import matrices, pairs
-from lagpm._readers.titles import end_columns, weight_column
+from lagpm._readers.titles import (
+    column_names,
+    direction_column,
+    end_columns,
+    find_column,
+    says_undirected,
+    unclear_weights,
+    weight_column,
+)
 
 
 def is_frame(data: object) -> bool:
@@ -23,19 +31,29 @@ def from_matrix_or_edges(frame: Any) -> Source:
     titles = _titles(frame)
     index = getattr(frame, "index", None)
     if index is None or len(index) != len(titles) or set(index) != set(titles):
+        if len(titles) > 2 and not end_columns(list(map(str, titles))):
+            raise GraphError(
+                f"the columns {titles[:10]} have no 'source' and 'target', and the rows are not "
+                "named like them as in an adjacency matrix. Set the index, or use "
+                "Graph.from_edges if the first two columns are the ends of the edges."
+            )
         return from_frame(frame)
     if len(set(titles)) < len(titles):
         raise GraphError("the matrix has two rows of the same name. Give each vertex its own.")
     return Source(matrices.from_dense(frame.loc[titles].to_numpy()), pairs.name_array(titles))
 
 
-def from_frame(frame: Any, columns: tuple[int, int] | None = None) -> Source:
+def from_frame(frame: Any, chosen: tuple[str, str] | None = None) -> Source:
     """One edge for each row."""
     keys = _titles(frame)
     titles = list(map(str, keys))
-    weight = weight_column(titles)
-    columns = columns or end_columns(titles) or (0, 1)
-    if len(keys) < 2 or weight in columns or len(set(keys)) < len(keys):
+    names, weight = column_names(titles, len(titles)), weight_column(titles)
+    # pandas reads its own index back as a column of this name.
+    first = int(titles[:1] == ["Unnamed: 0"])
+    columns = end_columns(titles) or (first, first + 1)
+    if chosen:
+        columns = find_column(names, chosen[0], "columns"), find_column(names, chosen[1], "columns")
+    if max(columns) >= len(keys) or weight in columns or len(set(keys)) < len(keys):
         raise GraphError(
             f"the table has the columns {keys[:10]}, but the two ends of each edge must be in "
             "the first two, or under 'source' and 'target', and titles must differ. "
@@ -43,19 +61,24 @@ def from_frame(frame: Any, columns: tuple[int, int] | None = None) -> Source:
         )
 
     def column(index: int) -> NDArray[Any]:
-        return np.array(frame[keys[index]])
+        values = frame[keys[index]]
+        # pyarrow's conversion to numpy does not keep the nulls of every type.
+        has_nulls = hasattr(type(values), "to_pylist") and values.null_count
+        return np.array(values.to_pylist() if has_nulls else values)
 
     sources, targets = map(column, columns)
-    if sources.dtype.kind in "iu" and np.result_type(sources, targets).kind in "iu":
-        source = pairs.from_ids(np.column_stack([sources, targets]))
+    if {sources.dtype.kind, targets.dtype.kind} in ({"i"}, {"u"}):
+        source = pairs.from_ids(sources, targets)
     else:
         source = pairs.from_edges(zip(sources.tolist(), targets.tolist(), strict=True))
-    attributes: dict[str, Any] = {
-        title: partial(column, index) for index, title in enumerate(titles) if index not in columns
-    }
+    attributes: dict[str, Any] = {name: partial(column, index) for name, index in names.items()}
     notes = {"ends": " and ".join(repr(titles[index]) for index in columns)}
     if weight is not None:
         source, notes["weights"] = source._replace(weights=column(weight)), repr(titles[weight])
+    elif others := [title for i, title in enumerate(titles) if i >= first and i not in columns]:
+        source = source._replace(weights=unclear_weights("the table", others))
+    if (direction := direction_column(titles)) is not None:
+        source = pairs.undirected_where(source, says_undirected(column(direction)))
     return source._replace(edge_attributes=attributes, notes=notes)
 
 

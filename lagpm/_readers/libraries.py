@@ -46,9 +46,5 @@ def by_key(records: Sequence[Mapping[str, Any]]) -> Attributes:
 
 
 def with_attributes(source: Source, vertices: Attributes, edges: Attributes) -> Source:
-    """As in networkx, the weights are the attribute "weight", and 1 where it is missing."""
     source = source._replace(vertex_attributes=vertices, edge_attributes=edges)
-    if "weight" not in edges:
-        return source
-    weights = [1 if weight is None else weight for weight in edges["weight"]()]
-    return source._replace(weights=np.fromiter(weights, object, len(weights)))
+    return source.weighted_by("weight") if "weight" in edges else source

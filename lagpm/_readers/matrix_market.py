@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lagpm._errors import GraphFileError
 from lagpm._prepare import Source
+from lagpm._readers.bulk import read_numbers
 from lagpm._readers.fields import is_count
 from lagpm._readers.matrices import from_entries
 from lagpm._readers.text import Line, TextFile
@@ -43,13 +44,8 @@ def read_matrix_market(file: TextFile) -> Source:
     if dense and skew and len(table) == n_entries + n_vertices:
         # scipy 1.11 lists the diagonal of a complex one all the same.
         skew, n_entries = False, len(table)
-    if len(table) != n_entries:
-        raise file.error(
-            size_line,
-            f"this promises {n_entries:,} entries, but {len(table):,} follow. "
-            "Get a complete copy, or correct the line.",
-        )
-    file.check_claim(size_line, n_vertices, n_entries, "Correct the line.")
+    file.check_count(size_line, n_entries, len(table), "entries")
+    file.check_claim(size_line, n_vertices, n_entries)
 
     def refuse(bad: NDArray[np.bool_], problem: str) -> None:
         if bad.any():
@@ -73,7 +69,12 @@ def read_matrix_market(file: TextFile) -> Source:
         rows, columns = indices.T.astype(np.int32) - 1
     arcs = from_entries(n_vertices, rows, columns, values)
     mirror = -1 if "skew-symmetric" in words else int(triangular)
-    return Source(arcs, np.arange(1, n_vertices + 1), mirror=mirror)
+    return Source(
+        arcs,
+        np.arange(1, n_vertices + 1),
+        mirror=mirror,
+        notes={"banner": " ".join(words) or "missing"},
+    )
 
 
 def _sizes(file: TextFile, line: Line, dense: bool) -> tuple[int, int]:
@@ -95,10 +96,9 @@ def _numbers(file: TextFile, start: Line | None, width: int) -> NDArray[Any]:
     """The first `width` numbers of each line."""
     if start is None:
         return np.zeros((0, width))
-    for dtype in (np.int64, np.float64):
-        table = file.table(start, [("row", dtype, (width,))])
-        if table is not None:
-            return table["row"]
+    for dtype in ("int64", "float64"):
+        if columns := read_numbers(file, start, dict.fromkeys(range(width), dtype)):
+            return np.column_stack(columns)
     rows = []
     for line in file.lines(start):
         try:

@@ -26,7 +26,7 @@ def from_edges(edges: Any) -> Source:
                 "Pass edges[:, :2] to leave out further columns."
             )
         if edges.dtype.kind in "iu":
-            return from_ids(edges.reshape(-1, 2))
+            return from_ids(*edges.reshape(-1, 2).T)
         edges = edges.tolist()
     if isinstance(edges, str | bytes) or not isinstance(edges, Iterable):
         raise ArgumentTypeError(
@@ -45,7 +45,7 @@ def from_edges(edges: Any) -> Source:
                 f"edge {index} is {edge!r}, but an edge is a pair of hashable names, "
                 "such as (0, 1) or ('a', 'b')."
             ) from None
-        if source is None or target is None or source != source or target != target:
+        if is_missing(source) or is_missing(target):
             raise GraphError(f"edge {index} is {edge!r}, which lacks an end. Drop or complete it.")
         ends += source, target
     names = list(dict.fromkeys(ends))
@@ -59,6 +59,18 @@ def from_numbers(names: NDArray[Any], sources: NDArray[Any], targets: NDArray[An
     return Source(arcs_from_pairs(len(names), sources, targets), names, ends=(sources, targets))
 
 
+def undirected_where(source: Source, is_undirected: NDArray[np.bool_]) -> Source:
+    """The source in which these of the listed edges lead both ways."""
+    if is_undirected.all() or not is_undirected.any():
+        return source._replace(mirror=int(is_undirected.all()))
+    source = source._replace(reversed_too=is_undirected)
+    assert source.ends is not None
+    rows, columns, _ = source.entries(is_undirected)
+    # A self-loop is its own reverse.
+    keep = (rows != columns) | (np.arange(len(rows)) < len(is_undirected))
+    return source._replace(arcs=arcs_from_pairs(source.arcs.n_vertices, rows[keep], columns[keep]))
+
+
 def from_names(names: Sequence[Any], ends: Sequence[Any]) -> Source:
     """Vertex i is names[i], and edge k joins ends[2k] and ends[2k + 1]."""
     number = {name: index for index, name in enumerate(names)}
@@ -66,20 +78,33 @@ def from_names(names: Sequence[Any], ends: Sequence[Any]) -> Source:
     return from_numbers(name_array(names), numbers[::2], numbers[1::2])
 
 
-def from_ids(edges: NDArray[Any]) -> Source:
-    """The ids that occur in an (m, 2) integer array are the vertices, in ascending order."""
-    largest = int(edges.max(initial=0))
-    if edges.min(initial=0) >= 0 and largest < 4 * edges.size:
+def from_ids(sources: NDArray[Any], targets: NDArray[Any]) -> Source:
+    """The integer ids that occur are the vertices, in ascending order."""
+    largest = int(max(sources.max(initial=0), targets.max(initial=0)))
+    if min(sources.min(initial=0), targets.min(initial=0)) >= 0 and largest < 8 * len(sources):
         used = np.zeros(largest + 1, np.bool_)
-        used[edges] = True
+        used[sources] = used[targets] = True
         names = np.flatnonzero(used)
-        numbers = (used.cumsum(dtype=np.int32) - 1)[edges]
+        if len(names) == largest + 1 - names[0]:
+            numbers = [
+                np.subtract(ids, names[0], dtype=np.int32, casting="unsafe")
+                for ids in (sources, targets)
+            ]
+        else:
+            number = used.cumsum(dtype=np.int32) - 1
+            numbers = [number[sources], number[targets]]
     else:
-        names, inverse = np.unique(edges, return_inverse=True)
-        numbers = inverse.reshape(-1, 2)
+        names, inverse = np.unique(np.concatenate([sources, targets]), return_inverse=True)
+        numbers = np.split(inverse.astype(np.int32), 2)
     if largest < 2**63:
         names = names.astype(np.int64, copy=False)
-    return from_numbers(names, numbers[:, 0], numbers[:, 1])
+    return from_numbers(names, *numbers)
+
+
+def is_missing(value: Any) -> bool:
+    """None, or what is not equal to itself: NaN, NaT and pandas.NA."""
+    is_itself = value == value
+    return value is None or (is_itself is not True and is_itself is not np.True_)
 
 
 def name_array(names: Sequence[Any]) -> NDArray[Any]:

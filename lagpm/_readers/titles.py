@@ -3,7 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._errors import OptionError
 
 _THING = "(node|vertex|id|name|gene|protein|user|interactor)"
 _END_TITLES = [
@@ -32,6 +38,42 @@ def end_columns(titles: Sequence[str]) -> tuple[int, int] | None:
 def weight_column(titles: Sequence[str]) -> int | None:
     found = [i for i, title in enumerate(titles) if re.fullmatch("(edge)?weights?", _bare(title))]
     return found[0] if len(found) == 1 else None
+
+
+def column_names(titles: Sequence[str], width: int) -> dict[str, int]:
+    """What a caller may call each column: its title, or its letter as in a spreadsheet."""
+    named = {title: column for column, title in reversed(list(enumerate(titles))) if title}
+    letters = {letter(column): column for column in range(min(width, 26 * 27))}
+    return dict(reversed(named.items())) | {k: v for k, v in letters.items() if k not in named}
+
+
+def find_column(names: Mapping[str, int], name: str, keyword: str) -> int:
+    if name not in names:
+        raise OptionError(
+            f"{keyword} asks for the column {name!r}, which the table does not have. "
+            f"Pass one of {', '.join(map(repr, list(names)[:20]))}."
+        )
+    return names[name]
+
+
+def letter(column: int) -> str:
+    return (letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def direction_column(titles: Sequence[str]) -> int | None:
+    """Gephi's "Type", whose cells are "Directed" or "Undirected"."""
+    return next((i for i, title in enumerate(titles) if _bare(title) == "type"), None)
+
+
+def says_undirected(cells: Iterable[Any]) -> NDArray[np.bool_]:
+    return np.array([str(cell).lower() == "undirected" for cell in cells], np.bool_)
+
+
+def unclear_weights(table: str, others: Sequence[str]) -> str:
+    return (
+        f"{table} has no column called 'weight', but has {', '.join(map(repr, others[:8]))}. "
+        f"Say which holds the weights when the graph is made, as in weights={others[0]!r}."
+    )
 
 
 def _bare(title: str) -> str:

@@ -15,6 +15,7 @@ def read_tve(file: TextFile) -> Source:
     edge_labels: list[str | None] = []
     for line in file.lines():
         kind, *fields = split(line.text, None) or [""]
+        kind = kind.lower()
         if kind == "t":
             if line.text.split()[1:] == ["#", "-1"]:  # gSpan's end mark
                 continue
@@ -36,7 +37,9 @@ def read_tve(file: TextFile) -> Source:
             )
     if undeclared := set(ends).difference(labels):
         position = next(position for position, end in enumerate(ends) if end in undeclared)
-        line = [line for line in file.lines() if line.text.split()[0] == "e"][position // 2]
+        line = [line for line in file.lines() if split(line.text.lower(), None)[0] == "e"][
+            position // 2
+        ]
         raise file.error(line, f"vertex {ends[position]} has no 'v' line. Add one.")
     if title:
         _check_counts(file, title, len(labels), len(ends) // 2)

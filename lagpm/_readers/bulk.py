@@ -1,0 +1,135 @@
+"""Regular tables at C speed. Anything irregular gives None, and is then read line by line."""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._readers.fields import split
+from lagpm._readers.text import COMMENT, Line, TextFile
+
+# Below this many characters, importing pyarrow takes longer than it saves.
+ARROW_FROM = 2**23
+_PIECE = 2**18
+
+
+def read_numbers(
+    file: TextFile,
+    start: Line,
+    types: Mapping[int, str],
+    delimiter: str | None = None,
+    padded_are_names: bool = False,
+) -> list[NDArray[Any]] | None:
+    """The columns that `types` lists as "int64" or "float64", from `start` on."""
+    width = len(split(start.text, delimiter))
+    if max(types) >= width:
+        return None
+    body = _body(file, start)
+    if (padded_are_names and _has_padded_number(body)) or _has_odd_quotes(body, delimiter):
+        return None
+    # pyarrow would read 0x10 as 16.
+    is_hexadecimal = (b"x" in body or b"X" in body) and re.search(b"0[xX]", body)
+    if not is_hexadecimal and (table := _by_arrow(body, start, width, types, delimiter)):
+        return [table[str(column)].to_numpy() for column in types]
+    dtype = [(str(column), types.get(column, "U1")) for column in range(width)]
+    with warnings.catch_warnings():
+        # Before 2.3, numpy truncates a float in an integer column and only warns.
+        warnings.simplefilter("error", DeprecationWarning)
+        stream = io.TextIOWrapper(io.BytesIO(body), "utf-8")
+        try:
+            rows = np.loadtxt(stream, dtype, None, delimiter, ndmin=1, quotechar='"')
+        except (ValueError, DeprecationWarning):
+            return None
+    return [rows[str(column)] for column in types]
+
+
+def read_names(
+    file: TextFile, start: Line, columns: tuple[int, int], delimiter: str | None
+) -> tuple[list[str], NDArray[Any]] | None:
+    """The names in two columns by first appearance, and each row's pair of indices into them."""
+    width = len(split(start.text, delimiter))
+    body = _body(file, start)
+    if max(columns) >= width or _has_odd_quotes(body, delimiter):
+        return None
+    table = _by_arrow(body, start, width, dict.fromkeys(columns, "string"), delimiter)
+    if not table:
+        return None
+    import pyarrow
+
+    pieces = [piece for column in columns for piece in table[str(column)].chunks]
+    coded = pyarrow.chunked_array(pieces).dictionary_encode().combine_chunks()
+    names = coded.dictionary.to_pylist()
+    irregular = r'^[\s#%{,;]|\s$|"|^$' + (r"|\s" if delimiter is None else "")
+    if any(map(re.compile(irregular).search, names)):
+        return None
+    codes = coded.indices.to_numpy().reshape(2, -1).T
+    firsts = np.full(len(names), codes.size)
+    np.minimum.at(firsts, codes.ravel(), np.arange(codes.size))
+    order = firsts.argsort()
+    return [names[index] for index in order], order.argsort().astype(np.int32)[codes]
+
+
+def _body(file: TextFile, start: Line) -> bytes:
+    body = file.text[start.offset :]
+    if "#" in body or "%" in body:
+        body = re.sub(rf"\n{COMMENT}.*", "", body)
+    return body.encode()
+
+
+def _has_odd_quotes(body: bytes, delimiter: str | None) -> bool:
+    """An open quote would swallow lines, and among spaces each parser has rules of its own."""
+    if b'"' not in body:
+        return False
+    marks = body.translate(None, bytes(set(range(256)).difference(b'"\n')))
+    return delimiter is None or b'"' in marks.replace(b'""', b"")
+
+
+def _has_padded_number(body: bytes) -> bool:
+    """Whether a number has a leading zero, other than in a fraction, exponent, date or time."""
+    if re.match(b"0[0-9]", body):
+        return True
+    everything = np.frombuffer(body, np.uint8)
+    for start in range(0, len(body), _PIECE):
+        piece = everything[start : start + _PIECE + 2]
+        # Unsigned subtraction wraps, so one comparison tests a range: "." to ":", "0" to "9".
+        found = (piece[1:-1] == ord("0")) & (piece[:-2] - ord(".") > 12)
+        found &= piece[2:] - ord("0") < 10
+        if found.any():
+            before = start + found.nonzero()[0]
+            is_signed = np.isin(everything[before], list(b"+-")) & (before > 0)
+            if not (is_signed & np.isin(everything[before - 1], list(b"0123456789eE"))).all():
+                return True
+    return False
+
+
+def _by_arrow(
+    body: bytes, start: Line, width: int, types: Mapping[int, str], delimiter: str | None
+) -> Any:
+    if len(body) < ARROW_FROM or not importlib.util.find_spec("pyarrow"):
+        return None
+    if delimiter is None:
+        # pyarrow knows no runs of whitespace, so one mark must divide all fields.
+        delimiter, other = "\t " if "\t" in start.text else " \t"
+        if other.encode() in body or (max(types) >= len(types) and 2 * delimiter.encode() in body):
+            return None
+    import pyarrow.csv
+
+    kinds = {str(column): kind for column, kind in types.items()}
+    try:
+        return pyarrow.csv.read_csv(
+            pyarrow.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(width)))),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types=kinds, include_columns=list(kinds), null_values=[]
+            ),
+        )
+    except ValueError:
+        return None

@@ -1,0 +1,39 @@
+"""Cytoscape's SIF: a source, a relation and any number of targets, or one vertex alone."""
+
+from __future__ import annotations
+
+from lagpm._prepare import Source
+from lagpm._readers.fields import split
+from lagpm._readers.pairs import from_names, name_array
+from lagpm._readers.records import distinct_names
+from lagpm._readers.text import TextFile
+from lagpm._readers.titles import end_columns
+
+
+def read_sif(file: TextFile) -> Source:
+    file.first_line("its first vertex")
+    # As in Cytoscape, tabs divide the fields if there are any, and names may then hold spaces.
+    delimiter = "\t" if any("\t" in line.text.strip() for line in file.lines()) else None
+    seen: dict[str, None] = {}
+    ends: list[str] = []
+    relations: list[str] = []
+    for line in file.lines():
+        fields = split(line.text.strip(), delimiter)
+        if not seen and len(fields) == 3 and end_columns(fields) == (0, 2):
+            continue
+        if len(fields) == 2 or not all(fields):
+            raise file.error(
+                line,
+                "a SIF line is 'source relation target ...', or one vertex. Complete it, or pass "
+                "format='edgelist' if each row starts with the two ends of an edge.",
+            )
+        seen.update(dict.fromkeys(fields[:1] + fields[2:]))
+        for target in fields[2:]:
+            ends += fields[0], target
+            relations.append(fields[1])
+    names = list(seen)
+    return from_names(names, ends)._replace(
+        names=name_array(distinct_names(names, len(names)) or names),
+        edge_labels=relations,
+        notes={"delimiter": "tab" if delimiter else "whitespace"},
+    )
