@@ -20,9 +20,9 @@ from lagpm.kernels.backend import Stop
 if TYPE_CHECKING:
     from lagpm.kernels.fused.rewiring import Edges
 
-# Small graphs are counted together, up to about this many vertices and edges.
-_BATCH_SIZE = 200_000
-_BYTES_PER_ITEM = 2000  # a generous share of the budget for each of them
+# Graphs are counted together, under one plan, up to about this many vertices and edges.
+_BATCH_SIZE = 1_000_000
+_BYTES_PER_ITEM = 1000  # a generous share of the budget for each of them
 _LEAST_STEPS = 2000
 _LEAST_SUCCESS = 0.1  # a star allows no swap at all
 _POLL_SECONDS = 0.05

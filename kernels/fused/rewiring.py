@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..backend import Stop
 from . import jit
-from .builder import Int
+from .builder import I32, Array, Int
 from .routines import Record, Routine
 
 _FIELDS = {
@@ -32,6 +32,7 @@ _FIELDS = {
 # SplitMix64's increment and its two rounds of mixing, as signed integers.
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _ROUNDS = ((30, 0xBF58476D1CE4E5B9 - 2**64), (27, 0x94D049BB133111EB - 2**64))
+_LOOKAHEAD = 6  # steps
 
 
 class Edges(NamedTuple):
@@ -88,6 +89,9 @@ class _EdgeSet:
             at.set(at.get() + 1 & self._mask)
         return at.get()
 
+    def prefetch(self, key: Int) -> None:
+        _prefetch(self.slots + self._home(key))
+
     def lacks(self, key: Int) -> Int:
         return self.slots[self.place(key)].equals(0)
 
@@ -108,29 +112,44 @@ class _EdgeSet:
         slots[hole.get()] = 0
 
 
+def _prefetch(place: Array) -> None:
+    """For writing, into every level of the data cache."""
+    place.f.intrinsic("llvm.prefetch.p0", ir.VoidType(), place.pointer, I32(1), I32(3), I32(1))
+
+
 def _generate(module: ir.Module) -> None:
     f = Routine(module, "rewire", _FIELDS, (0,))
     (sweeps,) = f.parameters
     ends, n_edges, n_undirected = f.array("ends"), f.number("n_edges"), f.number("n_undirected")
     present, state, n_swaps = _EdgeSet(f), f.variable(f.number("seed")), f.variable()
 
-    def random_end(is_arc: Int) -> Int:
-        """Either end of an undirected edge, or the head of an arc."""
-        state.add(_GOLDEN)
-        bits = state.get()
+    def places(edge: Int, ahead: int) -> tuple[Int, Int]:
+        """A coming step's own head, and either end of an undirected edge or the head of an arc."""
+        edge = (edge + ahead).min(n_edges - 1)
+        is_arc, bits = edge >= n_undirected, state.get() + f.integer(ahead) * _GOLDEN
         for shift, factor in _ROUNDS:
             bits = (bits ^ bits >> shift) * factor
         first, last = is_arc.choose(n_undirected, 0), is_arc.choose(n_edges, n_undirected)
-        edge = first + ((bits.to(128) * (last - first)) >> 64).to(64)
-        return edge << 1 | is_arc | (bits ^ bits >> 31) & 1
+        partner = first + ((bits.to(128) * (last - first)) >> 64).to(64)
+        return edge << 1 | 1, partner << 1 | is_arc | (bits ^ bits >> 31) & 1
+
+    def vertices(mine: Int, theirs: Int) -> tuple[Int, Int, Int, Int]:
+        return ends[mine ^ 1], ends[mine], ends[theirs ^ 1], ends[theirs]
 
     for edge in f.range(0, n_edges):
         present.add(present.key(ends[edge << 1], ends[edge << 1 | 1]))
     for _ in f.range(0, sweeps):
         for edge in f.range(0, n_edges):
             f.poll()
-            mine, theirs = edge << 1 | 1, random_end(edge >= n_undirected)
-            a, b, c, d = ends[mine ^ 1], ends[mine], ends[theirs ^ 1], ends[theirs]
+            state.add(_GOLDEN)
+            # A step is five cache misses in a large graph, unless they are asked for early.
+            _prefetch(ends + places(edge, 2 * _LOOKAHEAD)[1])
+            a, b, c, d = vertices(*places(edge, _LOOKAHEAD))
+            for tail, head in (a, b), (c, d), (a, d), (c, b):
+                present.prefetch(present.key(tail, head))
+
+            mine, theirs = places(edge, 0)
+            a, b, c, d = vertices(mine, theirs)
             one, other = present.key(a, d), present.key(c, b)
             with f.if_(a.differs(d) & c.differs(b) & present.lacks(one) & present.lacks(other)):
                 present.remove(present.key(a, b))
