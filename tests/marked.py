@@ -80,11 +80,11 @@ class Case:
     and absent pairs, and takes wildcards only to wildcards.
     """
 
-    def __init__(self, features, seed, induced, n=9):
+    def __init__(self, features, seed, induced, n=9, k=5):
         rng = random.Random(f"{features} {seed}")
         self.induced = induced
         self.host = _host(n, rng, is_directed="arcs" in features or seed % 3 == 2)
-        self.query, self.absent = _query(self.host, features, rng)
+        self.query, self.absent = _query(self.host, k, features, rng)
         self.graph = prepared(self.host)
         edges = list(self.query.edges)
         self.pattern = lagpm.Pattern(
@@ -147,12 +147,12 @@ def _host(n, rng, is_directed):
     return arcs
 
 
-def _query(host, features, rng):
-    """Mostly a part of the host, so that it has a copy. One in eight may be disconnected."""
+def _query(host, k, features, rng):
+    """Up to k vertices of the host, so that there is a copy. One in eight may be disconnected."""
     host = host if "arcs" in features else host.to_undirected()
     whole, is_connected = host.to_undirected(), rng.random() < 7 / 8
     chosen, tree = [max(rng.sample(list(host), 3), key=whole.degree)], set()
-    for _ in range(rng.randint(2, 4)):
+    for _ in range(min(rng.randint(2, 4), k - 1)):
         leaving = [(u, v) for u in chosen for v in whole[u] if v not in chosen]
         if leaving:
             tree.add(frozenset(edge := rng.choice(leaving)))

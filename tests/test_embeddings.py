@@ -136,9 +136,9 @@ def test_slices_change_nothing(sliced):
 
 @pytest.mark.parametrize("by", SUBGRAPHS)
 def test_memory_stays_within_the_budget(by):
-    budget = 2_000_000
+    budget = 1_000_000
     table = extended(
-        Embeddings(nx.complete_graph(45 if by == "vertex" else 22), memory=budget), 3, by
+        Embeddings(nx.complete_graph(32 if by == "vertex" else 18), memory=budget), 3, by
     )
     assert table.count() * 4 * 8 > budget
     tracemalloc.start()

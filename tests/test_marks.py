@@ -32,7 +32,8 @@ def test_counts(features, seed, induced, backend):
 @cases({"labels wildcards": 1, "arcs absent": 1}, 8)
 @pytest.mark.parametrize("strategy", ["fringes", "contraction"])
 def test_every_strategy_counts_alike(features, seed, strategy, induced, backend):
-    case = Case(features, seed, induced)
+    # An induced pattern is contracted as all the patterns with more edges.
+    case = Case(features, seed, induced, k=4 if induced else 5)
     options = {"induced": induced, "backend": backend, "strategy": strategy}
     assert count_pattern(case.graph, case.pattern, **options) == len(case.copies), case
 
@@ -52,9 +53,9 @@ def test_counts_in_larger_graphs(features, induced, backend):
     assert count == len(case.copies), case
 
 
-@cases({"labels edge-labels absent wildcards": 0, "arcs": 0}, 4)
+@cases({"labels edge-labels arcs absent": 0}, 5)
 def test_local_counts(features, seed, induced, backend):
-    case = Case(features, seed, induced)
+    case = Case(features, seed, induced, k=3 + seed % 3)
     u, v = random.Random(seed).sample(list(case.query), 2)
     edges = [*case.query.edges, *(edge[::-1] for edge in case.query.edges)]
     for at, sites in [

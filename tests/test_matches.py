@@ -126,10 +126,10 @@ def test_one_roots_matches_stream_within_the_budget(backend):
 
 
 def test_batches_are_the_callers_to_keep(backend):
-    batches = list(find_matches(np.ones((70, 70)), "4-clique", backend=backend, memory="16MB"))
+    batches = list(find_matches(np.ones((50, 50)), "4-clique", backend=backend, memory="8MB"))
     assert len(batches) > 1
-    keys = np.sort(np.concatenate(batches), axis=1) @ 70 ** np.arange(4)
-    assert len(keys) == len(np.unique(keys)) == math.comb(70, 4)
+    keys = np.sort(np.concatenate(batches), axis=1) @ 50 ** np.arange(4)
+    assert len(keys) == np.count_nonzero(np.bincount(keys)) == math.comb(50, 4)
 
 
 def test_small_cases(backend):
