@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from .adjacency import Adjacency
 from .backend import Stop
-from .colour_steps import ColourTable, Spread
+from .colour_steps import Canvas, ColourTable, Spread
 from .schedule import Nest
 from .steps import Result
 
-_PADDING = 16  # a vector that is loaded from the last column must stay inside the array
 _LINK_CELLS = 64  # following a link takes as long as adding so many
 _SLICE_CELLS, _MAX_SLICES = 1 << 21, 1 << 10
 ROW_BYTES = 32  # for a row's colour and its place in the blocks
@@ -34,9 +33,10 @@ class ColourProgram:
     def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Any]) -> None:
         [step] = nest.results
         assert isinstance(step, ColourTable)
-        self.step, self.inputs = step, inputs
+        canvas: Canvas = inputs[step.colouring]
+        self.step, self.tables = step, canvas.tables
         index_bytes, self.worker_bytes = self.needs(step)
-        self.shared_bytes = step.nbytes + ROW_BYTES * step.places.count + index_bytes
+        self.shared_bytes = ROW_BYTES * step.places.count + index_bytes
         self.operations = step.operations
         spreads = [op for op in self.operations if isinstance(op, Spread)]
         sources = [spread.source for spread in spreads]
@@ -44,7 +44,7 @@ class ColourProgram:
         cells += step.places.count * sum(step.colouring.width(op.size) for op in self.operations)
         self.n_slices = min(1 + cells // _SLICE_CELLS, _MAX_SLICES)
         self.colours: dict[ColourTable, NDArray[np.uint8]] = {
-            table: inputs[step.colouring].take(table.places.vertices) for table in (step, *sources)
+            table: canvas.colours.take(table.places.vertices) for table in (step, *sources)
         }
 
     @staticmethod
@@ -59,18 +59,11 @@ class ColourProgram:
         raise NotImplementedError
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
-        step, dtype = self.step, self.step.colouring.precision.dtype
-        cells = np.empty(len(step.places.vertices) * step.width + _PADDING, dtype)
-        self.table = cells[:-_PADDING].reshape(-1, step.width)
-        if step.value is None:
-            cells[:] = 1
-            return [Worker(lambda number: None, {step: self.table})]
+        if self.step.value is None:
+            self.tables[self.step][:] = 1
+            return [Worker(self.step, lambda number: None)]
         self._cut_blocks(self.block_rows(spare_bytes))
-        # All workers write into one table, which the first of them reports.
-        return [
-            Worker(self.filler(spare_bytes, stop), {} if number else {step: self.table})
-            for number in range(count)
-        ]
+        return [Worker(self.step, self.filler(spare_bytes, stop)) for _ in range(count)]
 
     def _cut_blocks(self, rows: int) -> None:
         """Block b is `order[starts[b]:ends[b]]`. Hubs come first, so that no thread ends on one."""
@@ -87,12 +80,12 @@ class ColourProgram:
 
 
 class Worker:
-    def __init__(self, fill: Filler, outcomes: dict[Result, Any]) -> None:
-        self._fill, self._outcomes = fill, outcomes
+    def __init__(self, step: ColourTable, fill: Filler) -> None:
+        self._step, self._fill = step, fill
 
     def run(self, first: int, last: int) -> None:
         for number in range(first, last):
             self._fill(number)
 
     def outcomes(self) -> Mapping[Result, Any]:
-        return self._outcomes
+        return {self._step: np.zeros(0, np.int64)}

@@ -7,16 +7,18 @@ each set of s colours other than the row's own.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..semirings.colours import Precision
 from .steps import Result, Step
+
+OVERREAD_BYTES = 64  # a vector may be loaded from the last column
 
 Csr = tuple[NDArray[np.int64], NDArray[np.int32]]
 
@@ -47,7 +49,7 @@ class Incidence:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Colouring(Result):
-    """A colour for each vertex, as uint8. It is given to a run, and no pass computes it."""
+    """A `Canvas` that is given to a run. No pass computes it."""
 
     n_colours: int
     precision: Precision
@@ -88,7 +90,8 @@ class Join(Step):
 class ColourTable(Result):
     """The colourful matches of a rooted part of a pattern, as a dense array of scaled counts.
 
-    Without a value, the part is its root alone. A `summed` table adds its columns into one.
+    Without a value, the part is its root alone. A `summed` table adds its columns into one. Its
+    pass fills its place on the canvas, and has an empty outcome.
     """
 
     colouring: Colouring
@@ -122,3 +125,13 @@ class ColourTable(Result):
         if self.value:
             visit(self.value)
         return list(found)
+
+
+class Canvas(NamedTuple):
+    """A colour for each vertex, and memory for the tables, which outlasts the colouring.
+
+    Tables that are never alive together may overlap. `OVERREAD_BYTES` after each can be read.
+    """
+
+    colours: NDArray[np.uint8]
+    tables: Mapping[ColourTable, NDArray[Any]]

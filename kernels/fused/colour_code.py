@@ -10,14 +10,15 @@ from __future__ import annotations
 from llvmlite import ir
 
 from ...semirings.colours import splits, subsets
-from .builder import Array, Int
+from .builder import I64, Array, Int
 from .colour_index import MASK_BITS, OFFSET_BITS
 from .routines import Routine
 from .vectors import Lanes, Vectors
 
 SPREAD, JOIN, SUM = range(3)
 OPERATION_WORDS = 16
-_ROWS_AHEAD = 6
+_QUEUE = 512
+_PREFETCHED_LINES = 32
 
 # Floating-point arrays are listed as numbers, since their width varies.
 FIELDS = {
@@ -36,7 +37,7 @@ FIELDS = {
 }
 # An operation is its kind and the address of its result, followed by these.
 SPREAD_FIELDS = (
-    *("indptr", "indices", "n_links", "source", "source_width", "source_colours", "exponent"),
+    *("indptr", "indices", "ahead", "source", "source_width", "source_colours", "exponent"),
     *("starts", "moves", "columns", "wanted", "n_vectors"),
 )
 
@@ -79,27 +80,41 @@ def _spread(f: Routine, lanes: Lanes) -> None:
     starts += colour * f.number("n_colours")
     stride, scale = n_vectors * v.count, v.power_of_two(given["exponent"])
 
-    def source_row(link: Int) -> Array:
-        return source + indices[link.min(given["n_links"] - 1)] * given["source_width"]
+    # A zero that LLVM cannot see through. It would choose the zeroing form of the expansion,
+    # which on Zen 4 waits for the old value of its destination.
+    blank = v.multiply(scale, v.zero)
 
-    for lane in f.range(0, n_rows):
-        row, total = rows[lane], sums + lane * stride
-        end, next_start = indptr[row + 1], indptr[rows[(lane + 1).min(n_rows - 1)]]
-        for link in f.range(indptr[row], end):
-            f.poll()
-            current, following, later = (
-                source_row(
-                    (link + ahead < end).choose(link + ahead, next_start + link + ahead - end)
-                )
-                for ahead in (0, 1, _ROWS_AHEAD)
-            )
-            v.prefetch(later)
-            bounds = starts + source_colours[indices[link]]
-            for number in f.range(bounds[0], bounds[1]):
-                move = moves[number]
+    # Links are queued across the rows, so that it is known early which rows to prefetch.
+    queue = Array(f, f.allocate(ir.ArrayType(I64, 4 * (_QUEUE + 1))), 64)
+    line = 512 // lanes.bits
+    prefetched = (given["source_width"] + v.count + line).min(_PREFETCHED_LINES * line)
+    ahead, next_lane, done = given["ahead"], f.variable(), f.variable()
+    for _ in f.while_(lambda: next_lane.get() < n_rows):
+        f.poll()
+        queued = f.variable()
+        for _ in f.while_(lambda: (next_lane.get() < n_rows) & (queued.get() < _QUEUE)):  # noqa: B023
+            lane = next_lane.get()
+            start, end = indptr[rows[lane]] + done.get(), indptr[rows[lane] + 1]
+            stop = end.min(start + _QUEUE - queued.get())
+            for link in f.range(start, stop):
+                entry, linked = queue + queued.get() * 4, indices[link]
+                bounds = starts + source_colours[linked]
+                entry[0], entry[1] = linked * given["source_width"], lane * stride
+                entry[2], entry[3] = bounds[0], bounds[1]
+                queued.add(entry[2] < entry[3])
+            next_lane.add(stop.equals(end))
+            done.set(stop.equals(end).choose(0, done.get() + stop - start))
+        for number in f.range(0, queued.get()):
+            entry, later = queue + number * 4, queue + (number + ahead).min(queued.get() - 1) * 4
+            current, total, following = source + entry[0], sums + entry[1], source + later[0]
+            # A short row is fetched whole, and the rest of a long one along with this row.
+            for column in f.range(0, prefetched, line):
+                v.prefetch(following + column)
+            for place in f.range(entry[2], entry[3]):
+                move = moves[place]
                 offset = move >> MASK_BITS & (1 << OFFSET_BITS) - 1
                 v.prefetch(following + offset)
-                addend = v.expand(v.load(current + offset), move)
+                addend = v.expand(v.load(current + offset), move, blank)
                 v.multiply_add(total + (move >> MASK_BITS + OFFSET_BITS), addend, scale)
 
     result = f.array_at(operation[1], lanes.bits)

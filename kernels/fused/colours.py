@@ -18,6 +18,7 @@ from .routines import Record
 from .vectors import Lanes
 
 _LINE_BYTES = 64
+_AHEAD_COLUMNS = 1024  # so much of the coming rows is prefetched
 
 
 class Program(ColourProgram):
@@ -70,7 +71,7 @@ class Program(ColourProgram):
             colours=self.colours[step],
             sums=sums,
             result=result,
-            table=self.table,
+            table=self.tables[step],
             width=step.width,
         )
         n_blocks, n_slices = len(self.starts), self.n_slices
@@ -88,8 +89,8 @@ class Program(ColourProgram):
         fields = moves._asdict() | {
             "indptr": indptr,
             "indices": indices,
-            "n_links": len(indices),
-            "source": self.inputs[op.source],
+            "ahead": min(1 + _AHEAD_COLUMNS // op.source.width, 16),
+            "source": self.tables[op.source],
             "source_width": op.source.width,
             "source_colours": self.colours[op.source],
             "exponent": 0 if op.same_vertex else -colouring.precision.shift,

@@ -68,13 +68,13 @@ class Vectors:
     def multiply(self, left: Any, right: Any) -> Any:
         return self._f.ir.fmul(left, right)
 
-    def expand(self, vector: Any, mask: Int) -> Any:
-        """The first lanes of the vector, moved to the set bits of the mask; zero elsewhere."""
+    def expand(self, vector: Any, mask: Int, blank: Any) -> Any:
+        """The first lanes of the vector, moved to the set bits of the mask; `blank` elsewhere."""
         f = self._f
         chosen = f.ir.bitcast(mask.to(self.count).value, ir.VectorType(ir.IntType(1), self.count))
         if self._lanes.avx512:
             name = f"llvm.x86.avx512.mask.expand.{self._suffix}"
-            return f.intrinsic(name, self._type, vector, self.zero, chosen)
+            return f.intrinsic(name, self._type, vector, blank, chosen)
         bits = np.arange(1 << self.count)[:, None] >> np.arange(self.count) & 1
         origins = f.constant_array((bits.cumsum(1) - bits).astype(np.int32).tobytes(), 32)
         row = origins.address((mask & (1 << self.count) - 1) * self.count)
@@ -83,7 +83,7 @@ class Vectors:
         for lane in map(I32, range(self.count)):
             item = f.ir.extract_element(vector, f.ir.extract_element(lanes, lane))
             moved = f.ir.insert_element(moved, item, lane)
-        return f.ir.select(chosen, moved, self.zero)
+        return f.ir.select(chosen, moved, blank)
 
     def transposed(self, rows: Sequence[Any]) -> list[Any]:
         """Each round swaps one bit of the row's number with that bit of the lane's."""

@@ -53,11 +53,11 @@ class Program(ColourProgram):
                     with library.one_thread():
                         values[op] = self._spread(op, rows, spare_bytes, stop)
             result = values[self.step.value]
-            self.table[rows] = (result.sum(0, keepdims=True) if self.step.summed else result).T
+            self.tables[self.step][rows] = result.sum(0)[:, None] if self.step.summed else result.T
 
     def _spread(self, op: Spread, rows: NDArray[Any], spare_bytes: int, stop: Stop) -> NDArray[Any]:
         """One row of the result for each colour set, and one column for each row of the block."""
-        colouring, source = self.step.colouring, self.inputs[op.source]
+        colouring, source = self.step.colouring, self.tables[op.source]
         indptr, indices = op.links.csr
         offsets = offsets_of(indptr[rows + 1] - indptr[rows])
         lanes, linked = owners(offsets), indices[ranges(indptr[rows], offsets)]

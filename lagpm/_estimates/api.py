@@ -22,6 +22,7 @@ from lagpm._graph import as_graph
 from lagpm._options import Options, Run, integer
 from lagpm._pattern import Pattern
 from lagpm._results import Naming, named
+from lagpm._scheduler import require_memory
 from lagpm._subject import is_list_of_graphs
 from lagpm.semirings.colours import MAX_COLOURS
 
@@ -210,6 +211,7 @@ class _Call:
         for group in groups:
             source = self._source(strategies[group[0]], host, [patterns[i] for i in group], None)
             everything.append(Series(source, np.take(bounds, group), False, self._goal))
+        require_memory(sum(series.source.needed for series in everything), self._run)
         finish(everything, self._run)
         found = [self._zero(strategy) for strategy in strategies]
         for group, series in zip(groups, everything, strict=True):

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from lagpm import _units
 from lagpm._errors import MemoryBudgetError, OptionError
 from lagpm._estimates.demands import Demands, Host
-from lagpm._estimates.partition import Partitioner, held_bytes, in_order, seconds_of, spreads_of
+from lagpm._estimates.partition import Partitioner, in_order, lay_out, seconds_of, spreads_of
 from lagpm._estimates.rows import Rows, copied_links, copied_places
 from lagpm._options import Run
 from lagpm._progress import Progress
 from lagpm._scheduler import backend_name, execute
 from lagpm.kernels.colour_pass import ROW_BYTES
-from lagpm.kernels.colour_steps import Colouring, ColourTable, Join, Spread
+from lagpm.kernels.colour_steps import Canvas, Colouring, ColourTable, Join, Spread
 from lagpm.kernels.schedule import Nest
 from lagpm.semirings.colours import MAX_COLOURS, Precision, colourful_chance
 
@@ -64,7 +64,7 @@ class ColourCoding:
             self._outputs = _cheapest(choices, self._bytes)
         order = in_order(self._outputs)
         self.seconds, self.needed = sum(map(seconds_of, order)), self._bytes(order)
-        self._round = 1, self._outputs
+        self._round: _Round | None = None
 
     def require_room(self) -> None:
         k, budget = self._colouring.n_colours, self._run.memory
@@ -97,37 +97,57 @@ class ColourCoding:
         On a small graph, many colourings run as one of as many copies of the graph.
         """
         copies = len(colours)
-        if copies != self._round[0]:
-            self._round = copies, _copied(self._outputs, copies)
-        outputs = self._round[1]
-        order = in_order(outputs)
-        passes = [(Nest((table,)), seconds_of(table)) for table in order]
-        run = replace(self._run, memory=self._run.memory - self._structure_bytes(order))
-        given: Any = {self._colouring: colours.T.ravel()}
-        found = execute(passes, set(outputs), self._graph, run, given=given, progress=progress)
+        if self._round is None or self._round.copies != copies:
+            self._round = None  # its memory is released first
+            self._round = _Round(self._outputs, copies)
+        outputs, passes, tables = self._round.outputs, self._round.passes, self._round.tables
+        run = replace(self._run, memory=self._run.memory - self._round.nbytes)
+        execute(
+            passes,
+            set(),
+            self._graph,
+            run,
+            {self._colouring: Canvas(colours.T.ravel(), tables)},
+            progress,
+        )
         counts = np.zeros((copies, self._graph.n_vertices if self._is_local else len(outputs)))
         for number, (table, share) in enumerate(zip(outputs, self._shares, strict=True)):
-            by_row = self._colouring.precision.counts(found[table], table.size).reshape(-1, copies)
+            by_row = self._colouring.precision.counts(tables[table], table.size).reshape(-1, copies)
             if self._is_local:
                 counts[:, self._outputs[number].places.vertices] += by_row.T * share
             else:
                 counts[:, number] = by_row.T.copy().sum(1) * share
         return counts
 
-    def _structure_bytes(self, order: Sequence[ColourTable]) -> int:
-        links = {spread.links: table.places for table in order for spread in spreads_of(table)}
-        return sum(8 * matrix.count + 24 * places.count for matrix, places in links.items())
-
     def _bytes(self, order: Sequence[ColourTable]) -> int:
         """The peak of a colouring, with one worker."""
-        program = importlib.import_module(
-            f"lagpm.kernels.{backend_name(self._run)}.colours"
-        ).Program
-        peak = max(
-            held + ROW_BYTES * table.places.count + sum(program.needs(table))
-            for table, held in zip(order, held_bytes(order), strict=True)
-        )
-        return int(peak + self._structure_bytes(order) + self._graph.n_vertices)
+        backend = importlib.import_module(f"lagpm.kernels.{backend_name(self._run)}.colours")
+        passing = (ROW_BYTES * t.places.count + sum(backend.Program.needs(t)) for t in order)
+        return int(_lasting_bytes(order) + max(passing))
+
+
+class _Round:
+    """The passes for some copies of the graph, and their tables.
+
+    These are allocated once, since fresh pages can cost more than the arithmetic that fills them.
+    """
+
+    def __init__(self, outputs: Sequence[ColourTable], copies: int) -> None:
+        self.copies, self.outputs = copies, _copied(outputs, copies)
+        order = in_order(self.outputs)
+        self.passes = [(Nest((table,)), seconds_of(table)) for table in order]
+        self.nbytes, (starts, size) = _lasting_bytes(order), lay_out(order)
+        memory, dtype = np.empty(size, np.uint8), order[0].colouring.precision.dtype
+        self.tables: dict[ColourTable, NDArray[Any]] = {
+            table: np.ndarray((len(table.places.vertices), table.width), dtype, memory, start)
+            for table, start in starts.items()
+        }
+
+
+def _lasting_bytes(order: Sequence[ColourTable]) -> int:
+    """The tables, and the matrices between them."""
+    links = {spread.links: table.places for table in order for spread in spreads_of(table)}
+    return lay_out(order)[1] + sum(8 * L.count + 24 * rows.count for L, rows in links.items())
 
 
 def too_many_colours(k: int) -> OptionError:

@@ -15,7 +15,7 @@ from functools import lru_cache
 from lagpm._estimates.demands import Demands
 from lagpm._estimates.rows import Rows
 from lagpm._shape import Shape, members
-from lagpm.kernels.colour_steps import Colouring, ColourTable, Join, Places, Spread
+from lagpm.kernels.colour_steps import OVERREAD_BYTES, Colouring, ColourTable, Join, Places, Spread
 
 Block = tuple[int, ...]  # the ends of an edge, or the vertices around a cycle
 Sizes = tuple[int, ...]
@@ -157,10 +157,20 @@ def seconds_of(table: ColourTable) -> float:
     return seconds
 
 
-def held_bytes(order: Sequence[ColourTable]) -> list[int]:
-    """The bytes of the tables that are alive during each pass, its own included."""
+def lay_out(order: Sequence[ColourTable]) -> tuple[dict[ColourTable, int], int]:
+    """Where each table starts in one allocation, and its size. Dead tables leave their room.
+
+    The largest tables go first, each to the lowest gap between those that are alive with it.
+    """
     last_use = {op.source: index for index, table in enumerate(order) for op in spreads_of(table)}
-    return [
-        sum(table.nbytes for table in order[: index + 1] if last_use.get(table, index) >= index)
-        for index in range(len(order))
-    ]
+    lives = {table: (index, last_use.get(table, len(order))) for index, table in enumerate(order)}
+    spans: dict[ColourTable, tuple[int, int]] = {}
+    for table in sorted(order, key=lambda table: -table.nbytes):
+        (born, dead), start = lives[table], 0
+        size = (table.nbytes // OVERREAD_BYTES + 2) * OVERREAD_BYTES
+        rivals = (span for t, span in spans.items() if lives[t][0] <= dead and born <= lives[t][1])
+        for first, end in sorted(rivals):
+            if start + size > first:
+                start = max(start, end)
+        spans[table] = start, start + size
+    return {table: span[0] for table, span in spans.items()}, max(end for _, end in spans.values())

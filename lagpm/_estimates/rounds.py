@@ -29,6 +29,7 @@ _ADVICE = (
 class Source(Protocol):
     strategy: str
     seconds: float  # of one iteration on one core, from a model
+    needed: int  # bytes
     chances: Floats
 
     def require_room(self) -> None: ...

@@ -21,7 +21,7 @@ from lagpm._shape import Shape, members
 from lagpm.kernels.sampling import Extension, Guide, Sampling, sample_bytes
 from lagpm.kernels.schedule import Nest
 
-_FEWEST_ROWS, _MOST_ROWS = 256, 1 << 14
+_FEWEST_ROWS, _MOST_ROWS = 256, 1 << 12
 _SEARCH_SECONDS, _STEP_SECONDS, _ROUND_SECONDS = 1e-7, 1e-4, 0.1
 
 
