@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any
 
@@ -42,21 +42,30 @@ def edges_of_graph(graph: Graph, directed: bool, keep_mutual: bool) -> Edges:
 
 
 def null_graphs(
-    edges: Edges, n_vertices: int, samples: int, swaps: int, seed: int | None, run: Run
+    edges: Edges,
+    n_vertices: int,
+    samples: int,
+    swaps: int,
+    seed: int | None,
+    run: Run,
+    report: Callable[[int], None] = lambda n_made: None,
 ) -> Iterator[list[Graph]]:
-    """Batches of graphs. Each is rewired from `edges` with a seed of its own."""
+    """Batches of graphs. Each is rewired from `edges` with a seed of its own.
+
+    `report` hears, several times a second, how many more have been made.
+    """
     trial, *seeds = np.random.SeedSequence(seed).generate_state(samples + 1, np.uint64).tolist()
     n_edges = max(len(edges.ends), 1)
     least_sweeps = math.ceil(_LEAST_STEPS / n_edges)
     # A trial, and not the samples themselves, tells how many steps give the swaps asked for.
-    [(_, n_swaps)] = _rewired(edges, least_sweeps, [trial], run)
+    [(_, n_swaps)] = _rewired(edges, least_sweeps, [trial], run, lambda _: report(0))
     success = max(n_swaps / (least_sweeps * n_edges), _LEAST_SUCCESS)
     sweeps = max(math.ceil(swaps / success), least_sweeps)
 
     together = max(min(_BATCH_SIZE, run.memory // _BYTES_PER_ITEM) // (n_vertices + n_edges), 1)
     at_once = max(together, _n_workers(edges, run))
     for first in range(0, samples, at_once):
-        made = _rewired(edges, sweeps, seeds[first : first + at_once], run)
+        made = _rewired(edges, sweeps, seeds[first : first + at_once], run, report)
         for start in range(0, len(made), together):
             yield [_graph(n_vertices, ends, edges) for ends, _ in made[start : start + together]]
 
@@ -70,7 +79,9 @@ def _n_workers(edges: Edges, run: Run) -> int:
     return min(run.threads, run.memory // needed)
 
 
-def _rewired(edges: Edges, sweeps: int, seeds: Sequence[int], run: Run) -> list[Any]:
+def _rewired(
+    edges: Edges, sweeps: int, seeds: Sequence[int], run: Run, report: Callable[[int], None]
+) -> list[Any]:
     """The caller's thread only watches, so it can be interrupted."""
     from lagpm.kernels.fused.rewiring import rewired
 
@@ -78,8 +89,11 @@ def _rewired(edges: Edges, sweeps: int, seeds: Sequence[int], run: Run) -> list[
     with ThreadPoolExecutor(_n_workers(edges, run), "lagpm") as threads:
         try:
             futures = [threads.submit(rewired, edges, sweeps, seed, stop) for seed in seeds]
-            while wait(futures, _POLL_SECONDS).not_done:
+            pending = set(futures)
+            while pending:
+                made, pending = wait(pending, _POLL_SECONDS)
                 run.check()
+                report(len(made))
         finally:
             stop.set()
     return [future.result() for future in futures]

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lagpm._errors import RunTimeoutError
-from lagpm._graph import Graph, as_graph
+from lagpm._graph import as_graph
 from lagpm._motifs import count_motifs
 from lagpm._null_models import edges_of_graph, null_graphs
 from lagpm._options import Options, Run, flag, integer
-from lagpm._pattern import Pattern
 from lagpm._progress import Progress
 from lagpm._results import Table
 from lagpm._subject import is_list_of_graphs
@@ -72,6 +71,7 @@ def motif_significance(
 
     Examples
     --------
+    >>> from lagpm import Pattern
     >>> K5 = [[1] * 5] * 5
     >>> motif_significance(K5, 3, samples=9, seed=0)[Pattern("triangle")]
     Significance(observed=10, mean=10.0, std=0.0, z_score=0.0, p_value=1.0, p_under=1.0)
@@ -82,29 +82,36 @@ def motif_significance(
     seed = None if seed is None else integer("seed", seed, 0)
     directed, keep_mutual = flag("directed", directed), flag("keep_mutual", keep_mutual)
     graphs = graph if is_list_of_graphs(graph) else [graph]
-    kind: dict[str, Any] = {"induced": induced, "directed": directed}
 
     def count(counted: Any, progress: bool | None) -> Any:
         """The timeout is that of the whole call."""
-        overrides = {"timeout": max(run.timeout - run.elapsed, 0), "progress": progress}
+        overrides: Options = {"timeout": max(run.timeout - run.elapsed, 0), "progress": progress}
         try:
-            return count_motifs(counted, k, **kind | options | overrides)
+            return count_motifs(
+                counted, k, induced=induced, directed=directed, **options | overrides
+            )
         except RunTimeoutError:
             run.check()
             raise
 
-    def null_counts(each: Graph) -> Iterator[Mapping[Pattern, int]]:
-        edges = edges_of_graph(each, directed, keep_mutual)
-        for batch in null_graphs(edges, each.n_vertices, samples, swaps, seed, run):
-            yield from count(batch, False) if len(batch) > 1 else [count(batch[0], False)]
+    n_done = 0
+
+    def advance(n_steps: int) -> None:
+        """Making a random graph is one step, and counting in it is another."""
+        nonlocal n_done
+        n_done += n_steps
+        bar.show(n_done / (2 * samples * len(graphs)))
 
     tables: list[Table] = []
     with closing(Progress(run, "sampling")) as bar:
         for each in map(as_graph, graphs):
-            observed, rows = count(each, None if tables else run.progress), []
-            for counts in null_counts(each):
-                rows.append(list(counts.values()))
-                bar.show((len(tables) + len(rows) / samples) / len(graphs))
+            observed, rows = count(each, False if tables else run.progress), []
+            edges = edges_of_graph(each, directed, keep_mutual)
+            for batch in null_graphs(edges, each.n_vertices, samples, swaps, seed, run, advance):
+                # A list of one would be copied into a union for nothing.
+                found = count(batch, False) if len(batch) > 1 else [count(batch[0], False)]
+                rows += [list(counts.values()) for counts in found]
+                advance(len(batch))
             compared = map(_compared, observed.values(), zip(*rows, strict=True))
             header = "pattern", *Significance._fields
             tables.append(Table(zip(observed, compared, strict=True), header, plotted="z_score"))

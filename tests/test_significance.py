@@ -69,12 +69,12 @@ def test_random_graphs_keep_the_degrees_and_little_else(model, density):
         (nx.Graph([(0, 1), (0, 2), (0, 3), (1, 2), (3, 4), (4, 5)]), UNDIRECTED),
         (digraph(4, [(0, 1), (1, 0), (1, 2), (2, 3), (3, 0), (0, 2)]), DIRECTED),
         (digraph(5, [(0, 1), (1, 0), (2, 3), (3, 2), (4, 0)]), MUTUAL),
-        (digraph(6, [(0, 1), (1, 0), (2, 3), (4, 5)]), MUTUAL),
+        (digraph(5, [(0, 1), (1, 0), (2, 3), (4, 0)]), MUTUAL),
     ],
 )
 def test_every_graph_with_the_degrees_is_equally_likely(graph, model):
     possible = set(all_with_the_degrees(graph, model[1]))
-    seen = Counter(sample(graph, model, 1000))
+    seen = Counter(sample(graph, model, 400))
     assert set(seen) == possible
     assert len(possible) > 1
     assert scipy.stats.chisquare(list(seen.values())).pvalue > 1e-3

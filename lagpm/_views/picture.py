@@ -70,11 +70,12 @@ def picture(pattern: Pattern, thumbnail: float | None = None) -> Picture:
     core, absent = _core(pattern), pattern.absent
     points = layout(pattern._shape, core, absent)
     extent = max(np.ptp(points.real), np.ptp(points.imag), 1.0)
-    unit = 120 if pattern.edge_labels else 80
+    unit = 120.0 if pattern.edge_labels else 80.0
     unit = min(unit, _MAX_PIXELS / extent) if thumbnail is None else 0.8 * thumbnail / extent
     points = points * unit
-    radius = min(10.0, unit / 7.5) if thumbnail is None else min(thumbnail / 12, unit / 6.6)
-    font = 12.0 if thumbnail is None else min(max(thumbnail / 6, 6.0), 11.0)
+    nearest = np.sort(abs(points[:, None] - points), axis=1)[:, 1:2].min(initial=unit)
+    radius = min(10.0 if thumbnail is None else thumbnail / 13, 0.45 * nearest)
+    font = 12.0 if thumbnail is None else min(thumbnail / 6, 11.0)
 
     marks = _edges(pattern, points, radius, font)
     for v, point in enumerate(points):

@@ -10,7 +10,7 @@ from lagpm._extras import require
 from lagpm._pattern import Pattern
 from lagpm._views import picture as p
 
-_THUMBNAIL_POINTS, _GAP_POINTS = 42, 6
+_THUMBNAIL_POINTS, _GAP_POINTS = 48, 4
 _MAX_INCHES = 18
 
 
