@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from . import mining, solo
 from .data import Run
+from .loading import loading
 from .peers import Peer, escape, evoke, formulas, graphminer, graphset, pivoter, scope
 from .races import Race, Target, Work, cliques, motifs, orbits, pattern
 from .report import Report
@@ -39,6 +40,7 @@ CASES: dict[str, tuple[str, Callable[[Run, Report], None]]] = {
         ),
     ),
     "fringes": ("fringe-16, and with 10 more fringes of each kind", solo.fringes),
+    "loading": ("Reading ten million edges from CSV", loading),
     "start-up": ("Importing and counting in a new process", solo.start_up),
     "4-motifs": ("4-vertex motifs", _race(motifs(4, induced=True), 10, graphminer.four_motifs())),
     "house": ("Houses", _race(pattern("house"), 30, graphset.pattern("house"))),

@@ -27,8 +27,8 @@ def encode(labels: NDArray[Any]) -> Coded:
         values, codes = np.unique(labels, return_inverse=True)
         return Coded(codes.astype(np.int32), tuple(values.tolist()))
     number: dict[Hashable, int] = {}
-    codes = np.array([number.setdefault(label, len(number)) for label in labels], np.int32)
-    return Coded(codes, tuple(number))
+    numbers = [number.setdefault(label, len(number)) for label in labels]
+    return Coded(np.array(numbers, np.int32), tuple(number))
 
 
 def label_array(labels: Any) -> NDArray[Any]:

@@ -92,10 +92,9 @@ class Graph:
             self._labels = _attributes.vertex_labels(labels, self.names)
             vars(self).pop("_vertex_labels", None)
 
+        listed = source.edge_labels if edge_labels is None else None
         if isinstance(edge_labels, str):
             listed = _attributes.named(source.edge_attributes, edge_labels, "edge_labels")
-        else:
-            listed = source.edge_labels if edge_labels is None else None
         if listed is not None and source.ends is not None:
             array = _attributes.one_each(listed, len(source.ends[0]), "edge_labels", "edges")
             entries = source.entries(array)

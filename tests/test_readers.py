@@ -84,6 +84,10 @@ def test_real_files(data_dir):
         (",u,v\n", "0,{},{}\n"),
         ("Source Node\tTarget Node\tWeight\n", "{}\t{}\t1\n"),
         ("My network,,\n\nWeight,SOURCE,Target\n", "1,{},{}\n"),
+        ("Report,\n,\n", "{},{}\n"),
+        ("weight,who,whom\n", "1,{},{}\n"),
+        ("People,People,Sums\nwho,whom,weight\n", "{},{},1\n"),
+        ("from,to,note\n", '{},{},"first line\n1,2,""third"" line"\n'),
         ("source,node1,node2\n", "survey,{},{}\n"),
     ],
 )
@@ -180,6 +184,14 @@ def test_missing_rows_are_pointed_out(read, comment):
         read(f"{comment}\n" + write("{} {}\n"))
 
 
+@pytest.mark.parametrize("template", ["{},{}\n", "{}\tpp\t{}\n"])
+def test_names_that_look_alike(read, template):
+    rows = [("Zoë B", "Al"), ("Al", "Cy"), ("Cy", "Zoe\u0308\xa0B")]
+    assert read(write(template, rows)).names.tolist() == ["Zoë B", "Al", "Cy"]
+    with pytest.warns(UserWarning, match="line 4 .*'ZOË B.' and 'Zoë B' are two vertices"):
+        assert read(write(template, [*rows, ("Al", "ZOË B.")])).n_vertices == 4
+
+
 def test_bipartite_konect(read):
     graph = read("% bip unweighted\n1 1\n1 2\n3 2\n")
     assert edges_of(graph) == as_edges([("A1", "B1"), ("A1", "B2"), ("A3", "B2")])
@@ -237,6 +249,7 @@ def test_counts_line(read, text, names):
         ("0 2.5 0\n0 0 3\n7 0 0\n", 1, {"format": "matrix"}, 3),
         ("4 4\n2 4\n1 3\n2 4\n1 3\n", 1, {"format": "metis"}, 4),
         ("4 4\n2 4\n1 3\n2 4\n1 3\n", 1, {"format": "edgelist"}, 2),
+        ("id,u,v,weight\n0,5,6,1\n1,6,7,1\n", 1, {"columns": ("B", "C")}, 2),
         ("a binds b\nb binds c\n", 1, {"format": "sif"}, 2),
         ("# edges from to\n1 2 5\n2 3 5\n", 1, {"columns": ("A", "B")}, 2),
         ("0,1,2,3\n1,0,1,1\n2,1,0,0\n3,1,0,0\n", 1, {"header": True}, 2),
@@ -256,7 +269,9 @@ def test_ambiguity_names_the_line_and_the_option(read, content, line, option, n_
         ("# Nodes: 7 Edges: 9\n", "empty but for comments"),
         ("1 2\n\n3\n", "line 3 .*two vertices"),
         ("a,b\n,c\n", "line 2 .*two vertices"),
-        ('a,b\nb,"c\nd",e\n', "line 2 .*quote"),
+        ('a,b\nb,"c\nd,e\n', "line 2 .*quote"),
+        ('a,b,"two\nlines"\nc,\n', "line 3 .*two vertices"),
+        ('1,2\n2,"1,400"\n"1,400","1,000"\n', "line 2 .*thousands"),
         ("target,weight\na,1\nb,2\n", "line 1 .*weight"),
         (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "incomplete gzip"),
         (b"\x01\x02\0\0\x03", "binary"),

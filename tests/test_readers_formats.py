@@ -61,6 +61,8 @@ WEIGHTED = [
     ("sif", "1 pp 2\n3 pp 2\n3\n", dict.fromkeys(ONE_WAY, 1)),
     ("edgelist", "1 2\n3 2\n3 2\n", dict.fromkeys(ONE_WAY, 1)),
     ("edgelist", "1 2 5\n3 2 7\n", ONE_WAY),
+    ("edgelist", "1;2;1.200,5\n3;2;1 200\n", {(1, 2): 1200.5, (3, 2): 1200}),
+    ("edgelist", '1,2,"1,200.5"\n3,2,1.200\n', {(1, 2): 1200.5, (3, 2): 1.2}),
     ("edgelist", "1;2;2,5\n1;2;2,5\n3;2;7\n1;3;0\n", ONE_WAY),
     ("edgelist", "1 2 {'weight': 5}\n3 2 {'k': 'a b', 'weight': 7}\n", ONE_WAY),
     ("edgelist", "% sym posweighted\n1 2 5 1999\n3 2 7 2001\n", BOTH_WAYS),
@@ -83,6 +85,7 @@ def test_direction_and_weights(read, format, text, weights):
         ("1 2 9 5\n3 2 9 7\n", "'C', 'D'", "D"),
         ("1 2 x 5\n3 2 y 7\n", "'C', 'D'", "D"),
         ("from;to;weight;n\n1;2;1;5\n3;2;1,234;7\n", "line 3 .*'1,234'", "n"),
+        ("from;to;weight;n\n1;2;0,5;5\n3;2;1.234;7\n", "line 3 .*'1.234'", "n"),
         (GML.replace("weight", "value"), "weights='value'", "value"),
     ],
 )
@@ -282,7 +285,7 @@ def outcome(read, text, **options):
     """What is read, or None for a refusal. Any other failure is the reader's fault."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", ".*Is it complete")
+        warnings.filterwarnings("ignore", ".*(Is it complete|spell them alike)")
         try:
             graph = read(text, **options)
         except GraphFileError:

@@ -85,10 +85,12 @@ def _body(file: TextFile, start: Line) -> bytes:
 
 def _has_odd_quotes(body: bytes, delimiter: str | None) -> bool:
     """An open quote would swallow lines, and among spaces each parser has rules of its own."""
-    if b'"' not in body:
-        return False
+    return b'"' in body and (delimiter is None or has_open_quote(body))
+
+
+def has_open_quote(body: bytes) -> bool:
     marks = body.translate(None, bytes(set(range(256)).difference(b'"\n')))
-    return delimiter is None or b'"' in marks.replace(b'""', b"")
+    return b'"' in marks.replace(b'""', b"")
 
 
 def _has_padded_number(body: bytes) -> bool:

@@ -11,11 +11,25 @@ import numpy as np
 from lagpm._errors import GraphFileError, OptionError
 from lagpm._prepare import Source
 from lagpm._readers import pairs
+from lagpm._readers.bulk import has_open_quote
 from lagpm._readers.edge_table import EdgeTable
-from lagpm._readers.fields import as_integer, choose_delimiter, is_count, is_number, split
+from lagpm._readers.fields import (
+    as_integer,
+    as_number,
+    choose_delimiter,
+    is_count,
+    is_number,
+    split,
+)
 from lagpm._readers.options import FileOptions
 from lagpm._readers.text import Line, TextFile
-from lagpm._readers.titles import column_names, end_columns, find_column
+from lagpm._readers.titles import (
+    column_names,
+    end_columns,
+    find_column,
+    starts_with_row_ids,
+    weight_column,
+)
 
 _EITHER_WAY = "Pass header=True if it is a header, or header=False if it is an edge."
 _KONECT = re.compile(r"%\s*(sym|asym|bip)[ \t]+(\w+).*(?:\n%\s*([0-9]{1,30})[ \t]+[0-9])?")
@@ -50,8 +64,11 @@ def read_edge_list(file: TextFile, options: FileOptions) -> Source:
 
 class _Reader:
     def __init__(self, file: TextFile, options: FileOptions, head: list[Line]) -> None:
-        self.file, self.options, self.head = file, options, head
         self.delimiter = choose_delimiter(head, options.delimiter)
+        if self.delimiter and '"' in file.text:
+            file = _with_rows_on_one_line(file, self.delimiter)
+            head = file.head(len(head)) or head
+        self.file, self.options, self.head = file, options, head
         self.rows = [split(line.text, self.delimiter) for line in head]
 
     def read(self) -> Source:
@@ -70,14 +87,16 @@ class _Reader:
                 raise file.error(self.head[index], problem)
             # pandas writes its index as a first column without a title.
             return self.table(index + 1, fields, (1, 2) if fields[2:] and not fields[0] else (0, 1))
-        if titled := self.commented_titles():
-            return self.table(0, *titled)
+        if commented := self.commented_titles():
+            return self.table(0, *commented)
         if not (self.options.format or self.options.columns) and self.is_sif():
             raise file.error(
                 first,
                 "the middle column looks like a relation between the other two. Pass "
                 "format='sif' if so, or format='edgelist' if the first two are the ends.",
             )
+        if index and all(map(is_number, fields[:2])):
+            return self.table(index)
         source = self.table(0)
         if _stands_apart(source, self.rows[0]):
             raise file.error(first, f"these two names occur in no other row. {_EITHER_WAY}")
@@ -99,13 +118,22 @@ class _Reader:
             if first == second:
                 raise OptionError(f"columns={options.columns!r} must be two different columns.")
             columns = first, second
+        elif start and columns == (0, 1) and starts_with_row_ids(titles):
+            raise self.file.error(
+                self.head[start - 1],
+                "the first column may number the rows. Name the columns of the ends, as in "
+                "columns=('B', 'C').",
+            )
         konect = _KONECT.search(self.file.text, 0, self.head[0].offset)
         is_weighted = konect[2] not in ("unweighted", "positive") if konect else None
         trusted = options.format is not None
         table = EdgeTable(self.file, self.delimiter, trusted, self.head[start], columns, titles)
         source = table.read(options.weights, is_weighted)
-        header = f"titles on line {self.head[start - 1].number}" if start else "none"
-        header = "titles in a comment" if titles and not start else header
+        header = "titles in a comment" if titles else "none"
+        if start:
+            header = (
+                f"{'titles on' if titles else 'a caption up to'} line {self.head[start - 1].number}"
+            )
         return source._replace(notes={"header": header, **source.notes})
 
     @staticmethod
@@ -197,7 +225,7 @@ def _find_titles(
     for index, fields in enumerate(rows[:_MAX_CAPTION]):
         if chosen and set(chosen) <= set(fields) and any(len(name) > 1 for name in chosen):
             return index, (0, 1)
-        columns = end_columns(fields)
+        columns = end_columns(fields) or _beside_weights(fields, rows[index + 1 :])
         if columns is None:
             continue
         # Titles with spaces in them do not line up with columns that spaces divide.
@@ -208,11 +236,25 @@ def _find_titles(
         others = [row for row in rows if row != fields]
         if any(field.rstrip("0123456789") in stems for row in others for field in row[:2]):
             return None
-        # Only a caption may stand above the titles, and a caption does not fill a row.
-        if any(len(row) == len(fields) and all(row) for row in rows[:index]):
+        # Only a caption may stand above the titles. If it fills a row, then with words only.
+        above = [row for row in rows[:index] if len(row) == len(fields) and all(row)]
+        has_numbers = any(map(is_number, rows[-1]))
+        if above and (not has_numbers or any(is_number(cell) for row in above for cell in row)):
             return None
         return index, columns
     return None
+
+
+def _beside_weights(fields: list[str], below: list[list[str]]) -> tuple[int, int] | None:
+    """If "weight" stands above numbers in a row of words: the first two other titled columns."""
+    weight = weight_column(fields)
+    others = [column for column, title in enumerate(fields) if title and column != weight]
+    if weight is None or len(others) < 2 or any(map(is_number, fields)):
+        return None
+    cells = [row[weight] for row in below if weight < len(row)]
+    if 2 * sum(as_number(cell) is not None for cell in cells) < len(cells):
+        return None
+    return others[0], others[1]
 
 
 def _is_title_row(head: list[list[str]]) -> bool:
@@ -238,6 +280,17 @@ def _stands_apart(source: Source, fields: list[str]) -> bool:
     degrees = np.diff(arcs.indptr) + np.bincount(arcs.columns, minlength=arcs.n_vertices)
     lone = (degrees[arcs.rows] == 1) & (degrees[arcs.columns] == 1)
     return bool(lone[0]) and not lone[1:].any()
+
+
+def _with_rows_on_one_line(file: TextFile, delimiter: str) -> TextFile:
+    """Line breaks within quoted cells become spaces, and later lines keep their numbers."""
+    if not has_open_quote(file.text.encode(errors="replace")):
+        return file
+    edge = f"[^{re.escape(delimiter)}\n]"
+    quoted = re.compile(f'(?<!{edge})"[^"]*(?:""[^"]*)*"(?!{edge})')
+    marked = quoted.sub(lambda cell: cell[0].replace("\n", "\0"), file.text)
+    rows = (row.replace("\0", " ") + "\n" * row.count("\0") for row in marked.split("\n"))
+    return TextFile(file.name, "\n".join(rows), file.encoding)
 
 
 def _with_sides_apart(source: Source) -> Source:

@@ -13,7 +13,16 @@ from numpy.typing import NDArray
 
 from lagpm._prepare import Source
 from lagpm._readers import bulk, pairs
-from lagpm._readers.fields import as_integer, as_number, describe, is_number, narrowed, split, typed
+from lagpm._readers.fields import (
+    as_integers,
+    as_number,
+    describe,
+    is_number,
+    narrowed,
+    split,
+    typed,
+)
+from lagpm._readers.spelling import unify
 from lagpm._readers.text import Line, TextFile
 from lagpm._readers.titles import (
     column_names,
@@ -27,6 +36,7 @@ from lagpm._readers.titles import (
 
 # In the attribute dictionaries that networkx writes.
 _WEIGHT_ITEM = re.compile(r"'weight': (?:np\.\w+\()?([^,)}]*)")
+_GROUPED_DIGITS = re.compile(r"[0-9]+([,'’\s][0-9]{3})*")
 
 
 @dataclass(frozen=True)
@@ -92,6 +102,11 @@ class EdgeTable:
                 return None
             cells = [item[1] if item else "1" for item in items]
         values = {cell: as_number(cell) for cell in set(cells)}
+        if any("," in cell.rpartition(".")[2] for cell in values):
+            # Beside decimal commas, a point may mark thousands.
+            values |= {
+                cell: None for cell in values if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell)
+            }
         if None in values.values():
             row = next(row for row, cell in enumerate(cells) if values[cell] is None)
             return self.file.describe(
@@ -108,21 +123,23 @@ class EdgeTable:
         is_regular = len(self.titles) < 2 or not any(fields[len(self.titles) :])
         types = dict.fromkeys(self.columns, "int64")
         if is_regular and all(fields[c : c + 1] and is_number(fields[c]) for c in self.columns):
-            for extra in [{}] if weight in (None, *types) else [{weight: "float64"}, {}]:
+            extras = [] if weight is None or weight in types else [{weight: "float64"}]
+            for extra in [*extras, {}]:
                 found = bulk.read_numbers(file, start, types | extra, delimiter, True)
                 if found:
                     return pairs.from_ids(*found[:2]), narrowed(found[2]) if extra else None
         named = bulk.read_names(file, start, self.columns, delimiter) if is_regular else None
         names, ends = named or self._names_by_line()
-        integers = [as_integer(name) for name in names] if all(map(is_number, names)) else [None]
-        if None not in integers:
-            distinct = sorted(set(integers))
+        if (integers := as_integers(names)) is not None:
+            distinct: list[Any] = sorted(set(integers))
             number = {value: index for index, value in enumerate(distinct)}
-            ends = np.array([number[value] for value in integers], np.int32)[ends]
-            return pairs.from_numbers(pairs.name_array(distinct), *ends.T), None
-        if not self.trusted:
-            self._refuse_strays(names, ends)
-        return pairs.from_numbers(pairs.name_array(names), *ends.T), None
+            indices = [number[value] for value in integers]
+        else:
+            if not self.trusted:
+                self._refuse_strays(names, ends)
+            distinct, indices = unify(file, names, warn=not self.trusted)
+        ends = np.array(indices, np.int32)[ends]
+        return pairs.from_numbers(pairs.name_array(distinct), *ends.T), None
 
     def _names_by_line(self) -> tuple[list[str], NDArray[Any]]:
         """The general way, which also finds the line at fault."""
@@ -132,6 +149,8 @@ class EdgeTable:
         width, n_titles = len(split(self.start.text, self.delimiter)), len(self.titles)
         for line in self.file.lines(self.start):
             fields = split(line.text, self.delimiter)
+            if line.text.count('"') % 2 and re.search(r'(^|[\s,;|])"', line.text):
+                raise self.file.error(line, "a quote is left open. Close it.")
             if len(fields) <= last or not fields[source] or not fields[target]:
                 raise self.file.error(
                     line,
@@ -139,8 +158,6 @@ class EdgeTable:
                     f"{letter(target)}. Complete the row or start it with # to make it a comment. "
                     "For other columns, pass columns= or delimiter=.",
                 )
-            if line.text.count('"') % 2 and re.search(r'(^|[\s,;|])"', line.text):
-                raise self.file.error(line, "a quote is left open. Keep each row on one line.")
             # Under titles, a delimited row may stop short: its cells are still in place.
             if n_titles > 1 and self.delimiter:
                 is_uneven = any(fields[n_titles:])
@@ -168,6 +185,9 @@ class EdgeTable:
                 raise self.file.error(self._line(int(rows[0])), f"{problem}, {remedy}")
 
         is_word = [not is_number(name) for name in names]
+        if all(map(_GROUPED_DIGITS.fullmatch, names)) and any(map(str.isdigit, names)):
+            problem = "an id has a mark between its thousands, or is a pair. Remove the marks"
+            refuse(is_word, len(ends), problem)
         refuse(
             is_word,
             min(len(ends) // 3, 2 + len(ends) // 100),

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -20,6 +21,7 @@ _SPACED_FIELD = re.compile(
     r'"([^"]*)"(?!\S)|(\{[^{}]*(?:\{[^{}]*\}[^{}]*)*\})|(?<=\s)[#%](?:\s.*|$)|(\S+)'
 )
 
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([,.' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _PADDED = re.compile("[+-]?0[0-9]").match
 
 is_number = re.compile(_NUMBER).fullmatch
@@ -68,11 +70,26 @@ def as_integer(field: str) -> int | None:
     return int(value) if value == value.to_integral_value() else None
 
 
+def as_integers(fields: Iterable[str]) -> list[int] | None:
+    """The integers, if all fields are."""
+    integers = []
+    for field in fields:
+        if (integer := as_integer(field)) is None:
+            return None
+        integers.append(integer)
+    return integers
+
+
 def as_number(field: str) -> float | None:
-    """The number, also with a decimal comma. 1,234 could be either of two, and gives None."""
-    if "," in field and not re.fullmatch("[+-]?[1-9][0-9]{0,2},[0-9]{3}", field):
-        field = field.replace(",", ".")
-    field = field.replace("−", "-")
+    """The number, as any locale writes it. 1,234 could be either of two, and gives None."""
+    if is_number(field):
+        return float(field)
+    field = unicodedata.normalize("NFKC", field).replace("−", "-")
+    if grouped := _GROUPED.fullmatch(field):
+        if grouped[1] == "," and field.count(",") == 1 and "." not in field:
+            return None
+        field = field.replace(grouped[1], "")
+    field = field.replace(",", ".")
     return float(field) if is_number(field) else None
 
 

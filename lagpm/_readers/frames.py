@@ -17,6 +17,7 @@ from lagpm._readers.titles import (
     end_columns,
     find_column,
     says_undirected,
+    starts_with_row_ids,
     unclear_weights,
     weight_column,
 )
@@ -53,7 +54,10 @@ def from_frame(frame: Any, chosen: tuple[str, str] | None = None) -> Source:
     columns = end_columns(titles) or (first, first + 1)
     if chosen:
         columns = find_column(names, chosen[0], "columns"), find_column(names, chosen[1], "columns")
-    if max(columns) >= len(keys) or weight in columns or len(set(keys)) < len(keys):
+    is_doubtful = not chosen and (
+        weight in columns or (0 in columns and starts_with_row_ids(titles))
+    )
+    if max(columns) >= len(keys) or is_doubtful or len(set(keys)) < len(keys):
         raise GraphError(
             f"the table has the columns {keys[:10]}, but the two ends of each edge must be in "
             "the first two, or under 'source' and 'target', and titles must differ. "

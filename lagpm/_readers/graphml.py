@@ -90,8 +90,8 @@ class _Reader:
         elif tag == "node":
             self.records.add_vertex(element.line, attributes.get("id"), element.data)
         elif tag == "edge":
-            graph = next((e.attributes for e in reversed(self.open) if e.tag == "graph"), {})
-            default = graph.get("edgedefault") == "directed"
+            defaults = [e.attributes.get("edgedefault") for e in self.open if e.tag == "graph"]
+            default = defaults[-1:] == ["directed"]
             directed = _BOOLEANS.get(attributes.get("directed", "").lower(), default)
             ends = attributes.get("source"), attributes.get("target")
             self.records.add_edge(element.line, *ends, directed, element.data)

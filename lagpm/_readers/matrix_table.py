@@ -15,6 +15,7 @@ from lagpm._readers.matrices import from_entries
 from lagpm._readers.options import FileOptions
 from lagpm._readers.pairs import name_array
 from lagpm._readers.records import distinct_names
+from lagpm._readers.spelling import as_seen
 from lagpm._readers.text import Line, TextFile
 from lagpm._readers.titles import end_columns
 
@@ -31,12 +32,12 @@ def is_matrix_table(file: TextFile, options: FileOptions) -> bool:
     width = len(rows[-1]) if rows else 0
     if width < 3 or any(map(end_columns, [first, *rows[:4]])):
         return False
-    if not all(_is_entry(cell) for row in rows for cell in row[1:100]):
+    if not _are_mostly_entries([cell for row in rows for cell in row[1:100]]):
         return False
     names = {row[0] for row in rows if row}
     has_corner = len(first) == width - 1 or not first[0] or as_number(first[0]) is None
-    are_titles = {_without_prefix(name) for name in names} <= set(map(_without_prefix, first))
-    if has_corner and are_titles and len(names) == len(rows) > 2 - (not first[0]):
+    n_titled = len(set(map(_without_prefix, names)).intersection(map(_without_prefix, first)))
+    if has_corner and 5 * n_titled >= 4 * len(rows) and len(rows) > 2 - (not first[0]):
         return True
     if width > 4 and len(rows) > 2 and {_entry(c) for row in rows for c in row[1:3]} <= {0, 1}:
         return True
@@ -47,13 +48,11 @@ def is_matrix_table(file: TextFile, options: FileOptions) -> bool:
     is_bare = n_rows == width == len(first) and all(map(_is_entry, first))
     side = max(width, n_rows) - (not is_bare)
     cells = [cell for row in [first, *rows][-side:] for cell in row[-side:]]
-    if not all(map(_is_entry, cells)):
-        return False
     if side > 8:
         return True
-    if len(cells) != side**2 or side < 3:
+    if len(cells) != side**2 or side < 3 or not _are_mostly_entries(cells):
         return False
-    M = np.array([_entry(cell) for cell in cells]).reshape(side, side)
+    M = np.array([_entry(cell) or 0 for cell in cells]).reshape(side, side)
     is_hollow, is_symmetric = not M.diagonal().any(), (M == M.T).all()
     if np.isin(M, (0, 1)).all() or (is_hollow and (is_symmetric or side > 3)):
         return True
@@ -119,7 +118,7 @@ def read_matrix_table(file: TextFile, options: FileOptions) -> Source:
 
 def _has_header(file: TextFile, lines: list[Line], sample: list[list[str]], width: int) -> bool:
     first = sample[0]
-    if first[1:] and not any(_is_entry(cell) for cell in first[1:] if cell) and any(first[1:]):
+    if 2 * sum(map(_is_entry, first[1:])) < len(first) - 1:
         return True
     if len(lines) != width:
         return len(lines) > width
@@ -154,7 +153,7 @@ def _rows_of_titles(
 
 def _without_prefix(title: str) -> str:
     """R calls columns V1 or X1 where the rows are called 1. Case is a matter of typing."""
-    return re.sub("^[VX](?=[0-9]+$)", "", title).lower()
+    return re.sub("^[VX](?=[0-9]+$)", "", as_seen(title)).lower()
 
 
 def _without_caption(lines: list[Line], delimiter: str | None) -> list[Line]:
@@ -181,6 +180,11 @@ def _entry(cell: str) -> float | None:
     if cell in _BLANKS:
         return 0
     return {"false": 0, "true": 1}.get(cell.lower(), as_number(cell))
+
+
+def _are_mostly_entries(cells: list[str]) -> bool:
+    """A matrix with a few damaged cells must not pass for an edge list."""
+    return 5 * sum(map(_is_entry, cells)) >= 4 * len(cells)
 
 
 def _is_entry(cell: str) -> bool:

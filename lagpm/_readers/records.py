@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagpm._prepare import Attributes, Source
-from lagpm._readers.fields import as_integer, typed
+from lagpm._readers.fields import as_integers, typed
 from lagpm._readers.libraries import by_key
 from lagpm._readers.pairs import from_numbers, name_array, undirected_where
 from lagpm._readers.text import TextFile
@@ -46,7 +46,7 @@ class Records:
         self._is_undirected.append(not directed)
         self.edges.append(record)
 
-    def to_source(self, name_key: str | None = None, as_text: bool = False) -> Source:
+    def to_source(self, name_key: str = "", as_text: bool = False) -> Source:
         """Vertices are called by the attribute `name_key` if it tells all apart, or else by id.
 
         `as_text` says that the attributes have no types, so numbers are yet to be recognised.
@@ -86,8 +86,8 @@ def distinct_names(titles: Sequence[Any], n_vertices: int) -> list[Any] | None:
     """The titles, as integers if all are, provided that each vertex has one of its own."""
     if len({title for title in titles if title not in (None, "")}) < n_vertices:
         return None
-    integers = [as_integer(str(title)) for title in titles]
-    return integers if len(set(integers) - {None}) == n_vertices else list(titles)
+    integers = as_integers(map(str, titles))
+    return integers if integers and len(set(integers)) == n_vertices else list(titles)
 
 
 def _typed(attributes: Attributes) -> Attributes:

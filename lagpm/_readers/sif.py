@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from lagpm._prepare import Source
 from lagpm._readers.fields import split
-from lagpm._readers.pairs import from_names, name_array
+from lagpm._readers.pairs import from_numbers, name_array
 from lagpm._readers.records import distinct_names
+from lagpm._readers.spelling import unify
 from lagpm._readers.text import TextFile
 from lagpm._readers.titles import end_columns
 
@@ -31,9 +34,11 @@ def read_sif(file: TextFile) -> Source:
         for target in fields[2:]:
             ends += fields[0], target
             relations.append(fields[1])
-    names = list(seen)
-    return from_names(names, ends)._replace(
-        names=name_array(distinct_names(names, len(names)) or names),
+    names, indices = unify(file, list(seen), warn=True)
+    number = dict(zip(seen, indices, strict=True))
+    numbers = np.array([number[end] for end in ends], np.int32)
+    array = name_array(distinct_names(names, len(names)) or names)
+    return from_numbers(array, numbers[::2], numbers[1::2])._replace(
         edge_labels=relations,
         notes={"delimiter": "tab" if delimiter else "whitespace"},
     )

@@ -144,9 +144,11 @@ def _decode_as(name: str, raw: bytes, encoding: str) -> TextFile:
         raise GraphFileError(
             f"{name} is not valid {encoding} ({error}). Save it again, or pass encoding=."
         ) from None
-    if "\0" in text:
-        raise GraphFileError(f"{name} holds zero bytes: it is binary or damaged. Save it as text.")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
-    return TextFile(name, text.replace("\ufeff", "").rstrip("\x1a"), encoding)
+    file = TextFile(name, text.replace("\ufeff", "").rstrip("\x1a"), encoding)
+    if (zero := file.text.find("\0")) >= 0:
+        problem = "a zero byte shows that the file is binary or damaged. Save it as text."
+        raise file.error(file.line_at(zero), problem)
+    return file

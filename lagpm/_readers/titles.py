@@ -40,6 +40,12 @@ def weight_column(titles: Sequence[str]) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
+def starts_with_row_ids(titles: Sequence[str]) -> bool:
+    """Whether a title such as "id" comes first, and two more columns could be the ends."""
+    n_others = len(titles) - 1 - (weight_column(titles) is not None)
+    return n_others >= 2 and _bare(titles[0]) in ("id", "index", "edge", "edgeid", "no")
+
+
 def column_names(titles: Sequence[str], width: int) -> dict[str, int]:
     """What a caller may call each column: its title, or its letter as in a spreadsheet."""
     named = {title: column for column, title in reversed(list(enumerate(titles))) if title}
