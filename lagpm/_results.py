@@ -131,7 +131,9 @@ class NamedArray(_Named, np.ndarray[Any, Any]):
         return pandas.DataFrame(np.array(self), _index(self.names), list(naming.columns))
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        """Arithmetic gives plain arrays, and sums give plain numbers."""
+        """Arithmetic gives plain arrays unless it is in place, and sums give plain numbers."""
+        if array is self:
+            return self
         return array[()] if array.ndim == 0 else np.asarray(array)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:

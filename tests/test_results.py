@@ -87,6 +87,8 @@ def test_what_is_derived_never_has_the_wrong_names():
     frame = counts.to_frame()
     frame.iloc[:] = -1
     assert counts.tolist() == before
+    counts *= 2
+    assert counts.names.tolist() == list(LES_MISERABLES)
 
 
 @pytest.mark.parametrize("copied", [lambda x: pickle.loads(pickle.dumps(x)), copy.deepcopy])
