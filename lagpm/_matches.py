@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagpm._counts import count_pattern
 from lagpm._errors import OptionError
 from lagpm._graph import Graph, as_graph
 from lagpm._jobs import Job, costs_for, may_occur
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _STRATEGIES = ("auto", "fringes")
 _SEARCH_SECONDS = 0.1
+_LARGEST_SEARCHED_CLIQUE = 8  # pivoting counts larger ones sooner than a search rules them out
 
 
 def find_matches(
@@ -78,7 +80,10 @@ def contains_pattern(
     """
     run, graph, pattern = Run.start(options, _STRATEGIES), as_graph(graph), Pattern(pattern)
     marks = for_induced(pattern._marks) if flag("induced", induced) else pattern._marks
-    search = _search(graph, Term(pattern._shape, 0, marks), induced, is_listed=False)
+    term = Term(pattern._shape, 0, marks)
+    if term.is_clique and not marks and len(term.shape) > _LARGEST_SEARCHED_CLIQUE:
+        return bool(count_pattern(graph, pattern, **options))
+    search = _search(graph, term, induced, is_listed=False)
     with closing(_batches(graph, [search] if search else [], 1, run)) as batches:
         return next(batches, None) is not None
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from lagpm._census import motif_counts
 from lagpm._graph import as_graph
 from lagpm._graphlets import connected_shapes
-from lagpm._jobs import Job
+from lagpm._jobs import Job, warn_if_out_of_reach
 from lagpm._marks import Ask, Mark, normalised
 from lagpm._options import Options, Run, flag, integer
 from lagpm._pattern import Pattern
@@ -30,6 +30,7 @@ MAX_MOTIF_SIZE = 8
 
 # About what planning and compiling the algebra takes, by size. There is none for 8 vertices.
 _SETUP_SECONDS = {1: 0.0, 2: 0.0, 3: 0.0, 4: 0.0, 5: 0.1, 6: 3.0, 7: 100.0}
+_LARGEST_PLANNED_AT_ONCE = 6
 
 
 def count_motifs(
@@ -113,7 +114,19 @@ def _is_enumerable(subject: Subject, k: int, maps: Maps, run: Run) -> bool:
     seconds = _census(subject.graph._adjacency, k).seconds(run) + 2e-3 * len(subject.items)
     if seconds < _SETUP_SECONDS[k]:
         return True
-    return seconds < subject.plan(_query(k, maps, "auto"), run)[1].seconds(run) + _SETUP_SECONDS[k]
+    algebra = _algebra_seconds(subject, k, maps, run)
+    if algebra < seconds and k > _LARGEST_PLANNED_AT_ONCE:
+        warn_if_out_of_reach(algebra)
+    return seconds < algebra + _SETUP_SECONDS[k]
+
+
+def _algebra_seconds(subject: Subject, k: int, maps: Maps, run: Run) -> float:
+    """Where planning takes a minute, the estimate comes from a sample of the leading terms."""
+    if k <= _LARGEST_PLANNED_AT_ONCE:
+        return subject.plan(_query(k, maps, "auto"), run)[1].seconds(run)
+    requests = _query(k, maps, "auto").requests
+    sample = Query(requests[::29], Maps.HOMOMORPHISMS)
+    return subject.plan(sample, run)[1].seconds(run) * len(requests) / len(sample.requests)
 
 
 def _enumerated(graph: Adjacency, k: int, maps: Maps, run: Run) -> list[int]:

@@ -65,12 +65,16 @@ class _Writer:
         self._numbers = self._matrices.numbers
         self._totals = [result for result in nest.results if isinstance(result, Total)]
         self._scalars = {t: f.variable(0, layout.bits[t]) for t in self._totals if t.arity == 0}
+        # A search that may stop at its first row is least likely to get stuck among hubs.
+        self._hubs_first = isinstance(nest.results[0], Listing)
         # A row of any other table takes constant time.
         self._slow_tables = {s.home for s in nest.steps if isinstance(s, Matrix | BinomialSum)}
 
     def write(self) -> None:
         f = self._f
         for root in f.range(f.first, f.last):
+            if self._hubs_first:
+                root = f.first + f.last - 1 - root
             self._write_body(self._nest.root, root, root, self._nest.sinks)
         for total, variable in self._scalars.items():
             self._output(total).add(0, variable.get())
@@ -99,7 +103,7 @@ class _Writer:
                 for sink in child_sinks:
                     if isinstance(sink, Fold) and sink.onto is table:
                         self._begin(sink)
-                entries = self._matrices.entries(child.matrix)
+                entries = self._matrices.entries(child.matrix, self._hubs_first)
                 with self._scopes.child_loop(scope):
                     for entry in entries:
                         self._write_body(child, *entry, child_sinks)

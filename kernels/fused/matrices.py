@@ -53,7 +53,7 @@ class Matrices:
         self._f, self._scopes, self._layout = f, scopes, layout
         self.numbers: dict[Step, int] = {step: number for number, step in enumerate(nest.steps)}
 
-    def entries(self, matrix: Matrix) -> Iterator[tuple[Int, Int]]:
+    def entries(self, matrix: Matrix, descending: bool) -> Iterator[tuple[Int, Int]]:
         """Find a row now, and then loop over its entries: each one's vertex and place."""
         local = self._local_of(matrix)
         if local and matrix is not local:
@@ -61,6 +61,8 @@ class Matrices:
         else:
             row = self._row(matrix)
             places = self._f.range(0, row.length)
+            if descending:
+                places = (row.length - 1 - place for place in places)
         return ((row.items[place], place) for place in places)
 
     def is_occupied(self, matrix: Matrix) -> Int:

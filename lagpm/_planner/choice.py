@@ -19,6 +19,7 @@ from lagpm._planner.terms import (
     as_embeddings,
     as_homomorphisms,
     upright,
+    with_one_more_edge,
     without_absent,
 )
 from lagpm.kernels.steps import ROOT, Fold, Pivoting, Result, Step, Total
@@ -71,6 +72,14 @@ def _overhead(term: Term) -> float:
     return 2.5e-4 * 2.0 ** min(len(term.shape) - 4, 6) * (40 if term.has_tests else 1)
 
 
+def _is_family(terms: list[Term]) -> bool:
+    """Whether adding edges leads to few other terms, as with motifs, orbits and cliques."""
+    if len(terms) < _LARGE_BATCH or max(len(term.shape) for term in terms) > 7:
+        return all(term.is_clique for term in terms)
+    larger = {larger for term in terms for larger, _ in with_one_more_edge(term)}
+    return len(larger.difference(terms)) <= len(terms)
+
+
 class _Chooser:
     def __init__(self, query: Query, costs: Costs, check: Callable[[], None]) -> None:
         self._query, self._costs, self._check = query, costs, check
@@ -105,20 +114,22 @@ class _Chooser:
         """Match the missing edges directly, or count the patterns with more edges."""
         is_forced = self._strategy == "contraction"
         direct, budget = None, math.inf
-        if not is_forced and len(terms) < _LARGE_BATCH and not all(t.is_clique for t in terms):
+        if not is_forced and not _is_family(terms):
             direct = {term: self._by_fringes(term, induced=True) for term in terms}
             budget = self._seconds(direct.values())
-        transforms = {}
+        transforms: dict[Term, Combination] = {}
+        needed: Combination = {}
         for term in terms:
             self._check()
             most = int(min(budget / _overhead(term), _MAX_TERMS))
             transform = None if term.has_distant_roles else as_embeddings(term, most)
-            if transform is None:
+            needed |= transform or {}
+            if transform is None or len(needed) * _overhead(term) > budget:
                 if is_forced:
                     raise _too_long()
                 return direct or {term: self._by_fringes(term, induced=True) for term in terms}
             transforms[term] = transform
-        counts = self.embeddings(list({t: None for ts in transforms.values() for t in ts}))
+        counts = self.embeddings(list(needed))
         if direct and budget <= self._seconds(counts.values()) + sum(map(_overhead, counts)):
             return direct
         return {term: _substituted(transforms[term].items(), counts) for term in terms}

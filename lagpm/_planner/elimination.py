@@ -179,7 +179,11 @@ class _Search:
     def _cuts(
         self, match: Match, piece: int, target: _Target | None, vertices: list[int]
     ) -> list[tuple[int, int]]:
-        """Vertices that split the piece, most evenly first, each with a part that reaches it."""
+        """Vertices that split the piece, each with a part that reaches it.
+
+        Those that leave the least to do under them come first. So a long path to a target
+        becomes a chain of products, and a cycle is split in halves.
+        """
         shape, last = self._shape, match.vertices[-1]
         found = []
         for v in vertices:
@@ -192,6 +196,7 @@ class _Search:
                 and not (target and source >> target.vertex & 1)
             ]
             if len(pieces) > 1 and sources and not shape[v] >> last & 1:
-                largest = max(other.bit_count() for other in pieces)
-                found.append((largest, v, min(sources, key=int.bit_count)))
+                onward = [other for other in pieces if target and other >> target.vertex & 1]
+                left = max(other.bit_count() for other in onward or pieces)
+                found.append((left, v, min(sources, key=int.bit_count)))
         return [(v, source) for _, v, source in sorted(found)]
