@@ -34,7 +34,7 @@ class ColourProgram:
         [step] = nest.results
         assert isinstance(step, ColourTable)
         canvas: Canvas = inputs[step.colouring]
-        self.step, self.tables = step, canvas.tables
+        self.step, self.tables, self.graph = step, canvas.tables, graph
         index_bytes, self.worker_bytes = self.needs(step)
         self.shared_bytes = ROW_BYTES * step.places.count + index_bytes
         self.operations = step.operations

@@ -56,6 +56,7 @@ class Graph:
     """
 
     _names_by_item: Sequence[NDArray[Any] | None] = ()  # of a `disjoint_union`
+    _from_cupy = False
 
     def __init__(self, data: object, *, labels: Any = None, edge_labels: Any = None) -> None:
         if isinstance(data, Graph):
@@ -71,6 +72,7 @@ class Graph:
         self._names = source.names
         self._notes = dict(source.notes)
         self._from_graphblas = _is_graphblas(data)
+        self._from_cupy = _is_cupy(data)
         self._mirror = source.mirror
         # The entries as they came, unless the adjacency alone tells direction and weights.
         self._given_arcs = arcs if is_small else _worth_keeping(source, self._prepared)
@@ -335,6 +337,8 @@ def _read(data: object) -> Source:
         from lagpm._readers.options import FileOptions
 
         return read_file(data, FileOptions())
+    if _is_cupy(data):
+        return _read(data.get())  # type: ignore[attr-defined]
     if _is_graphblas(data):
         return Source(matrices.from_graphblas(data))
     if _is_instance(data, "networkx", "Graph"):
@@ -354,6 +358,10 @@ def _is_graphblas(data: object) -> bool:
     return _is_instance(
         data, "graphblas.core.matrix", "Matrix", "TransposedMatrix", "MatrixExpression"
     ) or _is_instance(data, "graphblas.core.infix", "MatrixInfixExpr")
+
+
+def _is_cupy(data: object) -> bool:
+    return _is_instance(data, "cupyx.scipy.sparse", "spmatrix", "sparray")
 
 
 def _is_instance(data: object, module: str, *classes: str) -> bool:

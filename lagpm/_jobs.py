@@ -30,7 +30,7 @@ from lagpm.kernels.steps import Result
 T = TypeVar("T")
 
 _OUT_OF_REACH_SECONDS = 3600
-_SLOWDOWN = {"fused": 1, "graphblas": 15}
+_SLOWDOWN = {"fused": 1, "graphblas": 15}  # cupy has not been timed, and counts as fused
 _TINY_WALKS = 10**7
 _COMPILE_SECONDS = 1e-3  # per step
 _MAX_REMEMBERED = 64
@@ -76,7 +76,7 @@ class Job:
         return self._seconds(self.backend(run), run)
 
     def _seconds(self, backend: str, run: Run) -> float:
-        return sum(seconds for _, seconds in self.passes) * _SLOWDOWN[backend] / run.threads
+        return sum(seconds for _, seconds in self.passes) * _SLOWDOWN.get(backend, 1) / run.threads
 
     def _start(self, run: Run) -> Run:
         run, self.has_run = replace(run, backend=self.backend(run)), True

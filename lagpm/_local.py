@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lagpm import _formulas
 from lagpm._errors import CountOverflowError, OptionError
-from lagpm._graph import Graph, _is_graphblas
+from lagpm._graph import Graph, _is_cupy, _is_graphblas
 from lagpm._marks import for_induced
 from lagpm._options import Options, Run, flag
 from lagpm._orbit_order import orbit_columns
@@ -45,7 +45,8 @@ def local_counts(
     ----------
     graph
         A `Graph` or anything that it accepts. A `graphblas.Matrix` gives a GraphBLAS vector
-        or matrix, and a list of graphs gives a list of results.
+        or matrix, a cupyx matrix gives a CuPy array or matrix, and a list of graphs gives a
+        list of results.
     pattern
         A `Pattern` or anything that it accepts.
     at
@@ -75,6 +76,11 @@ def local_counts(
         roles = _roles(at, shape)
         request, n_roles = Request.copies(term_of(shape, roles, marks)), len(roles)
     query, subject = Query((request,), maps, run.strategy, unordered=is_per_edge), Subject(graph)
+    if subject.graph._from_cupy and run.backend == "cupy":
+        from lagpm._local_on_device import local_on_device
+
+        if (result := local_on_device(subject, query, n_roles, run)) is not None:
+            return result
     if subject.must_split(query):
         return [_local(Subject(item), query, n_roles, run)[0] for item in subject.items]
     return subject.shaped(_local(subject, query, n_roles, run))
@@ -204,7 +210,11 @@ def _as_int64(values: Exact, container: str) -> Exact:
 
 
 def _like(graph: object, result: Any) -> Any:
-    """The result as a GraphBLAS object if the graph came as one."""
+    """The result as a GraphBLAS or CuPy object if the graph came as one."""
+    if graph._from_cupy if isinstance(graph, Graph) else _is_cupy(graph):
+        from lagpm._local_on_device import uploaded
+
+        return uploaded(result)
     if not (graph._from_graphblas if isinstance(graph, Graph) else _is_graphblas(graph)):
         return result
     import graphblas

@@ -14,11 +14,12 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from lagpm._cuda import require_device
 from lagpm._errors import ArgumentTypeError, OptionError, RunTimeoutError
 
 MAX_SPARE_BYTES = 128 << 20  # for one slice; larger ones only fall out of the cache
 STRATEGIES = ("auto", "fringes", "contraction", "cliques")
-_BACKENDS = ("auto", "graphblas", "fused")
+_BACKENDS = ("auto", "graphblas", "fused", "cupy")
 _UNITS = {"": 1} | {
     prefix + infix: base**power
     for power, prefix in enumerate("kmgt", 1)
@@ -61,8 +62,10 @@ class Run:
             if options.get(name) is not None:
                 raise OptionError(f"{name}= is not available in this version. Leave it out.")
         threads, progress = options.get("threads"), options.get("progress")
+        if (backend := _one_of("backend", options.get("backend"), _BACKENDS)) == "cupy":
+            require_device()
         return cls(
-            _one_of("backend", options.get("backend"), _BACKENDS),
+            backend,
             _one_of("strategy", options.get("strategy"), strategies),
             _usable_cores() if threads is None else integer("threads", threads, 1),
             _bytes(options.get("memory")),

@@ -88,3 +88,13 @@ def splits(n_colours: int, left: int, right: int) -> tuple[NDArray[np.int32], ND
     sets = subsets(n_colours, left + right)
     parts = parts_of(sets, left + right, left)
     return index(n_colours, left, parts), index(n_colours, right, sets[:, None] ^ parts)
+
+
+@lru_cache(maxsize=64)
+def translation(n_colours: int, size: int) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
+    """For each colour, the sets that hold it, and each set's number among those that do not."""
+    sets = subsets(n_colours, size)
+    has = np.array([holds(sets, colour) for colour in range(n_colours)])
+    return has.nonzero()[1].reshape(n_colours, -1), np.where(
+        has, -1, (~has).cumsum(1, np.int32) - 1
+    )

@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import pytest
+import stand_in
 
 
 @pytest.fixture(scope="session")
@@ -24,9 +25,28 @@ def _own_code_cache(tmp_path_factory):
         yield
 
 
-@pytest.fixture(params=["fused", "graphblas"])
+@pytest.fixture(params=["fused", "graphblas", *stand_in.CUPY])
 def backend(request):
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def machine(request):
+    """The emulated devices of a test marked `stand_in`. One marked `gpu` needs a real device."""
+    if request.node.get_closest_marker("stand_in"):
+        if reason := stand_in.why_not():
+            pytest.skip(reason)
+        with stand_in.installed() as devices:
+            yield devices
+        return
+    if request.node.get_closest_marker("gpu"):
+        from lagpm import LagpmError, _cuda
+
+        try:
+            _cuda.require_device()
+        except LagpmError as lack:
+            pytest.skip(str(lack))
+    yield None
 
 
 @pytest.fixture(params=[False, True], ids=["any", "induced"])

@@ -29,6 +29,7 @@ def prepare(backend, data, k):
 def census(backend, data, k, *, n_workers=1, spare_bytes=1 << 26):
     step, graph, program = prepare(backend, data, k)
     workers = program.workers(n_workers, spare_bytes, Stop())
+    n_workers = len(workers)  # no more than there are devices
     slices = list(pairwise(np.linspace(0, graph.n_vertices, 2 * n_workers + 1, dtype=int).tolist()))
 
     def work(number):

@@ -74,7 +74,7 @@ def test_import_loads_no_heavy_module(tmp_path):
     code = "import sys, lagpm, lagpm._cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split()
     assert "lagpm" in loaded
-    assert not {"graphblas", "llvmlite", "networkx", "numba", "tqdm"}.intersection(loaded)
+    assert not {"cupy", "graphblas", "llvmlite", "networkx", "numba", "tqdm"}.intersection(loaded)
 
 
 @pytest.mark.slow
@@ -92,7 +92,7 @@ def test_wheel_adds_only_lagpm_and_counts_without_a_compiler(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert packed == {"lagpm/py.typed"} | {
+    assert packed == {"lagpm/py.typed", "lagpm/kernels/cupy/kernels.cu"} | {
         f"{package.replace('.', '/')}/{path.name}"
         for folder in LAYERS
         for path, package in sources(folder)

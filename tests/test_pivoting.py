@@ -30,6 +30,7 @@ def prepare(backend, data, low=1, high=ALL):
 def cliques(backend, data, low=1, high=ALL, *, n_workers=1, spare_bytes=1 << 26):
     step, graph, program = prepare(backend, data, low, high)
     workers = program.workers(n_workers, spare_bytes, Stop())
+    n_workers = len(workers)  # no more than there are devices
     slices = list(pairwise(np.linspace(0, graph.n_vertices, 2 * n_workers + 1, dtype=int).tolist()))
 
     def work(number):

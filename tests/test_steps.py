@@ -1,4 +1,4 @@
-"""Both back ends against a direct interpreter of what the steps mean."""
+"""The back ends against a direct interpreter of what the steps mean."""
 
 import importlib
 import itertools
@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from stand_in import CUPY
 
 from lagpm.kernels import algebra
 from lagpm.kernels.adjacency import Adjacency
@@ -39,7 +40,7 @@ from lagpm.kernels.steps import (
 from lagpm.semirings.binomial import compile_sum
 
 BELOW, ANY, ABOVE = Side
-BACKENDS = ["graphblas", "fused"]
+BACKENDS = ["graphblas", "fused", *CUPY]
 
 
 class Oracle:

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..adjacency import Adjacency
 from ..products import DotProduct, KeyedProduct, SummedProduct
 from ..schedule import Sink
 from ..steps import (
     BinomialSum,
-    Everything,
     Fold,
     Local,
     Mask,
@@ -23,15 +21,14 @@ from ..steps import (
     Related,
     Result,
     Select,
-    Side,
     Step,
     Support,
     Table,
     Value,
 )
+from ..walks import walk_to, walks
 from . import segments
 from .frames import Frame
-from .sets import Triangle
 from .values import Evaluator
 
 # Sizes are in 64-bit words, and allow for the copies that are made on the way.
@@ -148,48 +145,15 @@ class Chunks:
             case Related():
                 return self._evaluator.sets(step, frame).lengths
             case Neighbours(table, side):
-                return _walks(graph, (side,)).take(frame.bound(table))
+                return walks(graph, (side,)).take(frame.bound(table))
             case Mask(source, mask, False):
                 return np.minimum(*(self._width(m, frame, widths) for m in (source, mask)))
             case Mask(source) | Select(source) | Local(source):
                 return self._width(source, frame, widths)
-            case Fold(key=(key,)) if walk := _walk_to(key, frame.table):
-                return _walks(graph, walk[1]).take(frame.bound(walk[0]))
+            case Fold(key=(key,)) if walk := walk_to(key, frame.table):
+                return walks(graph, walk[1]).take(frame.bound(walk[0]))
         return np.full(frame.size, graph.n_vertices)
 
 
 def _is_cut(matrix: Matrix) -> bool:
     return _is_cut(matrix.source) if isinstance(matrix, Local) else isinstance(matrix, Select)
-
-
-def _walk_to(table: Table, onto: Table) -> tuple[Table, tuple[Side, ...]] | None:
-    """A table of `onto`'s chain, and the sides of a walk that leads from it to the table."""
-    sides: list[Side] = []
-    while table not in onto.chain:
-        matrix = table.matrix
-        while isinstance(matrix, Mask | Select | Local):
-            matrix = matrix.source
-        if isinstance(matrix, Everything):
-            return None
-        if isinstance(matrix, Support):
-            table = matrix.fold.key[0]
-        else:
-            assert isinstance(matrix, Neighbours | Related)
-            sides.append(matrix.side)
-            table = matrix.vertex
-    return table, tuple(reversed(sides))
-
-
-def _walks(graph: Adjacency, sides: tuple[Side, ...]) -> NDArray[Any]:
-    """From each vertex, a bound on how many vertices end a walk that takes these sides."""
-    key = (_walks, sides)
-    if key not in graph.derived:
-        if not sides:
-            return np.ones(graph.n_vertices, np.int64)
-        store = Triangle.of(graph, sides[0])
-        walks = store.lengths
-        if sides[1:]:
-            running = segments.offsets_of(_walks(graph, sides[1:]).take(graph.indices))
-            walks = np.minimum(running[store.ends] - running[store.starts], graph.n_vertices)
-        graph.derived[key] = walks
-    return graph.derived[key]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import graphblas as gb
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings.colours import holds, splits, subsets
+from ...semirings.colours import splits, translation
 from ..backend import Stop
 from ..colour_pass import ColourProgram, Filler
 from ..colour_steps import ColourTable, Join, Spread
@@ -116,15 +116,5 @@ def _columns(
     n_colours: int, size: int, own: int, other: int, first: int, count: int
 ) -> NDArray[np.int32]:
     """Where some columns of a row of the other colour go in a row of one's own; -1 for nowhere."""
-    with_colour, places = _translation(n_colours, size)
+    with_colour, places = translation(n_colours, size)
     return places[own, with_colour[other, first : first + count]]
-
-
-@lru_cache(maxsize=64)
-def _translation(n_colours: int, size: int) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
-    """For each colour, the sets that hold it, and each set's number among those that do not."""
-    sets = subsets(n_colours, size)
-    has = np.array([holds(sets, colour) for colour in range(n_colours)])
-    return has.nonzero()[1].reshape(n_colours, -1), np.where(
-        has, -1, (~has).cumsum(1, np.int32) - 1
-    )

@@ -107,7 +107,7 @@ def add_run_options(
     promise: str | None = "These never change a count.",
 ) -> None:
     add = parser.add_argument_group("running", promise).add_argument
-    add("--backend", metavar="NAME", help="auto, graphblas or fused")
+    add("--backend", metavar="NAME", help="auto, graphblas, fused or cupy")
     add("--strategy", metavar="NAME", help=strategies)
     add("--threads", metavar="N", type=int, help="default: all the cores available")
     add("--memory", metavar="SIZE", help="working memory, in bytes or like 256MB")

@@ -1,0 +1,253 @@
+"""Running a nest: frames are extended depth first, and each adds its rows to the sinks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
+
+import cupy as cp
+import numpy as np
+
+from ...semirings import integers
+from ...semirings.integers import Exact
+from .. import steps
+from ..adjacency import Adjacency
+from ..backend import Lister, Outcome, Rows, Stop, outcome_size
+from ..bounds import Bounds
+from ..products import VectorProduct, recognise
+from ..schedule import Nest, Sink, body_of
+from ..steps import Fold, Listing, Mask, Matrix, Neighbours, Related, Result, Step, Table, Total
+from ..walks import walk_to, walks
+from . import library, wide
+from .device import SLICE_SECONDS, Device
+from .frames import Frame, KeyedSums
+from .library import Array
+from .sets import VERTEX_BYTES, batches
+from .totals import Share
+from .values import Evaluator
+from .wide import Wide
+
+_EXACT_FLOATS = 2**53
+# These allow for the copies that are made on the way.
+_ROW_BYTES, _SET_BYTES, _LIMB_BYTES, _SORTED_BYTES = 96, 32, 16, 64
+_MIN_EMITTED_ROWS = 1 << 10
+
+
+class Program:
+    """Its sizes are those of host memory. Each worker finds the size of its device."""
+
+    slice_seconds = SLICE_SECONDS
+    leaves_totals = False  # on the device, where they can stay
+
+    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        self.nest, self.graph = nest, graph
+        self.inputs = {result: integers.narrowed(inputs[result]) for result in nest.inputs}
+        self.bounds = Bounds(graph, {r: integers.magnitude(v) for r, v in self.inputs.items()})
+        self.totals = [result for result in nest.results if isinstance(result, Total)]
+        readers = (step for step in nest.own_steps if not isinstance(step, steps.Count))
+        self.stored = {m for step in readers for m in step.operands if isinstance(m, Mask)}
+        self.vector_products = {
+            fold
+            for fold, product in recognise(nest).items()
+            if isinstance(product, VectorProduct) and self._is_exact_in_floats(fold)
+        }
+        self.body_of = cache(body_of)
+        # One frame per table of a chain is in memory, and one more while it is cut into parts.
+        self.n_frames = 2 + max(step.depth for step in nest.steps if isinstance(step, Table))
+        self.listed_bytes = _ROW_BYTES + 16 * self.n_frames
+        self.shared_bytes = 32 * graph.n_vertices + 16 * graph.n_entries
+        self.worker_bytes = _MIN_EMITTED_ROWS * self.listed_bytes + sum(
+            16 * integers.limbs_for(self.bounds(total)) * outcome_size(total.arity, graph)
+            for total in self.totals
+        )
+
+    def _is_exact_in_floats(self, fold: Step) -> bool:
+        """Whether cuSPARSE can run the fold's last table as A·w, L·w or U·w."""
+        assert isinstance(fold, Fold)
+        matrix = fold.table.matrix
+        is_plain = isinstance(matrix, Neighbours) and not (matrix.within or fold.table.unequal)
+        most = self.bounds(matrix) * self.bounds(fold.value)
+        return is_plain and most < _EXACT_FLOATS and 0 < self.graph.n_entries < 2**31
+
+    def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
+        rows = _MIN_EMITTED_ROWS + spare_bytes // self.listed_bytes
+        return [Worker(self, device, rows) for device in Device.up_to(count, self.graph, stop)]
+
+
+class Worker(Lister):
+    def __init__(self, program: Program, device: Device, emitted_rows: int) -> None:
+        self._program, self._graph, self._device = program, program.graph, device
+        self._evaluator = Evaluator(device, program.inputs, program.bounds, program.stored)
+        self._shares = {
+            total: Share(
+                device, outcome_size(total.arity, self._graph), self._evaluator.width(total)
+            )
+            for total in program.totals
+        }
+        self._demands: dict[Table, tuple[int, list[Step]]] = {}
+        self._emitted_rows = emitted_rows
+        self._n_emitted = self._n_listed = 0  # in this slice, and in this attempt at it
+        if isinstance(listing := program.nest.results[0], Listing):
+            super().__init__(listing)
+
+    def run(self, first: int, last: int) -> None:
+        self._n_emitted = 0
+        self._device.attempt(partial(self._slice, first, last), self._evict)
+        for share in self._shares.values():
+            share.commit()
+
+    def _slice(self, first: int, last: int) -> None:
+        root, self._n_listed = self._program.nest.root, 0
+        step = self._max_rows(root)
+        for start in range(max(first, self._graph.first_of_degree(root.min_degree)), last, step):
+            frame = Frame(root, cp.arange(start, min(start + step, last)))
+            self._visit(frame, self._program.nest.sinks)
+
+    def _evict(self) -> None:
+        for share in self._shares.values():
+            share.evict()
+
+    def outcomes(self) -> Mapping[Result, Outcome]:
+        if not self._shares:
+            return self.listed()
+        return {
+            t: self._device.attempt(partial(self._outcome, t), self._evict) for t in self._shares
+        }
+
+    def _outcome(self, total: Total) -> Exact:
+        may_stay = self._program.leaves_totals and total.arity and not total.symmetric
+        sums = self._shares[total].on_device() if may_stay else None
+        return self._shares[total].outcome() if sums is None else sums
+
+    def _visit(self, frame: Frame, sinks: tuple[Sink, ...]) -> None:
+        body = self._program.body_of(frame.table, sinks)
+        for part in self._split(frame):
+            self._device.stop.check()
+            for child, child_sinks in body.loops:
+                self._loop(part, child, child_sinks)
+            for sink in body.sinks:
+                values = self._evaluator.value(sink.value, part)
+                if isinstance(sink, Listing):
+                    self._list(part, values)
+                else:
+                    self._add(sink, part, values)
+            part.known.clear()
+
+    def _loop(self, frame: Frame, child: Table, sinks: tuple[Sink, ...]) -> None:
+        for sink in sinks:
+            if isinstance(sink, Fold) and sink.onto is frame.table:
+                width, n = self._evaluator.width(sink), self._graph.n_vertices
+                frame.known[sink] = (
+                    KeyedSums(len(frame), n, width) if sink.key else wide.zeros(len(frame), width)
+                )
+        sinks = tuple(s for s in sinks if s.table is not child or not self._multiply(s, frame))
+        if not sinks:
+            return
+        least = self._graph.first_of_degree(child.min_degree)
+        entries = self._evaluator.sets(child.matrix, frame).entries(self._max_rows(child))
+        for owners, vertices in entries:
+            rows = Frame(child, vertices, frame, owners)
+            if child.is_filtered:
+                is_kept = vertices >= least
+                for other in child.unequal:
+                    is_kept &= vertices != rows.bound(other)
+                rows = rows.take(cp.flatnonzero(is_kept))
+            self._visit(rows, sinks)
+
+    def _multiply(self, sink: Sink, frame: Frame) -> bool:
+        """Run a fold over a child table as an SpMV of the whole graph, if it is one."""
+        if not isinstance(sink, Fold) or sink not in self._program.vector_products:
+            return False
+        sums = self._device.keep((VectorProduct, sink), partial(self._vector_product, sink))
+        if sums is not None:
+            self._add(sink, frame, wide.of(sums[frame.bound(sink.table.matrix.home)]))
+        return sums is not None
+
+    def _vector_product(self, fold: Fold) -> Array | None:
+        """None unless the device has room for all of A with values."""
+        graph, device, matrix = self._graph, self._device, fold.table.matrix
+        assert isinstance(matrix, Neighbours)
+        A, n = device.A, graph.n_vertices
+        has_room = n <= self._max_rows(fold.table) and graph.n_entries <= device.batch(_SET_BYTES)
+        if not (A.is_resident and has_room and device.claim(8 * n)):
+            return None
+        vertices = cp.arange(n)
+        w = self._evaluator.value(fold.value, Frame(fold.table, vertices))[:, 0]
+        w = (w * (vertices >= graph.first_of_degree(fold.table.min_degree))).astype(np.float64)
+        values = cp.ones(graph.n_entries, np.float64)
+        if matrix.side:
+            rows = cp.searchsorted(A.offsets, cp.arange(graph.n_entries), side="right") - 1
+            values *= (A.columns - rows) * int(matrix.side) > 0
+        return library.product(A.offsets, A.columns, values, w).astype(np.int64)
+
+    def _add(self, fold: Fold, frame: Frame, values: Wide) -> None:
+        """Add one value for each row of a frame, which may be as high as the fold's `onto`."""
+        if fold.onto is None:
+            places = self._evaluator.places(fold.key, frame) if fold.key else None
+            for total, share in self._shares.items():
+                for _ in range(total.folds.count(fold)):
+                    share.add(places, values)
+            return
+        sums, rows = frame.lineage(fold.onto)[0].known[fold], frame.rows_in(fold.onto)
+        if fold.key:
+            sums.add(rows, frame.bound(fold.key[0]), values)
+        else:
+            wide.scatter_add(sums, rows, values)
+
+    def _list(self, frame: Frame, values: Wide) -> None:
+        """Rows come in one order whatever the batches, so a new attempt skips those it has sent."""
+        rows = wide.nonzero(values)
+        first, self._n_listed = self._n_emitted - self._n_listed, self._n_listed + len(rows)
+        for start in range(first, len(rows), self._emitted_rows):
+            part = rows[start : start + self._emitted_rows]
+            listed = frame.take(part)
+            columns = cp.stack([listed.bound(table) for table in frame.table.chain], axis=1)
+            self.emit(Rows(columns.astype(np.int32).get(), wide.to_host(values.take(part, axis=0))))
+            self._n_emitted += len(part)
+
+    def _demand(self, table: Table) -> tuple[int, list[Step]]:
+        """The bytes of a row without any entries, and the steps that may hold entries."""
+        if table not in self._demands:
+            own = [step for step in self._program.nest.own_steps if step.home is table]
+            nbytes = _ROW_BYTES + 8 * table.depth + _SET_BYTES * len(own)
+            for step in own:
+                if isinstance(step, steps.BinomialSum):
+                    nbytes += _LIMB_BYTES * step.recurrence.n_states * self._evaluator.width(step)
+                if isinstance(step, steps.Value):
+                    nbytes += _LIMB_BYTES * self._evaluator.width(step)
+            self._demands[table] = nbytes, own
+        return self._demands[table]
+
+    def _max_rows(self, table: Table) -> int:
+        return self._device.batch(self._demand(table)[0], self._program.n_frames)
+
+    def _split(self, frame: Frame) -> Iterator[Frame]:
+        """Cut a frame so that each part has room for the entries of its matrices."""
+        nbytes, own = self._demand(frame.table)
+        weights = cp.zeros(len(frame), np.int64) + nbytes
+        for step in own if len(frame) > 1 else ():
+            is_staged = isinstance(step, Neighbours | Related) and (
+                not self._evaluator.store(step).is_resident
+            )
+            if is_staged or step in self._program.stored:
+                weights += self._most_entries(step, frame) * VERTEX_BYTES
+            elif isinstance(step, Fold) and step.key:
+                entry_bytes = _SORTED_BYTES + 2 * _LIMB_BYTES * self._evaluator.width(step)
+                weights += self._most_entries(step, frame) * entry_bytes
+        return map(frame.take, batches(weights, self._device.batch(1, self._program.n_frames)))
+
+    def _most_entries(self, step: Step, frame: Frame) -> Array:
+        """A bound for each row of a matrix or a fold by vertex."""
+        match step:
+            case Matrix(home=home) if home is not frame.table:
+                return self._evaluator.sets(step, frame).lengths
+            case Neighbours() | Related():
+                return self._evaluator.store(step).lengths(frame.vertices)
+            case Mask(source, mask, False):
+                return cp.minimum(*(self._most_entries(m, frame) for m in (source, mask)))
+            case Mask(source) | steps.Select(source) | steps.Local(source):
+                return self._most_entries(source, frame)
+            case Fold(key=(key,)) if walk := walk_to(key, frame.table):
+                ends = partial(walks, self._graph, walk[1])
+                return self._device.take((walks, walk[1]), ends, frame.bound(walk[0]))
+        return cp.zeros(len(frame), np.int64) + self._graph.n_vertices

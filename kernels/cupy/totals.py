@@ -1,0 +1,62 @@
+"""A worker's share of a total. A slice adds to a draft, so that it can be abandoned."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...semirings import integers
+from ...semirings.integers import Exact
+from . import wide
+from .device import Device
+from .library import Array
+from .wide import Wide
+
+
+class Share:
+    """It stays on the device if there is room. Otherwise each batch's sums go to the host."""
+
+    def __init__(self, device: Device, size: int, width: int) -> None:
+        self._device, self._size, self._width = device, size, width
+        self._on_host: Exact | None = None
+        self._sums: Wide | None = None
+        self._draft: Wide | None = None
+        self._waiting: list[tuple[NDArray[Any], Exact]] = []
+
+    def add(self, places: Array | None, values: Wide) -> None:
+        device, size, width = self._device, self._size, self._width
+        if places is None or device.keep(id(self), lambda: device.claim(16 * size * width)):
+            if self._draft is None:
+                self._draft = wide.zeros(size, width) if self._sums is None else self._sums.copy()
+            wide.scatter_add(self._draft, places, values)
+        else:
+            places, sums = wide.coalesced(places, values, width)
+            self._waiting.append((places.get(), wide.to_host(sums)))
+
+    def commit(self) -> None:
+        if self._draft is not None:
+            self._sums, self._draft = self._draft, None
+        while self._waiting:
+            self._on_host = integers.scatter_add(self._host_sums(), *self._waiting.pop())
+
+    def evict(self) -> None:
+        """Forget the draft, and move the rest to the host."""
+        self._draft, self._waiting = None, []
+        if self._sums is not None:
+            sums, self._sums = wide.to_host(self._sums), None
+            self._on_host = integers.accumulate(self._host_sums(), sums)
+
+    def on_device(self) -> Array | None:
+        """The outcome, if all of it is on the device and fits `int64`."""
+        if (sums := self._sums) is None or self._on_host is not None:
+            return None
+        return wide.narrowed(sums)
+
+    def outcome(self) -> Exact:
+        self.evict()
+        return self._host_sums()
+
+    def _host_sums(self) -> Exact:
+        return np.zeros(self._size, np.int64) if self._on_host is None else self._on_host

@@ -1,0 +1,37 @@
+"""Whether this machine can run the cupy back end, and what it lacks if not."""
+
+from lagpm._errors import MissingExtraError, OptionError
+
+_INSUFFICIENT_DRIVER, _NO_DEVICE = 35, 100
+_OR_CPU = "or leave backend= out to count on the CPU."
+
+
+def require_device() -> None:
+    try:
+        from cupy.cuda import runtime
+    except ImportError as error:
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name in ("cupy", "cupy.cuda")
+        raise MissingExtraError(
+            f"backend='cupy' needs CuPy, which {'is not installed' if is_absent else 'is broken'}"
+            f' ({error}). Install it with pip install "lagpm[cuda12]" or "lagpm[cuda13]", as '
+            f"nvidia-smi shows your CUDA version, {_OR_CPU}",
+            name="cupy",
+        ) from None
+    try:
+        if runtime.getDeviceCount():
+            return
+        status, reason = _NO_DEVICE, ""
+    except runtime.CUDARuntimeError as error:
+        status, reason = error.status, str(error)
+    if status == _NO_DEVICE:
+        lack = "a CUDA device, and the driver finds none. Check nvidia-smi and CUDA_VISIBLE_DEVICES"
+    elif status != _INSUFFICIENT_DRIVER:
+        lack = f"a working NVIDIA driver, and it reports {reason}. Check nvidia-smi"
+    elif version := runtime.driverGetVersion():
+        lack = (
+            f"a newer NVIDIA driver than this one for CUDA {version // 1000}.{version % 1000 // 10}"
+            ". Update it, install the CuPy for that version"
+        )
+    else:
+        lack = "an NVIDIA driver, and none is installed. Install one"
+    raise OptionError(f"backend='cupy' needs {lack}, {_OR_CPU}")

@@ -1,0 +1,148 @@
+"""A stand-in for CuPy and its devices, on which the real cupy back end runs without a GPU."""
+
+import sys
+from contextlib import contextmanager
+from types import ModuleType
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+from . import arrays
+from .arrays import machine, ndarray, on_host
+from .kernels import RawModule, why_not
+
+__all__ = ["CONTENTS", "CUPY", "installed", "why_not"]
+
+# The values of `backend` that take the conformance suite to the stand-in and to a real device.
+CUPY = [
+    pytest.param("cupy", id="cupy", marks=[pytest.mark.stand_in, pytest.mark.slow]),
+    pytest.param("cupy", id="gpu", marks=[pytest.mark.gpu, pytest.mark.slow]),
+]
+
+
+class spmatrix:
+    pass
+
+
+class csr_matrix(spmatrix):
+    def __init__(self, arg1, shape):
+        self.data, self.indices, self.indptr = arg1
+        self.shape = shape
+        if self.data.dtype.kind not in "bf":
+            raise ValueError("Only bool, float32, float64, complex64 and complex128 are supported")
+        self._on_host().check_format()
+
+    def _on_host(self):
+        return scipy.sparse.csr_matrix(on_host((self.data, self.indices, self.indptr)), self.shape)
+
+    def get(self):
+        return scipy.sparse.csr_matrix(
+            (self.data.get(), self.indices.get(), self.indptr.get()), self.shape
+        )
+
+    def eliminate_zeros(self):
+        (matrix := self._on_host().copy()).eliminate_zeros()
+        self.data, self.indices, self.indptr = map(
+            arrays.asarray, (matrix.data, matrix.indices, matrix.indptr)
+        )
+
+    def __matmul__(self, other):
+        matrix, dense = self._on_host(), on_host(other)
+        # CuPy would sum duplicates in place, and so change arrays that others share.
+        assert matrix.has_canonical_format and matrix.dtype == dense.dtype != bool
+        machine.launches["spmm" if dense.ndim == 2 else "spmv", machine.current] += 1
+        return ndarray(np.asfortranarray(matrix @ dense))
+
+
+class Device:
+    def __init__(self, device):
+        self._number = device
+
+    def __enter__(self):
+        self._before, machine.current = machine.current, self._number
+        return self
+
+    def __exit__(self, *error):
+        machine.current = self._before
+
+    def synchronize(self):
+        """Emulated kernels finish before their launch returns."""
+
+
+class MemoryPool:
+    """It keeps no free blocks, and has no limit."""
+
+    def free_bytes(self):
+        return 0
+
+    def get_limit(self):
+        return 0
+
+    def used_bytes(self):
+        return machine.used[machine.current]
+
+    def free_all_blocks(self):
+        pass
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        self.status = status
+
+
+class CUDADriverError(RuntimeError):
+    def __init__(self, status):
+        self.status = status
+
+
+_FUNCTIONS = """arange argsort asarray concatenate cumsum empty flatnonzero maximum minimum ndarray
+    ones searchsorted stack unique where zeros"""
+
+CONTENTS = {
+    "cupy": {name: getattr(arrays, name) for name in _FUNCTIONS.split()}
+    | {"RawModule": RawModule, "get_default_memory_pool": lambda: MemoryPool()},
+    "cupy.cuda": {"Device": Device, "MemoryPool": MemoryPool},
+    "cupy.cuda.driver": {"CUDADriverError": CUDADriverError},
+    "cupy.cuda.runtime": {
+        "CUDARuntimeError": CUDARuntimeError,
+        "driverGetVersion": lambda: 12080,
+        "getDevice": lambda: machine.current,
+        "getDeviceCount": lambda: machine.n_devices,
+        "memGetInfo": lambda: (machine.capacity - machine.used[machine.current], machine.capacity),
+    },
+    "cupyx": {},
+    "cupyx.scipy": {},
+    "cupyx.scipy.sparse": {"csr_matrix": csr_matrix, "spmatrix": spmatrix},
+}
+
+_modules = {name: ModuleType(name) for name in CONTENTS}
+for _name, _contents in CONTENTS.items():
+    vars(_modules[_name]).update(_contents)
+    _parent, _, _child = _name.rpartition(".")
+    if _parent:
+        setattr(_modules[_parent], _child, _modules[_name])
+
+# CuPy, and what is bound to it once imported.
+_SWAPPED = ("cupy.", "cupyx.", "lagpm.kernels.cupy.", "lagpm._local_on_device.")
+
+
+def _swap(modules):
+    taken = {
+        name: module for name, module in sys.modules.items() if f"{name}.".startswith(_SWAPPED)
+    }
+    for name in taken:
+        del sys.modules[name]
+    sys.modules.update(modules)
+    return taken
+
+
+@contextmanager
+def installed():
+    """Within this, `import cupy` gives the stand-in, whether or not CuPy is there too."""
+    real = _swap(_modules)
+    machine.reset()
+    try:
+        yield machine
+    finally:
+        _modules.update(_swap(real))

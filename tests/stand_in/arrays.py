@@ -1,0 +1,244 @@
+"""Device arrays in numpy. They have only the calls that the back end needs, and CuPy's limits.
+
+They hold no objects, never mix with host arrays or those of another device, and reduce to arrays.
+Where CuPy would quietly wrap an index or leave memory as it was, they raise or fill in rubbish.
+"""
+
+import operator
+import threading
+from collections import Counter
+from types import SimpleNamespace
+
+import numpy as np
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class Machine:
+    """The emulated devices, with a record of what they have done."""
+
+    def __init__(self):
+        self._thread = threading.local()
+        self.reset()
+
+    def reset(self, n_devices=1, capacity=1 << 28):
+        self.n_devices, self.capacity = n_devices, capacity
+        self.used = Counter()
+        self.n_allocations = self.n_refusals = self.downloaded_bytes = 0
+        self.failures = {}  # the error that an allocation raises, by its number
+        self.launches = Counter()  # by kernel and device
+
+    @property
+    def current(self):
+        return getattr(self._thread, "device", 0)
+
+    @current.setter
+    def current(self, number):
+        assert 0 <= number < self.n_devices
+        self._thread.device = number
+
+
+machine = Machine()
+
+
+class _Allocation:
+    _array = None
+
+    def __init__(self, array):
+        self.device, self._used = machine.current, machine.used
+        machine.n_allocations += 1
+        error = machine.failures.pop(machine.n_allocations, None)
+        if error or self._used[self.device] + array.nbytes > machine.capacity:
+            machine.n_refusals += 1
+            raise (error or OutOfMemoryError)(f"Out of memory allocating {array.nbytes:,} bytes")
+        self._array = array
+        self._used[self.device] += array.nbytes
+
+    def __del__(self):
+        if (array := self._array) is not None:
+            self._used[self.device] -= array.nbytes
+            if array.dtype == np.int32:  # so that a set whose pool is gone gives a wrong count
+                array[...] = -1
+
+
+def on_host(value):
+    """The numpy array behind an operand, which must be on the current device."""
+    if type(value) is ndarray:
+        assert value._allocation.device == machine.current, "the array is on another device"
+        return value._array
+    if isinstance(value, tuple | list):
+        return type(value)(map(on_host, value))
+    if value is None or type(value) in (int, float, bool, slice):
+        return value
+    raise TypeError(f"Unsupported type {type(value)}")
+
+
+def _resident(array):
+    if type(array) is not ndarray:
+        raise TypeError(f"expected a cupy.ndarray, and got {type(array)}")
+    return on_host(array)
+
+
+class ndarray:
+    __slots__ = ("_allocation", "_array")
+    __array_ufunc__ = __hash__ = None
+
+    def __init__(self, array, allocation=None):
+        self._array = array = np.asarray(array)
+        if array.dtype.kind not in "biuf":
+            raise ValueError(f"Unsupported dtype {array.dtype}")
+        self._allocation = allocation or _Allocation(array)
+
+    def __array__(self, *arguments, **keywords):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed. Use .get().")
+
+    def _derived(self, array):
+        is_view = array.base is not None and np.may_share_memory(array, self._array)
+        return ndarray(array, self._allocation if is_view else None)
+
+    shape, dtype, size, nbytes, flags = (
+        property(operator.attrgetter(f"_array.{name}"))
+        for name in ("shape", "dtype", "size", "nbytes", "flags")
+    )
+
+    @property
+    def data(self):
+        return SimpleNamespace(ptr=self._array.ctypes.data if self.size else 0)
+
+    def __len__(self):
+        return len(self._array)
+
+    def __iter__(self):
+        raise TypeError("iterating would wait for the device at each element")
+
+    def __int__(self):
+        return int(self.get())
+
+    def __bool__(self):
+        return bool(self.get())
+
+    def __getitem__(self, index):
+        return self._derived(on_host(self)[_checked(index)])
+
+    def __setitem__(self, index, values):
+        on_host(self)[_checked(index)] = on_host(values)
+
+    def get(self):
+        machine.downloaded_bytes += self.nbytes
+        return self._array.copy()
+
+    def copy(self):
+        return ndarray(on_host(self).copy())
+
+    def astype(self, dtype, *, copy=True):
+        return self if not copy and dtype == self.dtype else ndarray(on_host(self).astype(dtype))
+
+    def reshape(self, *shape):
+        return self._derived(on_host(self).reshape(shape))
+
+    def take(self, indices, axis):
+        return ndarray(on_host(self).take(_checked(indices), axis))
+
+    def any(self, axis=None):
+        return ndarray(on_host(self).any(axis))
+
+    def max(self):
+        return ndarray(on_host(self).max())
+
+    def min(self):
+        return ndarray(on_host(self).min())
+
+    def sum(self, axis=None, *, keepdims=False):
+        return ndarray(on_host(self).sum(axis, keepdims=keepdims))
+
+    def __invert__(self):
+        return ndarray(~on_host(self))
+
+
+def _checked(index):
+    index = on_host(index)
+    for part in index if type(index) is tuple else [index]:
+        if isinstance(part, np.ndarray) and (part.dtype.kind != "i" or part.min(initial=0) < 0):
+            raise IndexError("an array of indices must hold integers that are not negative")
+    return index
+
+
+def _define(name):
+    function, in_place = getattr(operator, f"__{name}__"), getattr(operator, f"__i{name}__", None)
+
+    def update(self, other):
+        in_place(on_host(self), on_host(other))
+        return self
+
+    setattr(ndarray, f"__{name}__", lambda a, b: ndarray(function(on_host(a), on_host(b))))
+    if in_place:
+        setattr(ndarray, f"__r{name}__", lambda a, b: ndarray(function(on_host(b), on_host(a))))
+        setattr(ndarray, f"__i{name}__", update)
+
+
+for _name in "add sub mul floordiv mod and or lshift rshift lt le eq ne ge gt".split():  # noqa: SIM905
+    _define(_name)
+
+
+def asarray(a, dtype=None):
+    if type(a) is ndarray:
+        return a.astype(dtype or a.dtype, copy=False)
+    return ndarray(np.array(a, dtype))
+
+
+def empty(shape, dtype):
+    return ndarray(np.full(shape, 0x5A5A5A5A).astype(dtype))
+
+
+def zeros(shape, dtype):
+    return ndarray(np.zeros(shape, dtype))
+
+
+def ones(shape, dtype):
+    return ndarray(np.ones(shape, dtype))
+
+
+def arange(start, stop=None):
+    return ndarray(np.arange(*on_host((start, stop)), dtype=np.int64))
+
+
+def concatenate(tup):
+    return ndarray(np.concatenate([_resident(array) for array in tup]))
+
+
+def stack(tup, axis):
+    return ndarray(np.stack([_resident(array) for array in tup], axis))
+
+
+def cumsum(a):
+    return ndarray(_resident(a).cumsum())
+
+
+def flatnonzero(a):
+    return ndarray(np.flatnonzero(_resident(a)))
+
+
+def searchsorted(a, v, side="left"):
+    return ndarray(_resident(a).searchsorted(_resident(v), side))
+
+
+def argsort(a):
+    return ndarray(_resident(a).argsort(kind="stable"))
+
+
+def unique(ar, *, return_inverse):
+    return tuple(map(ndarray, np.unique(_resident(ar), return_inverse=return_inverse)))
+
+
+def where(condition, x, y, /):
+    return ndarray(np.where(_resident(condition), on_host(x), on_host(y)))
+
+
+def minimum(x, y, /):
+    return ndarray(np.minimum(_resident(x), on_host(y)))
+
+
+def maximum(x, y, /):
+    return ndarray(np.maximum(_resident(x), on_host(y)))
