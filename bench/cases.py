@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import mining, solo
+from . import gpu, mining, solo
 from .data import Run
 from .loading import loading
 from .peers import Peer, escape, evoke, formulas, graphminer, graphset, pivoter, scope
@@ -73,4 +73,5 @@ CASES: dict[str, tuple[str, Callable[[Run, Report], None]]] = {
     "directed-3": ("Directed 3-vertex motifs", mining.directed_motifs(3)),
     "directed-4": ("Directed 4-vertex motifs", mining.directed_motifs(4)),
     "listing": ("Listing 4-cliques", mining.listing),
+    "gpu": ("The cupy back end beside the fused one", gpu.against_fused),
 }

@@ -20,7 +20,7 @@ SLICE_SECONDS = 0.25
 # Larger batches would be slow to notice an interrupt. This also keeps cuSPARSE to 32-bit indices.
 _MAX_BATCH_BYTES = 1 << 30
 _MIN_BUDGET = 1 << 10
-_STATUS_OUT_OF_MEMORY = 2  # in both the runtime and the driver
+_STATUS_OUT_OF_MEMORY = 2  # in the runtime, the driver and cuSPARSE alike
 
 
 class Device:
@@ -125,6 +125,5 @@ def _free_bytes() -> int:
 
 
 def _is_out_of_memory(error: Exception) -> bool:
-    if isinstance(error, cp.cuda.runtime.CUDARuntimeError | cp.cuda.driver.CUDADriverError):
-        return bool(error.status == _STATUS_OUT_OF_MEMORY)
-    return isinstance(error, MemoryError)  # a sort raises the built-in, and not CuPy's subclass
+    """A sort raises the built-in MemoryError, and not CuPy's subclass."""
+    return isinstance(error, MemoryError) or getattr(error, "status", 0) == _STATUS_OUT_OF_MEMORY

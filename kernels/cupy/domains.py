@@ -25,7 +25,7 @@ from .library import Array
 from .sets import Sets, Store, batches
 
 _ENTRY_BYTES = 128
-_FIRST_TRIES, _GROWTH = 2, 8
+_FIRST_WIDTH, _GROWTH = 8, 8  # of the candidates that a row reads in one round
 _ROOTS_AT_ONCE = 1 << 16
 
 
@@ -76,6 +76,8 @@ class Worker(DomainWorker):
         own, n_out, step = states[levels[0].orbit], 0, min(self._capacity, _ROOTS_AT_ONCE)
         for start in range(0, len(roots), step):
             part = cp.asarray(roots[start : start + step], np.int64)
+            # Most roots need only the first candidate at each level.
+            self._complete([part], tuple(level._replace(tries=1) for level in levels), states)
             self._complete([part], levels, states)
             failed = part[cp.flatnonzero(own[part] == CANDIDATE)]
             own[failed] = OUT
@@ -104,7 +106,7 @@ class Worker(DomainWorker):
     def _try(self, columns: list[Array], X: Sets, levels: tuple[Level, ...], states: Array) -> None:
         """Extend each row by its candidates in X, in rounds."""
         level, own = levels[len(columns)], states[levels[0].orbit]
-        n_tried, width = wide.zeros(len(X), 1), _FIRST_TRIES
+        n_tried, width = wide.zeros(len(X), 1), _FIRST_WIDTH
         while True:
             is_open = (X.lengths > 0) & (own[columns[0]] == CANDIDATE)
             if level.tries:
@@ -119,8 +121,11 @@ class Worker(DomainWorker):
                 )
                 for column in columns:
                     is_kept &= vertices != column[rows]
-                if len(kept := cp.flatnonzero(is_kept)):
-                    rows = rows[kept]
+                kept = cp.flatnonzero(is_kept)
+                if level.tries:
+                    turns = cp.arange(len(kept)) - cp.searchsorted(rows[kept], rows[kept])
+                    kept = kept[cp.flatnonzero(n_tried[:, 0][rows[kept]] + turns < level.tries)]
+                if len(rows := rows[kept]):
                     wide.scatter_add(n_tried, rows, wide.constant(1))
                     self._complete([*(c[rows] for c in columns), vertices[kept]], levels, states)
             X, width = X.skip(X.head(width).lengths), width * _GROWTH

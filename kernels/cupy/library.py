@@ -31,12 +31,12 @@ def _module() -> Any:
 def launch(name: str, n: int, *arguments: Array | int | None, lanes: int = 1) -> None:
     """Run a kernel with so many threads for each of n items, on the current device.
 
-    CuPy passes a Python integer in 64 bits, None as a null pointer, and an array as the address
-    of its first element whatever its strides.
+    CuPy passes None as a null pointer, and an array as an address whatever its strides.
     """
     assert all(a.flags.c_contiguous for a in arguments if isinstance(a, cp.ndarray))
     if n:
-        _module().get_function(name)((-(-n * lanes // _BLOCK),), (_BLOCK,), (n, *arguments))
+        words = tuple(np.int64(a) if isinstance(a, int) else a for a in (n, *arguments))
+        _module().get_function(name)((-(-n * lanes // _BLOCK),), (_BLOCK,), words)
 
 
 def product(offsets: Array, columns: Array, values: Array, dense: Array) -> Array:

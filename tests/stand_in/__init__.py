@@ -1,7 +1,9 @@
 """A stand-in for CuPy and its devices, on which the real cupy back end runs without a GPU."""
 
+import os
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
@@ -91,11 +93,6 @@ class CUDARuntimeError(RuntimeError):
         self.status = status
 
 
-class CUDADriverError(RuntimeError):
-    def __init__(self, status):
-        self.status = status
-
-
 _FUNCTIONS = """arange argsort asarray concatenate cumsum empty flatnonzero maximum minimum ndarray
     ones searchsorted stack unique where zeros"""
 
@@ -103,7 +100,6 @@ CONTENTS = {
     "cupy": {name: getattr(arrays, name) for name in _FUNCTIONS.split()}
     | {"RawModule": RawModule, "get_default_memory_pool": lambda: MemoryPool()},
     "cupy.cuda": {"Device": Device, "MemoryPool": MemoryPool},
-    "cupy.cuda.driver": {"CUDADriverError": CUDADriverError},
     "cupy.cuda.runtime": {
         "CUDARuntimeError": CUDARuntimeError,
         "driverGetVersion": lambda: 12080,
@@ -137,12 +133,20 @@ def _swap(modules):
     return taken
 
 
+def install():
+    """Make `import cupy` give the stand-in, and return the modules that it displaces."""
+    machine.reset()
+    return _swap(_modules)
+
+
 @contextmanager
 def installed():
-    """Within this, `import cupy` gives the stand-in, whether or not CuPy is there too."""
-    real = _swap(_modules)
-    machine.reset()
+    """Whether or not CuPy is there too, and also in new processes."""
+    real, here = install(), Path(__file__).parent
+    path = [here / "path", here.parent, *filter(None, [os.environ.get("PYTHONPATH")])]
     try:
-        yield machine
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("PYTHONPATH", os.pathsep.join(map(str, path)))
+            yield machine
     finally:
         _modules.update(_swap(real))

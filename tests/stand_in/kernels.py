@@ -68,5 +68,5 @@ def _word(argument, parameter):
         assert parameter == f"*{array.dtype.kind}{array.itemsize}", (parameter, array.dtype)
         assert array.flags.c_contiguous
         return argument.data.ptr
-    assert parameter[0] == "*" if argument is None else (parameter, type(argument)) == ("=i8", int)
-    return argument or 0
+    assert parameter[0] == "*" if argument is None else parameter == f"={argument.dtype.str[1:]}"
+    return int(argument or 0)
