@@ -65,14 +65,15 @@ class Crew:
             except queue.Empty:
                 left = min(len(slices) + n_running, n_slices) / n_slices
                 self._progress.show((self._done + seconds * (1 - left)) / self._total)
+                self._run.check()
             else:
                 if isinstance(message, BaseException):
                     raise message
                 if message is None:
                     n_running -= 1
                     continue
+                self._run.check()
                 yield message
-            self._run.check()
 
     def _serve(self, worker: Worker, slices: deque[range]) -> None:
         with suppress(Stopped):

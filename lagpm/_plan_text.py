@@ -72,7 +72,7 @@ def as_text(plan: dict[str, Any]) -> str:
         max((len(row[i]) for table in tables for row in table), default=0)
         for i in range(len(COLUMNS))
     ]
-    widths[1] = min(widths[1], 52)
+    widths[1] = min(widths[1], 72)
     for number, table in enumerate(tables, 1):
         lines += ["", f"Pass {number}"]
         lines += [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in table]
