@@ -86,9 +86,9 @@ class DomainProgram:
         self.step, self.graph = step, graph
         self.n_slices = len(step.nominees)
         self.by_label = np.ascontiguousarray(inputs[step.by_label], np.int32)
-        self.edge_labels = step.edge_labels and np.ascontiguousarray(
-            inputs[step.edge_labels], np.int32
-        )
+        self.edge_labels: NDArray[np.int32] | None = None
+        if step.edge_labels is not None:
+            self.edge_labels = np.ascontiguousarray(inputs[step.edge_labels], np.int32)
         self.size = max(len(nominee.links) for nominee in step.nominees)
         self.n_orbits = max(len(nominee.candidates) for nominee in step.nominees)
         self.shared_bytes = sum(nominee.nbytes for nominee in step.nominees)

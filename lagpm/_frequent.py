@@ -19,7 +19,7 @@ from lagpm._attributes import Coded
 from lagpm._forms import Alphabet, Canonical, Form, canonical_form, one_graph
 from lagpm._options import Options, Run, flag, integer
 from lagpm._pattern import Pattern
-from lagpm._scheduler import execute
+from lagpm._scheduler import execute, require_memory
 from lagpm._shape import components, shape_of
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.domains import bits_of
@@ -34,6 +34,7 @@ _Level = dict[Form, list[int]]
 
 _BY_LABEL, _EDGE_LABELS = Given(0, 1), Given(1, 2)
 _MAX_BATCH_BYTES = 1 << 25
+_SORT_BYTES = 48  # for each position, while the edges are grouped by their labels
 _CANDIDATE_SECONDS = 2e-7
 
 
@@ -81,6 +82,7 @@ def frequent_patterns(
 class _Miner:
     def __init__(self, graph: Adjacency, alphabet: Alphabet, min_support: int, run: Run) -> None:
         self._graph, self._min_support, self._run = graph, min_support, run
+        require_memory(_SORT_BYTES * (graph.n_entries + graph.n_vertices), run)
         labels = _codes(alphabet.vertices, graph.n_vertices)
         by_label = labels.argsort(kind="stable")
         self._starts = labels[by_label].searchsorted(np.arange(labels.max(initial=0) + 1))

@@ -172,4 +172,4 @@ def test_command_line(tmp_path, capsys):
     assert sorted(arcs) == [[7, 900000000000], [12, 7], [12, 30], [900000000000, 12]]
     for bad in ["--limit", "-1"], ["--through", "8"], ["--through", "7", "12", "30"]:
         assert find("wedge", *bad, status=2) == ""
-    assert find("wedge", "--memory", "1", status=1) == ""
+    assert find("wedge", "--timeout", "0", status=1) == ""
