@@ -284,7 +284,8 @@ def _stands_apart(source: Source, fields: list[str]) -> bool:
 
 def _with_rows_on_one_line(file: TextFile, delimiter: str) -> TextFile:
     """Line breaks within quoted cells become spaces, and later lines keep their numbers."""
-    if not has_open_quote(file.text.encode(errors="replace")):
+    quotes = file.text[file.text.find('"') : file.text.rfind('"') + 1]
+    if not has_open_quote(quotes.encode(errors="replace")):
         return file
     edge = f"[^{re.escape(delimiter)}\n]"
     quoted = re.compile(f'(?<!{edge})"[^"]*(?:""[^"]*)*"(?!{edge})')
