@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import mining, solo
+from . import coverage, estimates, mining, roofline, solo
 from .data import Run
 from .loading import loading
 from .peers import Peer, escape, evoke, formulas, graphminer, graphset, pivoter, scope
@@ -73,4 +73,13 @@ CASES: dict[str, tuple[str, Callable[[Run, Report], None]]] = {
     "directed-3": ("Directed 3-vertex motifs", mining.directed_motifs(3)),
     "directed-4": ("Directed 4-vertex motifs", mining.directed_motifs(4)),
     "listing": ("Listing 4-cliques", mining.listing),
+    "12-tree": ("A binary tree of 12 vertices", estimates.race(12, 8, {"Pgbsc": 3, "plain": 8})),
+    "15-tree": ("A binary tree of 15 vertices", estimates.race(15, 4, {"Pgbsc": 6}, 0.333)),
+    "17-tree": ("A binary tree of 17 vertices", estimates.largest(17, "gowalla", 18)),
+    "20-tree": ("A binary tree of 20 vertices", estimates.largest(20, "Enron", 18)),
+    "colour-kernels": ("The kernels of colour coding on one core", roofline.kernels),
+    "coverage-trees": ("Coverage of intervals for known trees", coverage.trees),
+    "coverage-motifs": ("Coverage of intervals on graphs with hubs", coverage.motifs),
+    "coverage-few": ("Coverage of intervals for a few copies", coverage.few_copies),
+    "coverage-vertices": ("Coverage of each vertex's interval", coverage.by_vertex),
 }

@@ -24,14 +24,11 @@ from lagpm._pattern import Pattern
 from lagpm._results import Naming, named
 from lagpm._scheduler import require_memory
 from lagpm._subject import is_list_of_graphs
-from lagpm.semirings.colours import MAX_COLOURS
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _STRATEGIES = ("auto", "colours", "sampling")
-# Past this many modelled seconds for a colouring, a pattern with cycles is sampled instead.
-_CYCLE_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -203,7 +200,7 @@ class _Call:
 
     def totals(self, host: Host, patterns: Sequence[Demands]) -> list[Estimate]:
         bounds = [_bound(host, pattern, [0], 1).sum() for pattern in patterns]
-        strategies = [self._strategy(host, pattern, None) for pattern in patterns]
+        strategies = [self._strategy(pattern) for pattern in patterns]
         possible = [index for index, bound in enumerate(bounds) if bound]
         groups = [[index] for index in possible if strategies[index] == "sampling"]
         groups += filter(None, [[index for index in possible if strategies[index] == "colours"]])
@@ -222,7 +219,7 @@ class _Call:
         return found
 
     def by_vertex(self, host: Host, pattern: Demands, roots: Sequence[int]) -> Estimate:
-        bounds, strategy = _bound(host, pattern, roots), self._strategy(host, pattern, roots)
+        bounds, strategy = _bound(host, pattern, roots), self._strategy(pattern)
         found = replace(self._zero(strategy), value=bounds, low=bounds, high=bounds)
         if bounds.any():
             series = Series(
@@ -234,7 +231,7 @@ class _Call:
         value, low, high = (named(x[rank], naming) for x in (found.value, found.low, found.high))
         return replace(found, value=value, low=low, high=high)
 
-    def _strategy(self, host: Host, pattern: Demands, roots: Sequence[int] | None) -> str:
+    def _strategy(self, pattern: Demands) -> str:
         blocks, run = blocks_of(pattern), self._run
         if run.strategy == "colours" and blocks is None:
             raise OptionError(
@@ -243,15 +240,9 @@ class _Call:
             )
         if run.strategy != "auto":
             return run.strategy
-        if blocks is None:
-            return "sampling"
-        if all(len(block) == 2 for block in blocks):
-            return "colours"
-        if len(pattern.shape) <= MAX_COLOURS:
-            plan = ColourCoding(host, [pattern], roots, self._seed, run)
-            if plan.seconds <= _CYCLE_SECONDS and plan.needed <= run.memory:
-                return "colours"
-        return "sampling"
+        # On every graph tried, sampling met the error sooner for patterns with cycles.
+        is_tree = blocks is not None and all(len(block) == 2 for block in blocks)
+        return "colours" if is_tree else "sampling"
 
     def _source(
         self, strategy: str, host: Host, patterns: Sequence[Demands], roots: Sequence[int] | None

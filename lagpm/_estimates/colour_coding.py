@@ -64,7 +64,7 @@ class ColourCoding:
             self._outputs = _cheapest(choices, self._bytes)
         order = in_order(self._outputs)
         self.seconds, self.needed = sum(map(seconds_of, order)), self._bytes(order)
-        self._round: _Round | None = None
+        self._round: Round | None = None
 
     def require_room(self) -> None:
         k, budget = self._colouring.n_colours, self._run.memory
@@ -99,7 +99,7 @@ class ColourCoding:
         copies = len(colours)
         if self._round is None or self._round.copies != copies:
             self._round = None  # its memory is released first
-            self._round = _Round(self._outputs, copies)
+            self._round = Round(self._outputs, copies)
         outputs, passes, tables = self._round.outputs, self._round.passes, self._round.tables
         run = replace(self._run, memory=self._run.memory - self._round.nbytes)
         execute(
@@ -126,7 +126,7 @@ class ColourCoding:
         return int(_lasting_bytes(order) + max(passing))
 
 
-class _Round:
+class Round:
     """The passes for some copies of the graph, and their tables.
 
     These are allocated once, since fresh pages can cost more than the arithmetic that fills them.

@@ -1,0 +1,116 @@
+"""How often the default 95% intervals of `estimate_pattern` hold the known count.
+
+Every run is a whole call with its own seed and the default rule for stopping.
+"""
+
+from collections.abc import Sequence
+from statistics import fmean, median
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+import lagpm
+
+from .data import Run
+from .estimates import binary_tree
+from .report import Report
+
+Case = tuple[Any, int]  # a pattern and its count
+
+
+def trees(run: Run, report: Report) -> None:
+    for dataset in run.datasets(("usroads",), report):
+        for record in dataset.known("trees"):
+            k = len(record["edges"]) + 1
+            name = (
+                "binary tree"
+                if lagpm.Pattern(record["edges"]) == lagpm.Pattern(binary_tree(k))
+                else "tree"
+            )
+            cases = [(record["edges"], record["count"])]
+            _measure(
+                run,
+                report,
+                dataset.name,
+                dataset.graph,
+                f"{name} of {k}",
+                cases,
+                100 if k < 10 else 40,
+            )
+    _judge(report)
+
+
+def motifs(run: Run, report: Report) -> None:
+    for dataset in run.datasets(("internet", "web-spam"), report):
+        known = [(lagpm.Pattern(r["edges"]), r["count"]) for r in dataset.known("motifs")]
+        k = max((pattern.n_vertices for pattern, _ in known), default=0)
+        for name, is_tree, runs in ("trees", True, 200), ("patterns with cycles", False, 400):
+            cases = [
+                (p, n) for p, n in known if p.n_vertices == k and (len(p.edges) < k) == is_tree
+            ]
+            what = f"all {len(cases)} {name} of {k}"
+            _measure(run, report, dataset.name, dataset.graph, what, cases, runs)
+    _judge(report)
+
+
+def few_copies(run: Run, report: Report) -> None:
+    """Three copies among a hundred near misses, also with too few iterations to see them often."""
+    for name, pattern, iterations in (
+        ("6-path", nx.path_graph(6), (None, 20, 200)),
+        ("bull", nx.bull_graph(), (None,)),
+        ("5-clique", nx.complete_graph(5), (None, 2)),
+    ):
+        near_miss = nx.Graph(list(pattern.edges)[1:])
+        graph = lagpm.Graph(nx.disjoint_union_all([pattern] * 3 + [near_miss] * 100))
+        for most in iterations:
+            what = name + (f", iterations={most}" if most else "")
+            _measure(run, report, "3 copies", graph, what, [(pattern, 3)], 200, iterations=most)
+    _judge(report)
+
+
+def by_vertex(run: Run, report: Report) -> None:
+    for dataset in run.datasets(("citeseer",), report):
+        for pattern in "6-path", "house":
+            exact = np.asarray(lagpm.local_counts(dataset.graph, pattern))
+            estimates = [
+                lagpm.estimate_local_counts(dataset.graph, pattern, seed=seed, threads=run.threads)
+                for seed in range(20)
+            ]
+            held = fmean(
+                ((e.low <= exact) & (exact <= e.high))[exact > 0].mean() for e in estimates
+            )
+            row = {"graph": dataset.name, "pattern": pattern, "runs": len(estimates)}
+            report.add(
+                row | {"vertices in a copy": int((exact > 0).sum()), "covered": f"{held:.1%}"}
+            )
+
+
+def _measure(
+    run: Run,
+    report: Report,
+    name: str,
+    graph: lagpm.Graph,
+    what: str,
+    cases: Sequence[Case],
+    runs: int,
+    **options: Any,
+) -> None:
+    """The runs take the cases in turn."""
+    held, iterations = 0, []
+    for seed in range(runs if cases else 0):
+        pattern, count = cases[seed % len(cases)]
+        found = lagpm.estimate_pattern(graph, pattern, seed=seed, threads=run.threads, **options)
+        held += found.low <= count <= found.high
+        iterations.append(found.iterations)
+    if cases:
+        row = {"graph": name, "patterns": what, "median iterations": int(median(iterations))}
+        report.add(row | {"runs": runs, "held": held, "coverage": f"{held / runs:.1%}"})
+
+
+def _judge(report: Report) -> None:
+    runs, held = (sum(row[column] for row in report.rows) for column in ("runs", "held"))
+    if runs:
+        least = 0.95 - 2 * (0.95 * 0.05 / runs) ** 0.5
+        target = f"95%, or with {runs} runs at least {least:.1%}"
+        report.judge("Coverage", f"{held / runs:.1%}", target, held / runs >= least)
