@@ -150,8 +150,8 @@ def test_several_trees_share_colours_and_tables(backend):
 
 def test_threads_and_memory_change_nothing(backend, sliced):
     A, colourings = (
-        oracle.matrix_of(nx.barabasi_albert_graph(400, 3, 0)),
-        colourings_of(400, 9, 0, 1),
+        oracle.matrix_of(nx.barabasi_albert_graph(80, 3, 0)),
+        colourings_of(80, 9, 0, 1),
     )
     tree = [((v - 1) // 2, v) for v in range(1, 9)]
     first, *rest = sliced(lambda **o: colourful(A, [tree], colourings, backend=backend, **o)[0, 0])

@@ -11,14 +11,13 @@ from llvmlite import ir
 
 from ...semirings.colours import splits, subsets
 from .builder import I64, Array, Int
-from .colour_index import MASK_BITS, OFFSET_BITS
+from .colour_index import BATCH_VECTORS, MASK_BITS, OFFSET_BITS
 from .routines import Routine
 from .vectors import Lanes, Vectors
 
 SPREAD, JOIN, SUM = range(3)
 OPERATION_WORDS = 16
 _QUEUE = 512
-_PREFETCHED_LINES = 32
 
 # Floating-point arrays are listed as numbers, since their width varies.
 FIELDS = {
@@ -67,69 +66,79 @@ def generate(module: ir.Module, lanes: Lanes, n_low: int) -> None:
 
 
 def _spread(f: Routine, lanes: Lanes) -> None:
-    operation, rows, n_rows = f.parameters
-    v = Vectors(f, lanes)
+    """A batch of columns at a time, so that a row's sums stay in the first-level cache."""
+    operation, rows, _ = f.parameters
+    v, k = Vectors(f, lanes), f.number("n_colours")
     given = {name: operation[2 + place] for place, name in enumerate(SPREAD_FIELDS)}
-    indptr, starts, moves = (f.array_at(given[name], 64) for name in ("indptr", "starts", "moves"))
-    indices, source_colours = (
-        f.array_at(given["indices"], 32),
-        f.array_at(given["source_colours"], 8),
-    )
-    source, sums = f.array_at(given["source"], lanes.bits), f.array("sums", lanes.bits)
     colour, n_vectors = f.array("colours")[rows[0]], given["n_vectors"]
-    starts += colour * f.number("n_colours")
-    stride, scale = n_vectors * v.count, v.power_of_two(given["exponent"])
+    result, sums = f.array_at(operation[1], lanes.bits), f.array("sums", lanes.bits)
+    wanted = f.array_at(given["wanted"], 8) + colour * n_vectors
+    columns = f.array_at(given["columns"], 32) + colour * n_vectors * v.count
+    batch = f.variable()
+    for first in f.range(0, n_vectors, BATCH_VECTORS):
+        starts = f.array_at(given["starts"], 64) + (batch.get() * k + colour) * k
+        batch.add(1)
+        with f.if_(starts[0] < starts[k]):
+            _add_linked_rows(f, lanes, given, starts)
+        for vector in f.range(first, n_vectors.min(first + BATCH_VECTORS)):
+            with f.if_(wanted[vector].differs(0)):
+                batch_sums = sums + (vector - first) * v.count
+                places = [batch_sums + lane * BATCH_VECTORS * v.count for lane in range(v.count)]
+                loaded = [v.load(place) for place in places]
+                for place in places:
+                    v.store(place, v.zero)
+                for lane, column in enumerate(v.transposed(loaded)):
+                    v.store(result + columns[vector * v.count + lane] * v.count, column)
+    f.return_()
 
+
+def _add_linked_rows(f: Routine, lanes: Lanes, given: dict[str, Int], starts: Array) -> None:
+    """Links are queued across the rows of the block, so that it is known what to prefetch."""
+    (_, rows, n_rows), v = f.parameters, Vectors(f, lanes)
+    indptr, moves = f.array_at(given["indptr"], 64), f.array_at(given["moves"], 64)
+    indices, colours = f.array_at(given["indices"], 32), f.array_at(given["source_colours"], 8)
+    source, sums = f.array_at(given["source"], lanes.bits), f.array("sums", lanes.bits)
+    scale = v.power_of_two(given["exponent"])
     # A zero that LLVM cannot see through. It would choose the zeroing form of the expansion,
     # which on Zen 4 waits for the old value of its destination.
     blank = v.multiply(scale, v.zero)
-
-    # Links are queued across the rows, so that it is known early which rows to prefetch.
-    queue = Array(f, f.allocate(ir.ArrayType(I64, 4 * (_QUEUE + 1))), 64)
-    line = 512 // lanes.bits
-    prefetched = (given["source_width"] + v.count + line).min(_PREFETCHED_LINES * line)
-    ahead, next_lane, done = given["ahead"], f.variable(), f.variable()
+    queue = Array(f, f.allocate(ir.ArrayType(I64, 4 * _QUEUE)), 64)
+    next_lane, done, queued = f.variable(), f.variable(), f.variable()
     for _ in f.while_(lambda: next_lane.get() < n_rows):
         f.poll()
-        queued = f.variable()
-        for _ in f.while_(lambda: (next_lane.get() < n_rows) & (queued.get() < _QUEUE)):  # noqa: B023
+        queued.set(0)
+        for _ in f.while_(lambda: (next_lane.get() < n_rows) & (queued.get() < _QUEUE)):
             lane = next_lane.get()
             start, end = indptr[rows[lane]] + done.get(), indptr[rows[lane] + 1]
             stop = end.min(start + _QUEUE - queued.get())
             for link in f.range(start, stop):
                 entry, linked = queue + queued.get() * 4, indices[link]
-                bounds = starts + source_colours[linked]
-                entry[0], entry[1] = linked * given["source_width"], lane * stride
+                bounds = starts + colours[linked]
+                entry[0], entry[1] = linked * given["source_width"], lane * BATCH_VECTORS * v.count
                 entry[2], entry[3] = bounds[0], bounds[1]
                 queued.add(entry[2] < entry[3])
             next_lane.add(stop.equals(end))
             done.set(stop.equals(end).choose(0, done.get() + stop - start))
         for number in f.range(0, queued.get()):
-            entry, later = queue + number * 4, queue + (number + ahead).min(queued.get() - 1) * 4
+            entry, later = (
+                queue + number * 4,
+                queue + (number + given["ahead"]).min(queued.get() - 1) * 4,
+            )
             current, total, following = source + entry[0], sums + entry[1], source + later[0]
-            # A short row is fetched whole, and the rest of a long one along with this row.
-            for column in f.range(0, prefetched, line):
-                v.prefetch(following + column)
-            for place in f.range(entry[2], entry[3]):
+            # One line of the later row is fetched with each move, and then whatever is left.
+            line, first, last = 512 // lanes.bits, entry[2], entry[3]
+            start, end = _offset(moves[later[2]]), _offset(moves[later[3] - 1]) + v.count + line
+            for place in f.range(first, last):
+                v.prefetch(following + (start + (place - first) * line).min(end - line))
                 move = moves[place]
-                offset = move >> MASK_BITS & (1 << OFFSET_BITS) - 1
-                v.prefetch(following + offset)
-                addend = v.expand(v.load(current + offset), move, blank)
+                addend = v.expand(v.load(current + _offset(move)), move, blank)
                 v.multiply_add(total + (move >> MASK_BITS + OFFSET_BITS), addend, scale)
+            for column in f.range(start + (last - first) * line, end, line):
+                v.prefetch(following + column)
 
-    result = f.array_at(operation[1], lanes.bits)
-    wanted = f.array_at(given["wanted"], 8) + colour * n_vectors
-    columns = f.array_at(given["columns"], 32) + colour * stride
-    for vector in f.range(0, n_vectors):
-        with f.if_(wanted[vector].differs(0)):
-            first = vector * v.count
-            places = [sums + first + stride * lane for lane in range(v.count)]
-            loaded = [v.load(place) for place in places]
-            for place in places:
-                v.store(place, v.zero)
-            for lane, column in enumerate(v.transposed(loaded)):
-                v.store(result + columns[first + lane] * v.count, column)
-    f.return_()
+
+def _offset(move: Int) -> Int:
+    return move >> MASK_BITS & (1 << OFFSET_BITS) - 1
 
 
 def _join(f: Routine, lanes: Lanes, n_low: int) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...semirings.colours import holds, index, parts_of, subsets
 
 MASK_BITS, OFFSET_BITS = 16, 24
+BATCH_VECTORS = 129  # odd, so that the sums of a block's rows fall into different cache sets
 
 
 class Moves(NamedTuple):
@@ -21,8 +22,8 @@ class Moves(NamedTuple):
     so a source row only has to be expanded to the lanes whose sets hold d.
     """
 
-    starts: NDArray[np.int64]  # of the moves for (c, d), at c·k + d
-    moves: NDArray[np.uint64]  # from the high bits: column of the sum, column of the source, mask
+    starts: NDArray[np.int64]  # of the moves for a batch, c and d, in that order
+    moves: NDArray[np.uint64]  # from the high bits: column in the batch, column of the source, mask
     columns: NDArray[np.int32]  # for c and a column of the sum, the row's column, or one past
     wanted: NDArray[np.uint8]  # for c and a vector of the sum, whether it has any such column
 
@@ -30,7 +31,9 @@ class Moves(NamedTuple):
 @lru_cache(maxsize=64)
 def moves(n_colours: int, size: int, same_vertex: bool, lanes: int) -> Moves:
     sets = subsets(n_colours - same_vertex, size)
-    n_vectors = vectors_of(len(sets), lanes)
+    n_vectors = -(-len(sets) // lanes)
+    if n_vectors > BATCH_VECTORS:
+        n_vectors += -n_vectors % BATCH_VECTORS
     exists = np.arange(n_vectors * lanes) < len(sets)
     sets = np.resize(sets, len(exists))
     has = np.array([holds(sets, colour) for colour in range(n_colours)])
@@ -42,19 +45,19 @@ def moves(n_colours: int, size: int, same_vertex: bool, lanes: int) -> Moves:
         for flags in (reads, keeps)
     )
     offsets = (reads.cumsum(1, np.int32) - reads)[:, ::lanes]
-    packed = (np.arange(0, len(sets), lanes) << OFFSET_BITS | offsets) << MASK_BITS | masks
-    is_needed = kept[:, None] & masks != 0
+    targets = np.arange(n_vectors) % BATCH_VECTORS * lanes
+    packed = (targets << OFFSET_BITS | offsets) << MASK_BITS | masks
+
+    def by_batch(array: NDArray[Any]) -> NDArray[Any]:
+        return array.reshape(n_colours, -1, min(n_vectors, BATCH_VECTORS)).swapaxes(0, 1)
+
+    is_needed = by_batch(kept)[:, :, None] & by_batch(masks)[:, None] != 0
     return Moves(
-        np.append(0, is_needed.sum(2).cumsum()),
-        np.broadcast_to(packed.view(np.uint64), is_needed.shape)[is_needed],
+        np.append(0, is_needed.sum(3).cumsum()),
+        np.broadcast_to(by_batch(packed.view(np.uint64))[:, None], is_needed.shape)[is_needed],
         columns,
         (kept != 0).view(np.uint8),
     )
-
-
-def vectors_of(columns: int, lanes: int) -> int:
-    """An odd number, so that the sums of a block's rows fall into different cache sets."""
-    return -(-columns // lanes) | 1
 
 
 @lru_cache(maxsize=64)

@@ -32,7 +32,7 @@ class Program(ColourProgram):
                     k - 1, n_low, op.left.size, op.right.size
                 )
             else:
-                index_bytes += math.comb(k, op.size) * k * (16 + 8 * k // lanes.count)
+                index_bytes += (math.comb(k, op.size) + 1024) * k * (16 + 8 * k // lanes.count)
         return index_bytes, _Scratch(step, lanes).columns * lanes.count * lanes.bits // 8
 
     def block_rows(self, spare_bytes: int) -> int:
@@ -89,7 +89,7 @@ class Program(ColourProgram):
         fields = moves._asdict() | {
             "indptr": indptr,
             "indices": indices,
-            "ahead": min(1 + _AHEAD_COLUMNS // op.source.width, 16),
+            "ahead": min(max(_AHEAD_COLUMNS // op.source.width, 2), 16),
             "source": self.tables[op.source],
             "source_width": op.source.width,
             "source_colours": self.colours[op.source],
@@ -103,11 +103,8 @@ class _Scratch:
     """Where a block's values lie, in vectors: after the sums, in slots that dead values leave."""
 
     def __init__(self, step: ColourTable, lanes: Lanes) -> None:
-        operations, k = step.operations, step.colouring.n_colours
-        widest = max(
-            (math.comb(k, op.size) for op in operations if isinstance(op, Spread)), default=0
-        )
-        self.columns = colour_index.vectors_of(widest, lanes.count) * lanes.count
+        operations = step.operations
+        self.columns = colour_index.BATCH_VECTORS * lanes.count
         self.starts: dict[Any, int] = {}
         readers = Counter(part for op in operations if isinstance(op, Join) for part in op.operands)
         lengths: dict[int, int] = {}

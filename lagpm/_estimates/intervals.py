@@ -51,6 +51,8 @@ class Moments:
             with np.errstate(divide="ignore", invalid="ignore"):
                 low = quantile(tail, mean, variance)
                 high = quantile(1 - tail, mean + unseen / 2, variance + unseen**2 / 2)
+            # A gamma distribution of very great variance has nearly all its mass at zero.
+            high = np.maximum(high, mean - ndtri(tail) * np.sqrt(variance))
             # If all agree, a different outcome can still have had any chance up to 1 - tail^(1/n).
             agree = variance <= (_ROUNDING * mean) ** 2 / n
             low = np.where(agree, mean * tail ** (1 / n), low)
