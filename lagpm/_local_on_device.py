@@ -15,10 +15,10 @@ from lagpm._options import Run
 from lagpm._planner.query import Query
 from lagpm._subject import Subject
 from lagpm.kernels.cupy import wide
+from lagpm.kernels.cupy.library import EXACT_FLOATS
 from lagpm.kernels.steps import Total
 from lagpm.semirings import integers
 
-_EXACT_FLOATS = 2**53
 _REMEDY = "Pass the matrix's .get() for counts on the host."
 
 
@@ -60,7 +60,7 @@ def _too_wide() -> CountOverflowError:
 
 def _matrix(counts: Any, structure: Any) -> Any:
     """In float64, since cuSPARSE has no integers."""
-    if (most := integers.magnitude(counts)) > _EXACT_FLOATS:
+    if (most := integers.magnitude(counts)) > EXACT_FLOATS:
         raise CountOverflowError(
             f"a local count has {most.bit_length()} bits, and a cupyx matrix holds 53. {_REMEDY}"
         )

@@ -21,6 +21,8 @@ from stand_in.arrays import OutOfMemoryError
 from test_estimates_colourful import by_brute_force, colourful, colourings_of
 
 import lagpm
+from lagpm.kernels import algebra
+from lagpm.kernels.steps import ONE, ROOT, Count, Fold, Neighbours, Side, Table, Total
 
 anywhere = pytest.mark.parametrize(
     "backend",
@@ -106,6 +108,22 @@ def test_programs_mean_what_the_steps_say(name, machine):
     assert all(test_steps.check("cupy", test_steps.PROGRAMS[name], graph).values())
 
 
+@emulated
+@pytest.mark.parametrize("side", Side)
+@pytest.mark.parametrize("scale", [1, 2**53])
+def test_cusparse_takes_only_sums_that_floats_hold(side, scale, machine):
+    graph = test_steps.random_graph(random.Random(1), 10, 0.6)
+    v = Table(ROOT, Neighbours(ROOT, side, None), (), 5)
+
+    def odd_value(table):
+        return algebra.add([(2 * scale, Count(Neighbours(table, Side.ANY, None))), (1, ONE)])
+
+    gathers, scatters = Fold(v, odd_value(v), (ROOT,), None), Fold(v, odd_value(ROOT), (v,), None)
+    totals = [Total((fold,), False) for fold in (gathers, scatters)]
+    assert all(test_steps.check("cupy", totals, graph).values())
+    assert machine.launches["spmv", 0] == (2 if scale == 1 else 0)
+
+
 def check_random_program(seed, machine):
     """On one large device, and then on two tiny ones that fail at random."""
     rng = random.Random(seed)
@@ -170,7 +188,8 @@ every_kind = pytest.mark.parametrize("work", WORK)
 @cache
 def on_cpu(work):
     """The other back ends are tested against oracles, and share no kernel with this one."""
-    assert (found := WORK[work](backend="graphblas"))
+    found = WORK[work](backend="graphblas")
+    assert found
     return found
 
 
@@ -263,7 +282,7 @@ def test_a_graph_larger_than_the_device(machine):
     A = oracle.matrix_of(nx.gnp_random_graph(200, 0.6, 0)).astype(np.int64)
     machine.reset(capacity=80_000)
     assert 4 * A.nnz > machine.capacity
-    found = lagpm.local_counts(A, "wedge", at=0, backend="cupy")
+    found = lagpm.local_counts(A, "a-b b-c", at=0, backend="cupy")
     assert_array_equal(found, A @ (A.sum(axis=1) - 1))
     assert not machine.n_refusals
 

@@ -52,6 +52,10 @@ def test_every_kernel_compiles(architecture, cupy):
 
 def parameters_of(function):
     """Their names in order. Cython and ufuncs give a signature only as a docstring's first line."""
+    if inspect.isclass(function):  # the first base may only pass its keywords on
+        inits = (vars(base).get("__init__") for base in function.__mro__)
+        if names := [p for f in inits if inspect.isfunction(f) for p in parameters_of(f)]:
+            return names
     try:
         return list(inspect.signature(function).parameters)
     except ValueError:

@@ -12,6 +12,7 @@ import numpy as np
 
 Array = Any  # a cupy.ndarray; of int64 unless something says otherwise
 
+EXACT_FLOATS = 2**53  # float64 holds every integer up to this
 WARP = 32
 _BLOCK = 8 * WARP
 OPTIONS = ("--std=c++14",)

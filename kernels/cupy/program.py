@@ -14,20 +14,19 @@ from .. import steps
 from ..adjacency import Adjacency
 from ..backend import Lister, Outcome, Rows, Stop, outcome_size
 from ..bounds import Bounds
-from ..products import VectorProduct, recognise
 from ..schedule import Nest, Sink, body_of
 from ..steps import Fold, Listing, Mask, Matrix, Neighbours, Related, Result, Step, Table, Total
 from ..walks import walk_to, walks
-from . import library, wide
+from . import wide
 from .device import SLICE_SECONDS, Device
 from .frames import Frame, KeyedSums
 from .library import Array
 from .sets import VERTEX_BYTES, batches
+from .spmv import multiplied, vector_products
 from .totals import Share
 from .values import Evaluator
 from .wide import Wide
 
-_EXACT_FLOATS = 2**53
 # These allow for the copies that are made on the way.
 _ROW_BYTES, _SET_BYTES, _LIMB_BYTES, _SORTED_BYTES = 96, 32, 16, 64
 _MIN_EMITTED_ROWS = 1 << 10
@@ -46,11 +45,7 @@ class Program:
         self.totals = [result for result in nest.results if isinstance(result, Total)]
         readers = (step for step in nest.own_steps if not isinstance(step, steps.Count))
         self.stored = {m for step in readers for m in step.operands if isinstance(m, Mask)}
-        self.vector_products = {
-            fold
-            for fold, product in recognise(nest).items()
-            if isinstance(product, VectorProduct) and self._is_exact_in_floats(fold)
-        }
+        self.vector_products = vector_products(nest, graph, self.bounds)
         self.body_of = cache(body_of)
         # One frame per table of a chain is in memory, and one more while it is cut into parts.
         self.n_frames = 2 + max(step.depth for step in nest.steps if isinstance(step, Table))
@@ -60,14 +55,6 @@ class Program:
             16 * integers.limbs_for(self.bounds(total)) * outcome_size(total.arity, graph)
             for total in self.totals
         )
-
-    def _is_exact_in_floats(self, fold: Step) -> bool:
-        """Whether cuSPARSE can run the fold's last table as A·w, L·w or U·w."""
-        assert isinstance(fold, Fold)
-        matrix = fold.table.matrix
-        is_plain = isinstance(matrix, Neighbours) and not (matrix.within or fold.table.unequal)
-        most = self.bounds(matrix) * self.bounds(fold.value)
-        return is_plain and most < _EXACT_FLOATS and 0 < self.graph.n_entries < 2**31
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         rows = _MIN_EMITTED_ROWS + spare_bytes // self.listed_bytes
@@ -155,30 +142,14 @@ class Worker(Lister):
             self._visit(rows, sinks)
 
     def _multiply(self, sink: Sink, frame: Frame) -> bool:
-        """Run a fold over a child table as an SpMV of the whole graph, if it is one."""
+        """Run a fold over a child table as an SpMV, if it is one and there is room for it."""
         if not isinstance(sink, Fold) or sink not in self._program.vector_products:
             return False
-        sums = self._device.keep((VectorProduct, sink), partial(self._vector_product, sink))
-        if sums is not None:
-            self._add(sink, frame, wide.of(sums[frame.bound(sink.table.matrix.home)]))
-        return sums is not None
-
-    def _vector_product(self, fold: Fold) -> Array | None:
-        """None unless the device has room for all of A with values."""
-        graph, device, matrix = self._graph, self._device, fold.table.matrix
-        assert isinstance(matrix, Neighbours)
-        A, n = device.A, graph.n_vertices
-        has_room = n <= self._max_rows(fold.table) and graph.n_entries <= device.batch(_SET_BYTES)
-        if not (A.is_resident and has_room and device.claim(8 * n)):
-            return None
-        vertices = cp.arange(n)
-        w = self._evaluator.value(fold.value, Frame(fold.table, vertices))[:, 0]
-        w = (w * (vertices >= graph.first_of_degree(fold.table.min_degree))).astype(np.float64)
-        values = cp.ones(graph.n_entries, np.float64)
-        if matrix.side:
-            rows = cp.searchsorted(A.offsets, cp.arange(graph.n_entries), side="right") - 1
-            values *= (A.columns - rows) * int(matrix.side) > 0
-        return library.product(A.offsets, A.columns, values, w).astype(np.int64)
+        if self._graph.n_vertices > self._max_rows(sink.table):
+            return False
+        if terms := multiplied(sink, frame, self._evaluator):
+            self._add(sink, *terms)
+        return terms is not None
 
     def _add(self, fold: Fold, frame: Frame, values: Wide) -> None:
         """Add one value for each row of a frame, which may be as high as the fold's `onto`."""
