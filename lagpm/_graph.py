@@ -361,7 +361,8 @@ def _is_graphblas(data: object) -> bool:
 
 
 def _is_cupy(data: object) -> bool:
-    return _is_instance(data, "cupyx.scipy.sparse", "spmatrix", "sparray")
+    is_sparse = _is_instance(data, "cupyx.scipy.sparse", "spmatrix", "sparray")
+    return is_sparse or _is_instance(data, "cupy", "ndarray")
 
 
 def _is_instance(data: object, module: str, *classes: str) -> bool:

@@ -261,6 +261,15 @@ def test_two_devices_share_the_slices(work, machine, monkeypatch):
 
 
 @emulated
+def test_two_devices_give_local_counts_on_the_callers(machine, monkeypatch):
+    monkeypatch.setattr(module("program").Program, "slice_seconds", 1e-12)
+    machine.reset(n_devices=2)
+    with module("cupy").cuda.Device(1):
+        found = lagpm.local_counts(on_device(MATRIX), TREE, at=1, backend="cupy", threads=2)
+        assert found.copy().get().tolist() == on_cpu("vertices")
+
+
+@emulated
 @every_kind
 def test_rows_and_totals_that_are_staged(work, machine, monkeypatch):
     """With room for only the longest rows, and for nothing else that would stay."""
@@ -330,6 +339,27 @@ def test_cupy_in_gives_cupy_out(at, induced, backend):
             assert_array_equal(found.get(), expected)
         else:
             assert (found.get().nnz, (found.get() != expected).nnz) == (expected.nnz, 0)
+
+
+@anywhere
+@pytest.mark.parametrize("n", [0, 1, 4])
+def test_dense_arrays_and_graphs_without_copies(n, backend):
+    A = module("cupy").asarray(np.eye(n, k=1))
+    assert lagpm.count_pattern(A, "edge", backend=backend) == max(n - 1, 0)
+    for pattern in "triangle", "9-clique":
+        assert lagpm.local_counts(A, pattern, backend=backend).get().tolist() == [0] * n
+        assert lagpm.local_counts(A, pattern, at="edges", backend=backend).get().nnz == 0
+
+
+@anywhere
+@pytest.mark.slow
+@pytest.mark.parametrize("pattern", oracle.all_graphs(2, 5), ids=oracle.name_of)
+def test_local_counts_on_the_device_for_every_small_pattern(pattern, induced, backend):
+    for at in None, 0, "edges", (0, 1):
+        options = {"at": at, "induced": induced}
+        expected = lagpm.local_counts(MATRIX, pattern, backend="graphblas", **options)
+        found = lagpm.local_counts(on_device(MATRIX), pattern, backend=backend, **options)
+        assert not (found.get() != expected).sum()
 
 
 @emulated

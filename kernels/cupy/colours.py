@@ -51,7 +51,8 @@ class Program(ColourProgram):
         step = device.batch(_LINK_BYTES + 4 * columns * colouring.precision.itemsize, 2)
         for start, end in zip(self.starts[blocks], self.ends[blocks], strict=True):
             for first in range(start, end, step):
-                rows, values = self.order[first : min(first + step, end)], {}
+                rows = self.order[first : min(first + step, end)]
+                values: dict[Spread | Join | None, Array] = {}
                 own, block = int(self.colours[self.step][rows[0]]), cp.asarray(rows, np.int64)
                 for op in self.operations:
                     device.stop.check()

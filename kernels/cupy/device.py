@@ -33,6 +33,7 @@ class Device:
         self.number, self.graph, self.stop = number, graph, stop
         self._kept: dict[Hashable, Any] = {}
         self._budget = self._unclaimed = -1
+        self._batch_bytes = _MAX_BATCH_BYTES
 
     @classmethod
     def up_to(cls, count: int, graph: Adjacency, stop: Stop) -> list[Device]:
@@ -65,14 +66,15 @@ class Device:
                         f"CUDA device {self.number} has too little free memory for the smallest "
                         f"batch ({reason}). Free some, or use backend='fused'."
                     )
-                self._allow(self._budget // 2)
+                self._allow(min(self._budget // 2, _free_bytes()))
+                self._batch_bytes //= 2
 
     def _allow(self, budget: int) -> None:
         self._budget, self._unclaimed = budget, budget // 2
 
     def batch(self, item_bytes: int, n_batches: int = 1) -> int:
         """How many items a batch may have, if so many batches are in memory together."""
-        return max(min(self._budget // 2 // n_batches, _MAX_BATCH_BYTES) // item_bytes, 1)
+        return max(min(self._budget // 2 // n_batches, self._batch_bytes) // item_bytes, 1)
 
     def claim(self, nbytes: int) -> bool:
         """Whether something of this size may stay on the device."""

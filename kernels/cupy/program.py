@@ -44,7 +44,9 @@ class Program:
         self.bounds = Bounds(graph, {r: integers.magnitude(v) for r, v in self.inputs.items()})
         self.totals = [result for result in nest.results if isinstance(result, Total)]
         readers = (step for step in nest.own_steps if not isinstance(step, steps.Count))
-        self.stored = {m for step in readers for m in step.operands if isinstance(m, Mask)}
+        self.stored: set[Step] = {
+            m for step in readers for m in step.operands if isinstance(m, Mask)
+        }
         self.vector_products = vector_products(nest, graph, self.bounds)
         self.body_of = cache(body_of)
         # One frame per table of a chain is in memory, and one more while it is cut into parts.
