@@ -19,6 +19,7 @@ from lagpm._attributes import Coded
 from lagpm._forms import Alphabet, Canonical, Form, canonical_form, one_graph
 from lagpm._options import Options, Run, flag, integer
 from lagpm._pattern import Pattern
+from lagpm._results import Table
 from lagpm._scheduler import execute, require_memory
 from lagpm._shape import components, shape_of
 from lagpm.kernels.adjacency import Adjacency
@@ -70,7 +71,7 @@ def frequent_patterns(
     run, subject = Run.start(options, ("auto",)), one_graph(graph, "frequent_patterns")
     alphabet = Alphabet(subject, subject.labels is not None, flag("edge_labels", edge_labels))
     miner = _Miner(subject._adjacency, alphabet, min_support, run)
-    found: dict[Pattern, int] = {}
+    found = Table(header=("pattern", "support"))
     for level in miner.levels(max_edges):
         supports = {form: min(map(int.bit_count, domains)) for form, domains in level.items()}
         for form in sorted(supports, key=lambda form: (-supports[form], form)):

@@ -245,7 +245,7 @@ def _from_matrix(matrix: np.ndarray, directed: bool) -> Parsed:
     if adjacent.diagonal().any():
         raise _loop(int(adjacent.diagonal().argmax()))
     pairs = np.argwhere(adjacent if directed else np.triu(adjacent | adjacent.T))
-    return Parsed.of(range(len(matrix)), map(tuple, pairs.tolist()))
+    return Parsed.of(range(len(matrix)), ((u, v) for u, v in pairs.tolist()))
 
 
 def _loop(vertex: Hashable) -> PatternError:

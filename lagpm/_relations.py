@@ -37,7 +37,7 @@ class Tests:
             case Ask.LABEL:
                 return _equal(graph._vertex_labels, label, "labels")
             case Ask.VERTEX:
-                return np.equal(np.arange(graph.n_vertices), label)
+                return np.arange(graph.n_vertices) == label
             case Ask.ARC:
                 return graph._arcs
             case Ask.NO_ARC:

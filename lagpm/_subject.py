@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lagpm import _formulas
-from lagpm._graph import as_graph, disjoint_union
+from lagpm._graph import Graph, as_graph
 from lagpm._jobs import Job, planned, without_impossible
 from lagpm._options import Run
 from lagpm._planner.choice import Answer
 from lagpm._planner.query import Formula, Query
+from lagpm._union import Union
 from lagpm.kernels.steps import Result
 from lagpm.semirings import integers
 
@@ -26,7 +27,9 @@ class Subject:
         self.items: Sequence[Any] = data if is_list_of_graphs(data) else [data]
         self.is_list = self.items is data
         if self.is_list:
-            self.graph, self.offsets = disjoint_union(self.items)
+            union = Union(self.items)
+            self.graph: Graph = union
+            self.offsets = union.offsets
         else:
             self.graph = as_graph(data)
             self.offsets = np.array([0, self.graph.n_vertices])
@@ -53,8 +56,8 @@ class Subject:
         return answer.formulas, job.run(self.graph._adjacency, run)
 
     def must_split(self, query: Query) -> bool:
-        """A union has no labels or arcs, and a disconnected match could span its graphs."""
-        return self.is_list and any(term.marks or not term.is_connected for term in query.terms)
+        """Whether a match in the union could lie in several of the graphs."""
+        return self.is_list and not all(term.is_connected for term in query.terms)
 
     def totals(self, query: Query, run: Run) -> list[list[int]]:
         """For each graph, the answer to each request."""

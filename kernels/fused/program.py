@@ -27,7 +27,8 @@ T = TypeVar("T")
 _Run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 _Flush = ctypes.CFUNCTYPE(ctypes.c_int64)
 
-_BATCH_ENTRIES = 1 << 17
+_LEAST_BATCH_ENTRIES, _BATCH_ENTRIES = 256, 1 << 17
+_BYTES_PER_LISTED = 48  # an entry is copied a few times on its way to the caller
 
 # Branch-free and vector loops write a little past the entries that they keep.
 _SLACK = 64
@@ -50,6 +51,8 @@ class Program:
                 self.worker_bytes += self.scratch_bytes(*details[:2])
             elif kind == "relation" and details[1]:
                 self.shared_bytes += 8 * graph.n_vertices + 4 * graph.n_entries
+            elif kind == "listed_vertices":
+                self.worker_bytes += _BYTES_PER_LISTED * _LEAST_BATCH_ENTRIES
             elif kind == "pascal":
                 self.shared_bytes += self._pascal_bytes(*details)
             elif kind == "output":
@@ -74,9 +77,8 @@ class Program:
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         if not isinstance(listing := self.nest.results[0], Listing):
             return [Worker(self, stop) for _ in range(count)]
-        # A batch is copied a few times on its way to the caller.
-        entries = min(spare_bytes // 48, _BATCH_ENTRIES)
-        self.batch_rows = max(entries // len(listing.table.chain), 64)
+        entries = min(_LEAST_BATCH_ENTRIES + spare_bytes // _BYTES_PER_LISTED, _BATCH_ENTRIES)
+        self.batch_rows = entries // len(listing.table.chain)
         return [_ListingWorker(self, stop) for _ in range(count)]
 
 
