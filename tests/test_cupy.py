@@ -238,6 +238,23 @@ def test_running_out_of_memory_changes_nothing(work, n_trials, machine):
 
 
 @emulated
+@pytest.mark.parametrize("name", ["triangles", "induced paths"])
+@pytest.mark.parametrize("share", [0.4, 0.6, 0.9])
+def test_a_slice_that_fails_halfway_adds_and_lists_nothing_twice(name, share, machine):
+    """The device is so small that a slice takes many batches, and the failure comes after some."""
+
+    def check(failures):
+        machine.reset(capacity=1 << 16)
+        machine.failures = failures
+        graph = test_steps.random_graph(random.Random(1), 12, 0.6)
+        test_steps.check("cupy", test_steps.PROGRAMS[name], graph, n_slices=2)
+
+    check({})
+    check({int(share * machine.n_allocations): OutOfMemoryError})
+    assert machine.n_refusals == 1
+
+
+@emulated
 @every_kind
 def test_two_devices_share_the_slices(work, machine, monkeypatch):
     """Each worker takes a slice in turn, so that neither can finish before the other starts."""
@@ -357,7 +374,7 @@ def test_dense_arrays_and_graphs_without_copies(n, backend):
 def test_local_counts_on_the_device_for_every_small_pattern(pattern, induced, backend):
     for at in None, 0, "edges", (0, 1):
         options = {"at": at, "induced": induced}
-        expected = lagpm.local_counts(MATRIX, pattern, backend="graphblas", **options)
+        expected = lagpm.local_counts(MATRIX, pattern, backend="fused", **options)
         found = lagpm.local_counts(on_device(MATRIX), pattern, backend=backend, **options)
         assert not (found.get() != expected).sum()
 

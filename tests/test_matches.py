@@ -113,8 +113,10 @@ def test_timeout_ends_a_listing(backend):
             pass
 
 
-def test_one_roots_matches_stream_within_the_budget(backend):
+def test_one_roots_matches_stream_within_the_budget(backend, machine):
     graph, budget = Graph(nx.star_graph(2500)), 16_000_000
+    if machine:  # an emulated device's memory is traced too
+        machine.reset(capacity=budget // 2)
     assert contains_pattern(graph, "wedge", backend=backend)  # loads the back end
     tracemalloc.start()
     try:

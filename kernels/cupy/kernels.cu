@@ -132,12 +132,13 @@ KERNEL scatter_add(i64 n, u64* sums, i64 width, const i64* places, const u64* va
 }
 
 // One stage of the fringe binomial sum: next[target] += current[source] · C(size − taken, drawn).
-// A move is (source, target, taken, the row of `pascal` that holds C(0, drawn)).
+// A move is (source, target, taken, the row of `pascal` that holds C(0, drawn)). A row that is
+// no match, and so is multiplied by zero later, may have a size that no region has.
 KERNEL binomial_stage(i64 n, u64* next, i64 n_targets, const u64* current, i64 n_sources, i64 width,
                       const i64* sizes, const i64* moves, i64 n_moves, const u64* pascal,
-                      i64 pascal_width) {
+                      i64 pascal_width, i64 largest_size) {
     i64 i = thread_number();
-    if (i >= n) return;
+    if (i >= n || sizes[i] > largest_size) return;
     for (const i64* move = moves; move < moves + 4 * n_moves; move += 4) {
         if (sizes[i] < move[2]) continue;
         Wide so_far{current + (i * n_sources + move[0]) * width, width};

@@ -136,9 +136,8 @@ class Evaluator:
             moves, pascal = self._tables(stage, largest)
             before, states = states, wide.zeros(n_rows * stage.n_targets, width)
             sides = states, stage.n_targets, before, len(before) // n_rows, width
-            launch(
-                "binomial_stage", n_rows, *sides, sizes, moves, len(moves), pascal, pascal.shape[1]
-            )
+            tables = moves, len(moves), pascal, pascal.shape[1], largest
+            launch("binomial_stage", n_rows, *sides, sizes, *tables)
         return states
 
     def _tables(self, stage: Stage, largest: int) -> tuple[Array, Wide]:
