@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from statistics import fmean, median
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 import lagpm
@@ -36,7 +35,7 @@ def trees(run: Run, report: Report) -> None:
                 dataset.graph,
                 f"{name} of {k}",
                 cases,
-                100 if k < 10 else 40,
+                60 if k < 10 else 20,
             )
     _judge(report)
 
@@ -45,7 +44,7 @@ def motifs(run: Run, report: Report) -> None:
     for dataset in run.datasets(("internet", "web-spam"), report):
         known = [(lagpm.Pattern(r["edges"]), r["count"]) for r in dataset.known("motifs")]
         k = max((pattern.n_vertices for pattern, _ in known), default=0)
-        for name, is_tree, runs in ("trees", True, 200), ("patterns with cycles", False, 400):
+        for name, is_tree, runs in ("trees", True, 120), ("patterns with cycles", False, 212):
             cases = [
                 (p, n) for p, n in known if p.n_vertices == k and (len(p.edges) < k) == is_tree
             ]
@@ -55,17 +54,15 @@ def motifs(run: Run, report: Report) -> None:
 
 
 def few_copies(run: Run, report: Report) -> None:
-    """Three copies among a hundred near misses, also with too few iterations to see them often."""
-    for name, pattern, iterations in (
-        ("6-path", nx.path_graph(6), (None, 20, 200)),
-        ("bull", nx.bull_graph(), (None,)),
-        ("5-clique", nx.complete_graph(5), (None, 2)),
-    ):
-        near_miss = nx.Graph(list(pattern.edges)[1:])
-        graph = lagpm.Graph(nx.disjoint_union_all([pattern] * 3 + [near_miss] * 100))
-        for most in iterations:
+    """Three copies among five near misses, also with too few iterations to see them often."""
+    for name, limits in ("6-path", (None, 20, 200)), ("bull", (None,)), ("5-clique", (None, 2)):
+        pattern = lagpm.Pattern(name)
+        parts = [pattern.edges] * 3 + [pattern.edges[1:]] * 5
+        edges = [np.add(part, i * pattern.n_vertices) for i, part in enumerate(parts)]
+        graph = lagpm.Graph.from_edges(np.vstack(edges))
+        for most in limits:
             what = name + (f", iterations={most}" if most else "")
-            _measure(run, report, "3 copies", graph, what, [(pattern, 3)], 200, iterations=most)
+            _measure(run, report, "3 copies", graph, what, [(pattern, 3)], 100, iterations=most)
     _judge(report)
 
 

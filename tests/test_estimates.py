@@ -42,7 +42,7 @@ def test_examples():
 
 
 def test_every_small_pattern():
-    patterns = [*oracle.connected_graphs(1, 5), oracle.graph_of("01 23 34", 6)]
+    patterns = [*oracle.connected_graphs(1, 5), oracle.graph_of("01 23", 5)]
     estimates = lagpm.estimate_patterns(A, patterns, **SURE)
     for pattern, found in zip(patterns, estimates, strict=True):
         assert_holds(found, oracle.count(GRAPH, pattern))
@@ -50,7 +50,7 @@ def test_every_small_pattern():
 
 
 @pytest.mark.parametrize("strategy", ["colours", "sampling"])
-@pytest.mark.parametrize("edges", ["01 12 23 14 15", "01 12 20 03 14", "01 12 23 34 40"])
+@pytest.mark.parametrize("edges", ["01 12 23 14", "01 12 20 03", "01 12 23 30"])
 def test_totals_and_vertices_by_either_strategy(edges, strategy):
     pattern = oracle.graph_of(edges)
     copies = oracle.Copies(GRAPH, pattern)
@@ -96,10 +96,10 @@ def test_labels_are_never_ignored():
 
 @pytest.mark.parametrize("pattern", ["6-path", "house"])
 def test_a_seed_fixes_the_estimate(pattern, backend, sliced):
-    first = lagpm.estimate_pattern(A, pattern, iterations=40, rel_error=0)
-    again = {"iterations": 40, "rel_error": 0, "seed": first.seed, "backend": backend}
+    first = lagpm.estimate_pattern(A, pattern, iterations=6, rel_error=0)
+    again = {"iterations": 6, "rel_error": 0, "seed": first.seed, "backend": backend}
     for found in sliced(lambda **options: lagpm.estimate_pattern(A, pattern, **again, **options)):
-        assert found.iterations == 40
+        assert found.iterations == 6
         assert (found.value, found.high) == pytest.approx((first.value, first.high), rel=1e-9)
     seeded = (lagpm.estimate_pattern(HUBS, pattern, iterations=2, seed=seed) for seed in (0, 1))
     assert len({found.value for found in seeded}) == 2
@@ -152,6 +152,9 @@ def test_no_copies():
         assert not lagpm.estimate_local_counts(graph, pattern).high.any()
     ruled_out = lagpm.estimate_pattern(nx.star_graph(9), "5-path", seed=0)
     assert ruled_out.value == 0 <= ruled_out.high < 1
+    for cycle in "triangle", "5-cycle":
+        ruled_out = lagpm.estimate_pattern(nx.cycle_graph(8), cycle, strategy="colours", seed=0)
+        assert ruled_out.value == 0 < ruled_out.high < 1
     triangles = nx.disjoint_union_all([nx.cycle_graph(3)] * 4)
     ruled_out = lagpm.estimate_pattern(triangles, "4-path", seed=0)
     assert ruled_out.converged

@@ -7,6 +7,8 @@ multiply-adds and nothing else.
 
 from __future__ import annotations
 
+from operator import itemgetter
+
 from llvmlite import ir
 
 from ...semirings.colours import splits, subsets
@@ -168,7 +170,7 @@ def _join(f: Routine, lanes: Lanes, n_low: int) -> None:
                     ]
                     # The shorter factor stays in registers while the longer one passes by.
                     longer = int(2 * left_low < low)
-                    for i, j, total in sorted(products, key=lambda product: product[longer]):
+                    for i, j, total in sorted(products, key=itemgetter(longer)):
                         v.multiply_add(total, v.load(a + i * v.count), v.load(b + j * v.count))
             for place, total in enumerate(totals):
                 v.store(tile + place * v.count, v.multiply(v.load(total), scale))

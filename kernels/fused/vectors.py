@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -12,7 +13,8 @@ from . import jit
 from .builder import I32, Array, Function, Int
 
 
-class Lanes(NamedTuple):
+@dataclass(frozen=True)
+class Lanes:
     """A kind of vector. With AVX-512 it has 512 bits, and otherwise 256, which LLVM may split."""
 
     bits: int  # of one lane

@@ -45,7 +45,8 @@ class Program(ColourProgram):
     def _fill(self, number: int, spare_bytes: int, stop: Stop) -> None:
         blocks = slice(number, None, self.n_slices)
         for start, end in zip(self.starts[blocks], self.ends[blocks], strict=True):
-            rows, values = self.order[start:end], {}
+            rows = self.order[start:end]
+            values: dict[Any, NDArray[Any]] = {}
             for op in self.operations:
                 if isinstance(op, Join):
                     values[op] = self._join(op, values[op.left], values[op.right], stop)

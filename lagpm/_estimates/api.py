@@ -201,7 +201,7 @@ class _Call:
     def totals(self, host: Host, patterns: Sequence[Demands]) -> list[Estimate]:
         bounds = [_bound(host, pattern, [0], 1).sum() for pattern in patterns]
         strategies = [self._strategy(pattern) for pattern in patterns]
-        possible = [index for index, bound in enumerate(bounds) if bound]
+        possible = [index for index, bound in enumerate(bounds) if bound > 0.5]
         groups = [[index] for index in possible if strategies[index] == "sampling"]
         groups += filter(None, [[index for index in possible if strategies[index] == "colours"]])
         everything = []

@@ -75,7 +75,9 @@ class Host:
         if test not in self._passing:
             passing = np.ones(self.adjacency.n_entries, np.bool_)
             for ask, label, is_backwards in test:
-                truth = np.False_ if ask is Ask.NO_EDGE else self._tests.flags(ask, label)
+                truth = (
+                    np.zeros_like(passing) if ask is Ask.NO_EDGE else self._tests.flags(ask, label)
+                )
                 passing &= truth[self.adjacency.mirror] if is_backwards else truth
             self._passing[test] = passing
         return self._passing[test]

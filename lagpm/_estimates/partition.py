@@ -36,7 +36,8 @@ def blocks_of(demands: Demands) -> list[Block] | None:
 
 def _cactus_blocks(shape: Shape) -> list[Block] | None:
     """Each edge outside a spanning tree closes a cycle, and no two may share an edge."""
-    paths, order = {0: (0,)}, [0]
+    paths: dict[int, tuple[int, ...]] = {0: (0,)}
+    order = [0]
     for u in order:
         children = [v for v in members(shape[u]) if v not in paths]
         paths |= {v: (*paths[u], v) for v in children}
