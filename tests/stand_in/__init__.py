@@ -14,7 +14,7 @@ from . import arrays
 from .arrays import machine, ndarray, on_host
 from .kernels import RawModule, why_not
 
-__all__ = ["CONTENTS", "CUPY", "installed", "why_not"]
+__all__ = ["CONTENTS", "CUPY", "MODULES", "installed", "why_not"]
 
 # The values of `backend` that take the conformance suite to the stand-in and to a real device.
 CUPY = [
@@ -112,12 +112,12 @@ CONTENTS = {
     "cupyx.scipy.sparse": {"csr_matrix": csr_matrix, "spmatrix": spmatrix},
 }
 
-_modules = {name: ModuleType(name) for name in CONTENTS}
+MODULES = {name: ModuleType(name) for name in CONTENTS}
 for _name, _contents in CONTENTS.items():
-    vars(_modules[_name]).update(_contents)
+    vars(MODULES[_name]).update(_contents)
     _parent, _, _child = _name.rpartition(".")
     if _parent:
-        setattr(_modules[_parent], _child, _modules[_name])
+        setattr(MODULES[_parent], _child, MODULES[_name])
 
 # CuPy, and what is bound to it once imported.
 _SWAPPED = ("cupy.", "cupyx.", "lagpm.kernels.cupy.", "lagpm._local_on_device.")
@@ -133,20 +133,16 @@ def _swap(modules):
     return taken
 
 
-def install():
-    """Make `import cupy` give the stand-in, and return the modules that it displaces."""
-    machine.reset()
-    return _swap(_modules)
-
-
 @contextmanager
 def installed():
-    """Whether or not CuPy is there too, and also in new processes."""
-    real, here = install(), Path(__file__).parent
+    """Within this, `import cupy` gives the stand-in, here and in new processes."""
+    real, here = _swap(MODULES), Path(__file__).parent
+    machine.reset()
     path = [here / "path", here.parent, *filter(None, [os.environ.get("PYTHONPATH")])]
     try:
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("PYTHONPATH", os.pathsep.join(map(str, path)))
+            patch.syspath_prepend(path[0])  # which multiprocessing hands on
             yield machine
     finally:
-        _modules.update(_swap(real))
+        MODULES.update(_swap(real))
