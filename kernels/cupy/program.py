@@ -14,7 +14,7 @@ from .. import steps
 from ..adjacency import Adjacency
 from ..backend import Lister, Outcome, Rows, Stop, outcome_size
 from ..bounds import Bounds
-from ..schedule import Nest, Sink, body_of
+from ..schedule import Body, Nest, Sink, body_of
 from ..steps import Fold, Listing, Mask, Matrix, Neighbours, Related, Result, Step, Table, Total
 from ..walks import walk_to, walks
 from . import wide
@@ -112,6 +112,8 @@ class Worker(Lister):
         body = self._program.body_of(frame.table, sinks)
         for part in self._split(frame):
             self._device.stop.check()
+            if not len(part := self._guarded(part, body)):
+                continue
             for child, child_sinks in body.loops:
                 self._loop(part, child, child_sinks)
             for sink in body.sinks:
@@ -121,6 +123,16 @@ class Worker(Lister):
                 else:
                     self._add(sink, part, values)
             part.known.clear()
+
+    def _guarded(self, frame: Frame, body: Body) -> Frame:
+        """Without the rows at which a guard is empty, if a loop would still work on them."""
+        for guard in body.guards:
+            is_used = any(child.matrix is not guard for child, _ in body.loops)
+            if is_used and guard in self._program.stored and len(frame):
+                rows = cp.flatnonzero(self._evaluator.sets(guard, frame).lengths)
+                known, frame = frame.known, frame.take(rows)
+                frame.known = {m: X.take(rows) for m, X in known.items() if isinstance(m, Matrix)}
+        return frame
 
     def _loop(self, frame: Frame, child: Table, sinks: tuple[Sink, ...]) -> None:
         for sink in sinks:
