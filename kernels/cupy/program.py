@@ -52,7 +52,10 @@ class Program:
         # One frame per table of a chain is in memory, and one more while it is cut into parts.
         self.n_frames = 2 + max(step.depth for step in nest.steps if isinstance(step, Table))
         self.listed_bytes = _ROW_BYTES + 16 * self.n_frames
-        self.shared_bytes = 32 * graph.n_vertices + 16 * graph.n_entries
+        # The host builds each relation, and counts the walks that bound a fold by vertex.
+        n_arrays = len({step.positions for step in nest.steps if isinstance(step, Related)})
+        n_arrays += 4 * any(isinstance(s, Fold) and s.key and s.onto for s in nest.own_steps)
+        self.shared_bytes = 32 * graph.n_vertices + n_arrays * VERTEX_BYTES * graph.n_entries
         self.worker_bytes = _MIN_EMITTED_ROWS * self.listed_bytes + sum(
             16 * integers.limbs_for(self.bounds(total)) * outcome_size(total.arity, graph)
             for total in self.totals

@@ -59,9 +59,8 @@ def quotient(values: Wide, divisor: int) -> Array | None:
     twos = (divisor & -divisor).bit_length() - 1
     width = values.shape[1] + integers.limbs_for(divisor) + 1
     scale = pow(divisor >> twos, -1, 1 << 64) << -twos % 64  # which moves it into one whole limb
-    result = multiply_add(zeros(len(values), width), values, constant(scale))[
-        :, -(-twos // 64)
-    ].copy()
+    scaled = multiply_add(zeros(len(values), width), values, constant(scale))
+    result = scaled[:, (twos + 63) // 64].copy()
     rest = multiply_add(zeros(len(values), width), values, constant(-1))
     return None if (multiply_add(rest, of(result), constant(divisor)) != 0).any() else result
 
