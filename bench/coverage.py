@@ -1,6 +1,6 @@
 """How often the default 95% intervals of `estimate_pattern` hold the known count.
 
-Every run is a whole call with its own seed and the default rule for stopping.
+Every run is a whole call with its own seed, and unless its row says otherwise the default options.
 """
 
 from collections.abc import Sequence
@@ -19,24 +19,14 @@ Case = tuple[Any, int]  # a pattern and its count
 
 
 def trees(run: Run, report: Report) -> None:
+    """The larger trees stop at ten colourings, which keeps this short and the test harder."""
     for dataset in run.datasets(("usroads",), report):
         for record in dataset.known("trees"):
-            k = len(record["edges"]) + 1
-            name = (
-                "binary tree"
-                if lagpm.Pattern(record["edges"]) == lagpm.Pattern(binary_tree(k))
-                else "tree"
-            )
-            cases = [(record["edges"], record["count"])]
-            _measure(
-                run,
-                report,
-                dataset.name,
-                dataset.graph,
-                f"{name} of {k}",
-                cases,
-                60 if k < 10 else 20,
-            )
+            pattern = lagpm.Pattern(record["edges"])
+            k, cases = pattern.n_vertices, [(pattern, record["count"])]
+            what = f"{'binary tree' if pattern == lagpm.Pattern(binary_tree(k)) else 'tree'} of {k}"
+            runs, most = (60, None) if k < 10 else (20, 10)
+            _measure(run, report, dataset.name, dataset.graph, what, cases, runs, most)
     _judge(report)
 
 
@@ -61,8 +51,7 @@ def few_copies(run: Run, report: Report) -> None:
         edges = [np.add(part, i * pattern.n_vertices) for i, part in enumerate(parts)]
         graph = lagpm.Graph.from_edges(np.vstack(edges))
         for most in limits:
-            what = name + (f", iterations={most}" if most else "")
-            _measure(run, report, "3 copies", graph, what, [(pattern, 3)], 100, iterations=most)
+            _measure(run, report, "3 copies", graph, name, [(pattern, 3)], 100, most)
     _judge(report)
 
 
@@ -91,13 +80,16 @@ def _measure(
     what: str,
     cases: Sequence[Case],
     runs: int,
-    **options: Any,
+    most: int | None = None,
 ) -> None:
     """The runs take the cases in turn."""
     held, iterations = 0, []
+    what += f", iterations={most}" if most else ""
     for seed in range(runs if cases else 0):
         pattern, count = cases[seed % len(cases)]
-        found = lagpm.estimate_pattern(graph, pattern, seed=seed, threads=run.threads, **options)
+        found = lagpm.estimate_pattern(
+            graph, pattern, iterations=most, seed=seed, threads=run.threads
+        )
         held += found.low <= count <= found.high
         iterations.append(found.iterations)
     if cases:

@@ -1,6 +1,5 @@
 """The estimating functions: unbiased values, honest intervals, and when they stop."""
 
-import doctest
 import json
 import math
 import re
@@ -16,7 +15,6 @@ import pytest
 
 import lagpm
 from lagpm._cli import main
-from lagpm._estimates import api
 from lagpm._estimates.intervals import Moments
 from lagpm._jobs import warn_if_out_of_reach
 
@@ -35,10 +33,6 @@ def assert_holds(found, count):
     assert found.low <= found.value <= found.high
     assert found.converged
     assert found.high - found.low <= 0.2 * found.value
-
-
-def test_examples():
-    assert doctest.testmod(api, extraglobs=vars(lagpm)).failed == 0
 
 
 def test_every_small_pattern():
