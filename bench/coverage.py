@@ -31,14 +31,15 @@ def trees(run: Run, report: Report) -> None:
 
 
 def motifs(run: Run, report: Report) -> None:
-    for dataset in run.datasets(("internet", "web-spam"), report):
+    for dataset in run.datasets(("Enron", "web-spam"), report):
         known = [(lagpm.Pattern(r["edges"]), r["count"]) for r in dataset.known("motifs")]
         k = max((pattern.n_vertices for pattern, _ in known), default=0)
-        for name, is_tree, runs in ("trees", True, 120), ("patterns with cycles", False, 212):
+        for name, is_tree in ("trees", True), ("patterns with cycles", False):
             cases = [
                 (p, n) for p, n in known if p.n_vertices == k and (len(p.edges) < k) == is_tree
             ]
             what = f"all {len(cases)} {name} of {k}"
+            runs = 100 + -100 % max(len(cases), 1)  # equally many for each
             _measure(run, report, dataset.name, dataset.graph, what, cases, runs)
     _judge(report)
 
