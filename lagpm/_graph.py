@@ -17,6 +17,8 @@ from lagpm._attributes import Coded
 from lagpm._errors import ArgumentTypeError, GraphError, LagpmError
 from lagpm._prepare import Arcs, Dropped, Entries, Prepared, Source, block_diagonal, prepare
 from lagpm._readers import frames, libraries, matrices, pairs
+from lagpm._store import graphs as stores
+from lagpm._store.container import is_store
 from lagpm.kernels.adjacency import Adjacency
 
 # Small graphs come by the thousand and are counted as one union, so preparing each would be
@@ -56,10 +58,15 @@ class Graph:
     """
 
     _names_by_item: Sequence[NDArray[Any] | None] = ()  # of a `disjoint_union`
+    _store: str | None = None  # the path of a store that holds exactly this graph
+    _stored_names: stores.Names | None = None
 
     def __init__(self, data: object, *, labels: Any = None, edge_labels: Any = None) -> None:
+        data = Graph.open(data) if is_store(data) else data
         if isinstance(data, Graph):
             vars(self).update(vars(data))
+            if labels is not None or edge_labels is not None:
+                self._store = None
             self._set_labels(Source(_NO_ARCS), labels, edge_labels)
             return
         source = _read(data)
@@ -82,7 +89,7 @@ class Graph:
         elif self._given_arcs is not None and self._given_arcs.values is not None:
             self._given_weights = self._given_arcs
         self._labels: NDArray[Any] | None = None
-        self._given_edge_labels: Entries | None = None
+        self._given_edge_labels: Entries | str | None = None
         self._set_labels(source, labels, edge_labels)
 
     def _set_labels(self, source: Source, labels: Any, edge_labels: Any) -> None:
@@ -139,6 +146,23 @@ class Graph:
         if not is_matrix and not isinstance(edge_labels, str | Mapping | None):
             source, edge_labels = source._replace(edge_labels=edge_labels), None
         return cls(source, labels=labels, edge_labels=edge_labels)
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Graph:
+        """The graph in a store, which is memory-mapped and may be larger than memory.
+
+        The whole file is read once, and a truncated or damaged one raises `GraphFileError`.
+        """
+        graph = cls.__new__(cls)
+        vars(graph).update(stores.load(path))
+        return graph
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a store for `Graph.open`, with names, labels, direction and weights.
+
+        The file appears whole or not at all, and every later release will read it.
+        """
+        stores.save(self, path)
 
     @property
     def n_vertices(self) -> int:
@@ -200,6 +224,10 @@ class Graph:
         return self._prepared.rank
 
     @cached_property
+    def _names(self) -> NDArray[Any] | None:
+        return None if self._stored_names is None else self._stored_names.load()
+
+    @cached_property
     def _vertex_labels(self) -> Coded | None:
         """By rank."""
         return None if self._labels is None else _attributes.encode(self._labels[self._order])
@@ -207,6 +235,8 @@ class Graph:
     @cached_property
     def _edge_labels(self) -> Coded | None:
         """By position: the label of the arc i→j if there is one, and otherwise of j→i."""
+        if isinstance(self._given_edge_labels, str):
+            raise GraphError(self._given_edge_labels)
         if self._given_edge_labels is None:
             return None
         return _attributes.place_labels(self._given_edge_labels, self._prepared, self.names)
@@ -260,6 +290,8 @@ def read_graph(
     """
     from lagpm._readers.files import read_file
 
+    if is_store(path):
+        return Graph(path)
     return Graph(read_file(path, format, header, encoding))
 
 
@@ -273,6 +305,7 @@ def disjoint_union(items: Sequence[object]) -> tuple[Graph, NDArray[np.int64]]:
     blocks, names = [], []
     for index, item in enumerate(items):
         try:
+            item = Graph(item) if is_store(item) else item
             source = Source(_arcs_of(item), item._names) if isinstance(item, Graph) else _read(item)
         except LagpmError as error:
             raise type(error)(f"item {index} of the list of graphs: {error}") from None
