@@ -2,12 +2,30 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
+
+BLOCK = 1 << 18  # the entries that a pass over a large array handles at once
+
+
+class Block:
+    """The rows that some consecutive positions lie in. None is empty, as degrees ascend."""
+
+    def __init__(self, indptr: NDArray[np.int64], start: int, length: int) -> None:
+        first, last = indptr.searchsorted((start, start + length - 1), "right") - 1
+        cuts = indptr[first : last + 2] - start
+        cuts[0], cuts[-1] = 0, length
+        self.vertices = slice(first, last + 1)
+        self.starts = cuts[:-1]
+        self.rows = np.arange(first, last + 1, dtype=np.int32).repeat(cuts[1:] - cuts[:-1])
+
+    def row_sums(self, flags: NDArray[np.bool_]) -> NDArray[np.int32]:
+        return np.add.reduceat(flags, self.starts, dtype=np.int32)
 
 
 class Adjacency:
@@ -38,9 +56,12 @@ class Adjacency:
     @cached_property
     def diagonal(self) -> NDArray[np.int64]:
         """For each vertex, the position at which its neighbours of higher rank begin."""
-        lower = np.zeros(self.n_entries + 1, np.int64)
-        np.cumsum(self.indices < self.rows, out=lower[1:])
-        return self.indptr[:-1] + np.diff(lower[self.indptr])
+        diagonal = self.indptr[:-1].copy()
+        for start in range(0, self.n_entries, BLOCK):
+            columns = self.indices[start : start + BLOCK]
+            block = Block(self.indptr, start, len(columns))
+            diagonal[block.vertices] += block.row_sums(columns < block.rows)
+        return diagonal
 
     @cached_property
     def max_upper_degree(self) -> int:
@@ -65,6 +86,14 @@ class Adjacency:
         positions = self.locate(rows, columns)
         found = self.indices.take(positions, mode="clip") == columns
         return found & (positions < self.indptr[rows + 1])
+
+    def hot_bytes(self, free_bytes: int) -> int:
+        """How much of some free memory is best spent on keeping rows `resident`."""
+        return 0
+
+    def resident(self, n_bytes: int) -> AbstractContextManager[None]:
+        """Keep this much of the longest rows in memory, where all of them are already."""
+        return nullcontext()
 
     def first_of_degree(self, degree: int) -> int:
         """The lowest vertex with at least this degree; all later ones have it too."""

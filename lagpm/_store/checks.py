@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._store.container import Reader, require
+from lagpm.kernels.adjacency import Block
 
 
 def check_range(reader: Reader, name: str, limit: int) -> None:
@@ -38,28 +39,22 @@ def checked_diagonal(reader: Reader, indptr: NDArray[np.int64]) -> NDArray[np.in
     )
     diagonal, previous, imbalance = indptr[:-1].copy(), -1, 0
     for start, columns in reader.blocks("indices"):
-        first, last = indptr.searchsorted([start, start + len(columns) - 1], "right") - 1
-        cuts = np.clip(indptr[first : last + 2] - start, 0, len(columns))
-        numbers, starts, lengths = np.arange(first, last + 1), cuts[:-1], np.diff(cuts)
-        rows = numbers.astype(np.int32).repeat(lengths)
-        ascends = np.append(
-            indptr[first] == start or previous < columns[0], columns[:-1] < columns[1:]
-        )
-        ascends[starts[1:]] = True
+        block = Block(indptr, start, len(columns))
+        rows, ascends = block.rows, np.append(previous < columns[0], columns[:-1] < columns[1:])
+        ascends[block.starts[int(indptr[rows[0]] < start) :]] = True
         require(ascends.all() and (columns != rows).all(), "a row is unsorted or has a loop")
         require(columns.min() >= 0 and columns.max() < len(degrees), "a neighbour is no vertex")
-        diagonal[first : last + 1] += np.add.reduceat(columns < rows, starts, dtype=np.int32)
+        diagonal[block.vertices] += block.row_sums(columns < rows)
         # f(i, j) = −f(j, i) sums to 0 over a symmetric matrix, and hardly ever over another.
-        weights = _scrambled(columns) * rows.view(np.uint32)
-        weights -= _scrambled(numbers.astype(np.int32)).repeat(lengths) * columns.view(np.uint32)
-        imbalance += int(weights.sum(dtype=np.uint32))
+        imbalance += _fingerprint(rows, columns) - _fingerprint(columns, rows)
         previous = columns[-1]
     is_balanced = imbalance % 2**32 == 0 and 2 * int((diagonal - indptr[:-1]).sum()) == n_entries
     require(is_balanced, "an edge is missing from the row of one of its ends")
     return diagonal
 
 
-def _scrambled(vertices: NDArray[np.int32]) -> NDArray[np.uint32]:
-    mixed = (vertices.view(np.uint32) + np.uint32(1)) * np.uint32(0x9E3779B1)
+def _fingerprint(rows: NDArray[np.int32], columns: NDArray[np.int32]) -> int:
+    mixed = rows.view(np.uint32) * np.uint32(0x9E3779B1)
     mixed ^= mixed >> np.uint32(15)
-    return mixed
+    mixed *= columns.view(np.uint32)
+    return int(mixed.sum(dtype=np.uint32))

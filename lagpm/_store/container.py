@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._errors import FileAccessError, GraphFileError, LagpmError, MissingFileError
+from lagpm.kernels.adjacency import BLOCK
 
 # As in PNG, these bytes are spoilt by any transfer that takes the file for text.
 MAGIC = b"\x89LAGPM\r\n"
 VERSION = 1
-BLOCK = 1 << 18  # the items that are handled at once
 
 _START = struct.Struct("<8sII")  # in every version: magic, version, CRC of those two
 _EXTENT = struct.Struct("<QQI28s")  # the directory's offset, size and CRC; zeros

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._errors import GraphError
-from lagpm._store.container import BLOCK, require
+from lagpm._store.container import require
+from lagpm.kernels.adjacency import BLOCK
 
 
 class _Kind(NamedTuple):
