@@ -53,7 +53,7 @@ def main() -> int:
         # First calls must not depend on what earlier runs have compiled.
         os.environ["LAGPM_CACHE_DIR"] = os.path.join(scratch, "cache")
         paths = {peer: getattr(args, peer) for peer in _PEER_FILES}
-        run = Run(args.data, Path(scratch), args.threads, args.graphs, args.limit, paths)
+        run = Run(args.data, Path(scratch), args.threads, args.graphs, args.limit, paths, args.edges)
         for name in args.cases or CASES:
             results[name] = _run_case(name, run)
             if args.json:
@@ -117,6 +117,7 @@ def _parse_arguments() -> argparse.Namespace:
         help="for one run of a peer, beyond its reading and planning "
         "(default: 60, and 600 for 407-orbits)",
     )
+    add("--edges", type=int, default=Run.edges, metavar="N", help="for store; default: %(default)s")
     add("--json", type=path, metavar="FILE", help="also write the results there")
     peers = parser.add_argument_group(
         "peers", "Each PATH is the root of a built checkout. EVOKE needs `pip install orbitsi`."
@@ -126,8 +127,8 @@ def _parse_arguments() -> argparse.Namespace:
     args = parser.parse_args()
     if unknown := [name for name in args.cases if name not in CASES]:
         parser.error(f"no case is named {unknown[0]!r}; choose from {', '.join(CASES)}")
-    if args.threads < 1 or (args.limit is not None and args.limit <= 0):
-        parser.error("--threads and --limit must be positive")
+    if min(args.threads, args.edges) < 1 or (args.limit is not None and args.limit <= 0):
+        parser.error("--threads, --edges and --limit must be positive")
     if args.json and not args.json.parent.is_dir():
         parser.error(f"--json: {args.json.parent} is not a folder")
     return args

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import mining, solo
+from . import mining, solo, store
 from .data import Run
 from .peers import Peer, escape, evoke, formulas, graphminer, graphset, pivoter, scope
 from .races import Race, Target, Work, cliques, motifs, orbits, pattern
@@ -65,6 +65,7 @@ CASES: dict[str, tuple[str, Callable[[Run, Report], None]]] = {
     "compiling": ("Planning and compiling with empty caches", solo.compiling),
     "molecules": ("73 orbits for 10,000 molecule-like graphs of 25 vertices", solo.molecules),
     "memory": ("Peak memory beyond the loaded graph and the result", solo.memory),
+    "store": ("A generated skewed graph, converted and counted from its store", store.large_graph),
     "frequent-4": ("Frequent patterns to 4 edges, at support 50", mining.frequent(50, 4, 2)),
     "frequent-5": ("Frequent patterns to 5 edges, at support 100", mining.frequent(100, 5, 10)),
     "queries": ("200 labelled queries, with empty caches", mining.queries),

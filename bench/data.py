@@ -66,6 +66,7 @@ class Run:
     graphs: list[str] | None = None
     limit: float | None = None
     peer_paths: dict[str, Path | None] = field(default_factory=dict)
+    edges: int = 100_000_000
     peer_timings: dict[Any, Any] = field(default_factory=dict)
     _datasets: dict[str, Dataset] = field(default_factory=dict)
 

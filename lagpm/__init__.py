@@ -19,6 +19,8 @@ from lagpm._counts import (
 from lagpm._embeddings import Embeddings
 from lagpm._errors import (
     ArgumentTypeError,
+    CheckpointError,
+    ClusterError,
     CountOverflowError,
     FileAccessError,
     GraphError,
@@ -49,10 +51,13 @@ from lagpm._orbit_order import Orbit, orbit_columns
 from lagpm._pattern import Pattern
 from lagpm._plan import Plan, plan
 from lagpm._significance import Significance, motif_significance
+from lagpm._store.matches import save_matches
 
 __all__ = [
     "ArgumentTypeError",
     "Batch",
+    "CheckpointError",
+    "ClusterError",
     "CoreCounts",
     "CountOverflowError",
     "Embeddings",
@@ -92,5 +97,6 @@ __all__ = [
     "orbit_columns",
     "plan",
     "read_graph",
+    "save_matches",
     "worst_case_iterations",
 ]

@@ -193,7 +193,7 @@ def place_labels(entries: Entries, graph: Prepared, names: NDArray[Any]) -> Code
 def place_weights(entries: Arcs | Entries, graph: Prepared, mirror: int) -> NDArray[Any]:
     positions, keep = _locate(entries, graph)
     assert entries.values is not None
-    values = _real(entries.values[keep])
+    values = real_weights(entries.values[keep])
     weights = np.zeros(graph.adjacency.n_entries, values.dtype)
     if values.dtype == np.int64 and len(values):
         sizes = np.bincount(positions, np.abs(values.astype(np.float64)))
@@ -207,7 +207,7 @@ def place_weights(entries: Arcs | Entries, graph: Prepared, mirror: int) -> NDAr
     return weights if np.array_equal(weights, mirrored) else weights + mirrored
 
 
-def _real(values: NDArray[Any]) -> NDArray[Any]:
+def real_weights(values: NDArray[Any]) -> NDArray[Any]:
     """The values as int64 if all are integers that fit, and otherwise as float64."""
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real

@@ -276,7 +276,7 @@ def read_graph(
     labels: Any = None,
     edge_labels: Any = None,
 ) -> Graph:
-    """Read a graph file, plain or compressed.
+    """Read a graph file, plain or compressed, or open a store.
 
     What is not given is recognised from the content. A file that could be read in two ways
     raises a `GraphFileError` that names the line and the option that settles it.
@@ -307,9 +307,10 @@ def read_graph(
     from lagpm._readers.files import read_file
     from lagpm._readers.options import FileOptions
 
-    if is_store(path):
-        return Graph(path, labels=labels, edge_labels=edge_labels)
     options = FileOptions(format, header, encoding, delimiter, columns, weights)
+    if is_store(path):
+        stores.refuse_options(path, vars(options))
+        return Graph(path, labels=labels, edge_labels=edge_labels)
     return Graph(read_file(path, options), labels=labels, edge_labels=edge_labels)
 
 

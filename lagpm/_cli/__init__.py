@@ -17,6 +17,7 @@ from collections.abc import Sequence
 import lagpm
 from lagpm._cli import (
     cliques,
+    convert,
     count,
     estimate,
     find,
@@ -28,7 +29,7 @@ from lagpm._cli import (
     plan,
     significance,
 )
-from lagpm._cli.arguments import with_examples
+from lagpm._cli.arguments import connected, with_examples
 from lagpm._cli.output import say, write
 from lagpm._errors import LagpmError
 
@@ -44,6 +45,7 @@ _COMMANDS = (
     find,
     frequent,
     info,
+    convert,
     orca,
 )
 
@@ -61,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = _parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), connected(args):
             warnings.showwarning = lambda message, *_: say("warning", _with_flags(message, args))
             if (answer := args.command(args)) is not None:
                 write(answer, args.output)

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from lagpm._cli.output import Answer, say
 from lagpm._cli.patterns import ANY_LABEL, read_pattern
+from lagpm._errors import ClusterError
+from lagpm._extras import require
 from lagpm._graph import Graph, read_graph
+from lagpm._options import Options
 from lagpm._pattern import Pattern
 from lagpm._pattern_names import ALL_NAMES
 from lagpm._readers.options import FORMATS
 
 FILE_OPTIONS = ("format", "header", "encoding", "delimiter", "columns", "weights")
-RUN_OPTIONS = ("backend", "strategy", "threads", "memory", "timeout", "progress")
+RUN_OPTIONS = tuple(Options.__annotations__)
 
+_CONNECT_SECONDS = 10
 _OUTPUTS = {"json": "print one JSON object", "csv": "print CSV that is safe in a spreadsheet"}
 _DROPPED = {"self_loops": "self-loop", "zeros": "stored zero", "repeats": "repeated edge"}
 
@@ -53,7 +58,7 @@ def add_graph(parser: ArgumentParser, optional: bool = False) -> None:
         "graph",
         metavar="GRAPH",
         nargs="?" if optional else None,
-        help="a graph file, plain or compressed, or - for standard input",
+        help="a graph file, plain or compressed, a store, or - for standard input",
     )
     add = parser.add_argument_group("reading the file", "By default, by its content.").add_argument
     add("--format", metavar="NAME", help=", ".join(FORMATS))
@@ -113,6 +118,26 @@ def add_run_options(
     add("--memory", metavar="SIZE", help="working memory, in bytes or like 256MB")
     add("--timeout", metavar="SECONDS", type=float, help="give up after this long")
     add("--progress", action=BooleanOptionalAction, help="default: for long runs in a terminal")
+    add("--checkpoint", metavar="FOLDER", help="save progress there, and resume from it")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+
+
+@contextmanager
+def connected(args: Namespace) -> Iterator[None]:
+    """While a command runs, `args.client` is the client of its --scheduler."""
+    if (address := getattr(args, "scheduler", None)) is None:
+        yield
+        return
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ClusterError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). Start one with "
+            "`dask scheduler`, and pass the address that it prints."
+        ) from None
+    with client as args.client:
+        yield
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -120,15 +145,23 @@ def given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
+def graph_path(args: Namespace) -> str:
+    return "/dev/stdin" if args.graph == "-" else str(args.graph)
+
+
 def read(args: Namespace, note_dropped: bool = True) -> Graph:
-    path = "/dev/stdin" if args.graph == "-" else args.graph
-    options = given(args, *FILE_OPTIONS)
+    path, options = graph_path(args), given(args, *FILE_OPTIONS)
     graph = read_graph(path, labels=args.labels_from, edge_labels=args.edge_labels_from, **options)
-    if note_dropped and any(graph.dropped):
+    if note_dropped:
+        say_dropped(graph)
+    return graph
+
+
+def say_dropped(graph: Graph) -> None:
+    if any(graph.dropped):
         dropped = graph.dropped._asdict().items()
         kinds = (f"{n:,} {_DROPPED[kind]}{'s' * (n > 1)}" for kind, n in dropped if n)
         say("note", f"left out {', '.join(kinds)}")
-    return graph
 
 
 def read_with_pattern(args: Namespace) -> tuple[Graph, Pattern]:

@@ -20,6 +20,7 @@ def add(commands: Any) -> None:
         "find graph.txt triangle",
         "find graph.txt 'a-b b-c c-d d-a' --induced --limit 10",
         "find graph.txt diamond --through alice bob --json",
+        "find graph.txt 4-clique --parquet cliques.parquet",
     ]
     parser = arguments.add_command(commands, run, "list the copies of a pattern", examples)
     arguments.add_graph(parser)
@@ -29,13 +30,19 @@ def add(commands: Any) -> None:
     parser.add_argument(
         "--through", metavar="VERTEX", nargs="+", help="only copies with this vertex, or this edge"
     )
+    parser.add_argument("--parquet", metavar="FILE", help="write them there, and print how many")
     arguments.add_run_options(parser)
 
 
 def run(args: Namespace) -> Answer:
     graph, pattern = arguments.read_with_pattern(args)
     options = arguments.given(args, "induced", "limit", *arguments.RUN_OPTIONS)
-    batches = lagpm.find_matches(graph, pattern, through=_numbers(graph, args.through), **options)
+    options["through"] = _numbers(graph, args.through)
+    if args.parquet is not None:
+        count = lagpm.save_matches(graph, pattern, args.parquet, **options)
+        facts = describe(pattern) | {"induced": args.induced, "count": count}
+        return Answer([["pattern", "count"], [str(pattern), count]], facts, str(count))
+    batches = lagpm.find_matches(graph, pattern, **options)
     # Whatever is wrong with the request shows by the first batch, before anything is printed.
     first = list(islice(batches, 1))
     rows = chain.from_iterable(

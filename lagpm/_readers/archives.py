@@ -19,7 +19,7 @@ ALWAYS_UNPACKED = 2**27
 MAX_EXPANSION = 200
 _MAX_LAYERS = 3
 
-_PACKINGS = {
+PACKINGS = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
     "lzma": rb"\xfd7zXZ",
@@ -51,7 +51,7 @@ def unpack(path: str | os.PathLike[str]) -> Content:
     outer, member = _split_path(name)
     raw = _read_bytes(outer)
     content = Content(outer, raw, (), max(ALWAYS_UNPACKED, MAX_EXPANSION * len(raw)))
-    while packing := recognise(content.raw, _PACKINGS):
+    while packing := recognise(content.raw, PACKINGS):
         if len(content.packings) == _MAX_LAYERS:
             raise GraphFileError(f"{name} is packed more than {_MAX_LAYERS} times. Unpack it.")
         with blaming(content.name, packing):

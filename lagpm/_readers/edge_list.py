@@ -18,7 +18,7 @@ from lagpm._readers.text import Line, TextFile
 from lagpm._readers.titles import column_names, end_columns, find_column
 
 _EITHER_WAY = "Pass header=True if it is a header, or header=False if it is an edge."
-_KONECT = re.compile(r"%\s*(sym|asym|bip)[ \t]+(\w+).*(?:\n%\s*([0-9]{1,30})[ \t]+[0-9])?")
+KONECT = re.compile(r"%\s*(sym|asym|bip)[ \t]+(\w+).*(?:\n%\s*([0-9]{1,30})[ \t]+[0-9])?")
 _SNAP = re.compile(r"#\s*Nodes:\s*[0-9]+\s+Edges:\s*([0-9]{1,30})")
 _MAX_CAPTION = 5
 
@@ -33,22 +33,26 @@ def read_edge_list(file: TextFile, options: FileOptions) -> Source:
                 "pass format='edgelist'."
             )
         return pairs.from_edges([])
-    source = _Reader(file, options, head).read()
+    source = EdgeListReader(file, options, head).read()
     assert source.ends is not None
-    comments = file.text[: head[0].offset]
-    konect, snap = _KONECT.search(comments), _SNAP.search(comments)
-    # Such comments often outlive an edit, and may count one direction or both.
-    for match, claim in (konect, konect and konect[3]), (snap, snap and snap[1]):
-        n_rows = len(source.ends[0])
-        if match and claim and n_rows < int(claim) != 2 * n_rows:
-            problem = f"this promises {int(claim):,} edges, but {n_rows:,} follow. Is it complete?"
-            warnings.warn(file.describe(file.line_at(match.end() - 1), problem), stacklevel=4)
+    warn_if_short(file, head[0], len(source.ends[0]))
+    konect = KONECT.search(file.text, 0, head[0].offset)
     if konect and konect[1] == "bip":
         source = _with_sides_apart(source)
     return source._replace(mirror=int(konect[1] != "asym")) if konect else source
 
 
-class _Reader:
+def warn_if_short(file: TextFile, first: Line, n_rows: int) -> None:
+    comments = file.text[: first.offset]
+    konect, snap = KONECT.search(comments), _SNAP.search(comments)
+    # Such comments often outlive an edit, and may count one direction or both.
+    for match, claim in (konect, konect and konect[3]), (snap, snap and snap[1]):
+        if match and claim and n_rows < int(claim) != 2 * n_rows:
+            problem = f"this promises {int(claim):,} edges, but {n_rows:,} follow. Is it complete?"
+            warnings.warn(file.describe(file.line_at(match.end() - 1), problem), stacklevel=5)
+
+
+class EdgeListReader:
     def __init__(self, file: TextFile, options: FileOptions, head: list[Line]) -> None:
         self.file, self.options, self.head = file, options, head
         self.delimiter = choose_delimiter(head, options.delimiter)
@@ -99,14 +103,17 @@ class _Reader:
             if first == second:
                 raise OptionError(f"columns={options.columns!r} must be two different columns.")
             columns = first, second
-        konect = _KONECT.search(self.file.text, 0, self.head[0].offset)
+        konect = KONECT.search(self.file.text, 0, self.head[0].offset)
         is_weighted = konect[2] not in ("unweighted", "positive") if konect else None
         trusted = options.format is not None
         table = EdgeTable(self.file, self.delimiter, trusted, self.head[start], columns, titles)
-        source = table.read(options.weights, is_weighted)
+        source = self.read_table(table, is_weighted)
         header = f"titles on line {self.head[start - 1].number}" if start else "none"
         header = "titles in a comment" if titles and not start else header
         return source._replace(notes={"header": header, **source.notes})
+
+    def read_table(self, table: EdgeTable, is_weighted: bool | None) -> Source:
+        return table.read(self.options.weights, is_weighted)
 
     @staticmethod
     def is_indexed(titles: list[str], rows: list[list[str]]) -> bool:
@@ -152,24 +159,35 @@ class _Reader:
 
     def counted(self) -> Source | None:
         """The graph, if the first row is "n m": the numbers of vertices and of edges."""
-        file, header, (first, second) = self.file, self.options.header, self.head[:2]
-        counts = [field for field in self.rows[0] if field]
-        if len(counts) != 2 or not all(map(is_count, counts)) or self.options.columns:
-            return None
-        n_vertices, n_edges = map(int, counts)
-        # The cheap test first: most files start with an edge, and a header bounds every id.
-        sample = [split(line.text, self.delimiter) for line in file.head(1000, second)]
-        ids = [as_integer(field) for fields in sample for field in fields[:2]]
-        if not all(value is not None and 0 <= value <= n_vertices for value in ids):
+        if not self.may_hold_counts():
             return None
         rest = self.table(1)
-        names: Any = rest.names
+        assert rest.names is not None and rest.ends is not None
+        if (ids := self.counted_ids(rest.names, len(rest.arcs.columns))) is None:
+            return None
+        numbers = (rest.names - ids[0]).astype(np.int32)
+        whole = pairs.from_numbers(ids, *(numbers[e] for e in rest.ends))
+        notes = {**rest.notes, "header": f"counts on line {self.head[0].number}"}
+        return rest._replace(arcs=whole.arcs, names=whole.names, ends=whole.ends, notes=notes)
+
+    def may_hold_counts(self) -> bool:
+        """The cheap test: most files start with an edge, and a header bounds every id."""
+        counts = [field for field in self.rows[0] if field]
+        if len(counts) != 2 or not all(map(is_count, counts)) or self.options.columns:
+            return False
+        sample = [split(line.text, self.delimiter) for line in self.file.head(1000, self.head[1])]
+        ids = [as_integer(field) for fields in sample for field in fields[:2]]
+        return all(value is not None and 0 <= value <= int(counts[0]) for value in ids)
+
+    def counted_ids(self, names: Any, n_rows: int) -> Any:
+        """Every vertex's id, if the first row counts these further rows and their names."""
+        file, header, first = self.file, self.options.header, self.head[0]
+        n_vertices, n_edges = (int(field) for field in self.rows[0] if field)
         if names.dtype != np.int64 or names[0] < 0:
             return None
         lowest = int(names[-1] >= n_vertices)
         if names[0] < lowest or names[-1] > n_vertices:
             return None
-        n_rows = len(rest.arcs.columns)
         if n_edges != n_rows and not (n_edges > n_vertices and n_rows == 2 * n_edges):
             if header or n_vertices + 1 < n_edges <= n_vertices * (n_vertices - 1):
                 raise file.error(
@@ -178,16 +196,12 @@ class _Reader:
                     "complete copy, remove the line, or pass header=False if it is an edge.",
                 )
             return None
-        if not header and n_edges != n_vertices and n_edges in names and len(sample[0]) == 2:
+        if not header and n_edges != n_vertices and n_edges in names and len(self.rows[1]) == 2:
             raise file.error(
                 first, f"this could be an edge, or the numbers of vertices and edges. {_EITHER_WAY}"
             )
         file.check_claim(first, n_vertices, n_rows, "If the line is an edge, pass header=False.")
-        assert rest.ends is not None
-        numbers = (names - lowest).astype(np.int32)
-        whole = pairs.from_numbers(np.arange(n_vertices) + lowest, *(numbers[e] for e in rest.ends))
-        notes = {**rest.notes, "header": f"counts on line {first.number}"}
-        return rest._replace(arcs=whole.arcs, names=whole.names, ends=whole.ends, notes=notes)
+        return np.arange(n_vertices) + lowest
 
 
 def _find_titles(

@@ -38,6 +38,8 @@ class EdgeTable:
     start: Line
     columns: tuple[int, int]
     titles: list[str]
+    as_text: bool = False
+    """Whether names stay text even if all are numbers, as in a piece of a larger table."""
 
     def read(self, weights: str | None, is_weighted: bool | None) -> Source:
         """`weights` is the caller's choice of column, and `is_weighted` what a comment says."""
@@ -107,7 +109,8 @@ class EdgeTable:
         fields = split(start.text, delimiter)
         is_regular = len(self.titles) < 2 or not any(fields[len(self.titles) :])
         types = dict.fromkeys(self.columns, "int64")
-        if is_regular and all(fields[c : c + 1] and is_number(fields[c]) for c in self.columns):
+        are_numbers = all(fields[c : c + 1] and is_number(fields[c]) for c in self.columns)
+        if is_regular and are_numbers and not self.as_text:
             for extra in [{}] if weight in (None, *types) else [{weight: "float64"}, {}]:
                 found = bulk.read_numbers(file, start, types | extra, delimiter, True)
                 if found:
@@ -115,7 +118,7 @@ class EdgeTable:
         named = bulk.read_names(file, start, self.columns, delimiter) if is_regular else None
         names, ends = named or self._names_by_line()
         integers = [as_integer(name) for name in names] if all(map(is_number, names)) else [None]
-        if None not in integers:
+        if None not in integers and not self.as_text:
             distinct = sorted(set(integers))
             number = {value: index for index, value in enumerate(distinct)}
             ends = np.array([number[value] for value in integers], np.int32)[ends]

@@ -37,8 +37,8 @@ _READERS = {
     "leda": read_leda,
     "graph6": read_graph6,
 }
-_BINARY_FORMATS = {"npz": rb"PK\x03\x04", "parquet": rb"PAR1[\0-\x08\x0e-\x1f]"}
-_UNREAD_FORMATS = {
+BINARY_FORMATS = {"npz": rb"PK\x03\x04", "parquet": rb"PAR1[\0-\x08\x0e-\x1f]"}
+UNREAD_FORMATS = {
     "a numpy .npy array": rb"\x93NUMPY",
     "an HDF5 or MATLAB file": rb"\x89HDF|MATLAB \d",
     "an Excel 97 workbook": rb"\xd0\xcf\x11\xe0",
@@ -55,14 +55,14 @@ def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
             "For data in memory, use Graph or Graph.from_edges."
         )
     content = unpack(path)
-    if kind := recognise(content.raw, _UNREAD_FORMATS):
+    if kind := recognise(content.raw, UNREAD_FORMATS):
         raise GraphFileError(
             f"{content.name} is {kind}, which lagpm does not read. Unpack it, or load it with "
             "its own library and pass the result to Graph."
         )
-    format = options.format or recognise(content.raw, _BINARY_FORMATS)
+    format = options.format or recognise(content.raw, BINARY_FORMATS)
     notes = {"packing": ", ".join(content.packings).replace("lzma", "xz")}
-    if format in _BINARY_FORMATS:
+    if format in BINARY_FORMATS:
         source = read_npz(content) if format == "npz" else read_parquet(content, options)
     else:
         file = decode(content.name, content.raw, options.encoding)

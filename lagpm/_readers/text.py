@@ -16,7 +16,7 @@ from lagpm._prepare import MAX_VERTICES
 from lagpm._readers.archives import recognise
 
 # By byte-order mark, or by the zero bytes of the first characters.
-_WIDE_ENCODINGS = {
+WIDE_ENCODINGS = {
     "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
     "utf-16": rb"\xff\xfe|\xfe\xff",
     "utf-32-le": rb"([\t-~]\0\0\0){2}",
@@ -109,7 +109,7 @@ def excessive_claim(n_vertices: int, n_edges: int) -> str | None:
 
 
 def decode(name: str, raw: bytes, encoding: str | None) -> TextFile:
-    marked = encoding or recognise(raw, _WIDE_ENCODINGS)
+    marked = encoding or recognise(raw, WIDE_ENCODINGS)
     if not marked and (declared := re.match(_XML_ENCODING, raw)):
         with suppress(LookupError, UnicodeError):
             if b"<?xml".decode(declared[1].decode()) == "<?xml":

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._attributes import Coded
-from lagpm._errors import GraphError
+from lagpm._errors import GraphError, OptionError
 from lagpm._prepare import MAX_VERTICES, Dropped, Prepared
 from lagpm._readers.pairs import name_array
 from lagpm._store import checks, values
@@ -140,6 +140,15 @@ def load(path: object) -> dict[str, Any]:
         if "edge_label_codes" in reader.sections:
             state["_edge_labels"] = _coded(reader, "edge_label", n_entries)
     return state
+
+
+def refuse_options(path: object, options: Mapping[str, object]) -> None:
+    for keyword, value in options.items():
+        if value is not None:
+            raise OptionError(
+                f"{keyword}={value!r} says how to read a file, but {file_name(path)} is a store, "
+                "which has been read already. Leave it out, or convert the source again with it."
+            )
 
 
 def _prepared(reader: Reader) -> Prepared:

@@ -1,0 +1,127 @@
+"""Where a conversion keeps what does not fit: files of arrays, and DuckDB's external sort."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm import _units
+from lagpm._errors import FileAccessError, LagpmError, MemoryBudgetError
+from lagpm._extras import require
+
+_PURPOSE = "converting an edge list that is larger than memory"
+
+# DuckDB's limit covers its buffers but not all that it allocates, so it gets half of the room.
+_LEAST_FOR_SORTING = 48 << 20
+_THREAD_BYTES = 128 << 20
+_MAX_BATCH_ROWS = 1 << 19
+
+
+class Spool:
+    """Tuples of arrays, read back in the order in which they were put."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self._widths: list[int] = []
+
+    def put(self, *arrays: NDArray[Any]) -> None:
+        self._widths.append(len(arrays))
+        for array in arrays:
+            np.save(self._file, array, allow_pickle=False)
+
+    def drain(self) -> Iterator[list[NDArray[Any]]]:
+        self._file.seek(0)
+        for width in self._widths:
+            yield [np.load(self._file, allow_pickle=False) for _ in range(width)]
+        self._file.close()
+
+
+class Scratch:
+    """No SQL holds anything of the user's: data goes in as Arrow tables, and paths as settings."""
+
+    def __init__(self, folder: str, memory: int, threads: int, stack: ExitStack) -> None:
+        self._folder, self._memory, self._threads, self._stack = folder, memory, threads, stack
+        self.batch_rows = min(memory // 2048, _MAX_BATCH_ROWS)
+        self._arrow = require("pyarrow", "convert", _PURPOSE)
+        settings = {
+            "temp_directory": os.path.join(folder, "sort"),
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+        }
+        self._sql = require("duckdb", "convert", _PURPOSE).connect(":memory:", config=settings)
+        stack.callback(self._sql.close)
+        self.run("SET enable_progress_bar = false")
+        self.reserve(0)
+
+    def reserve(self, n_bytes: int) -> None:
+        """Leave this much of the budget to arrays."""
+        if (needed := n_bytes + 2 * _LEAST_FOR_SORTING) > self._memory:
+            raise MemoryBudgetError(
+                f"the conversion needs at least {_units.size(needed)} ({needed} bytes) of working "
+                f"memory, and the budget is {_units.size(self._memory)}. Pass a larger memory=."
+            )
+        limit = (self._memory - n_bytes) // 2
+        self.run(f"SET threads = {min(max(limit // _THREAD_BYTES, 1), self._threads):d}")
+        self.run(f"SET memory_limit = '{limit:d}B'")
+
+    def spool(self) -> Spool:
+        file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        return Spool(self._stack.enter_context(file))
+
+    def run(self, statement: str) -> None:
+        self._sql.execute(statement)
+
+    def number(self, query: str) -> int:
+        return int(self._sql.execute(query).fetchone()[0])
+
+    def insert(self, table: str, **columns: NDArray[Any]) -> None:
+        """Append to a table, which the first call creates."""
+        arrays = {
+            title: self._arrow.array(
+                column, self._arrow.string() if column.dtype == object else None
+            )
+            for title, column in columns.items()
+        }
+        self._sql.register("batch", self._arrow.table(arrays))
+        self.run(f"CREATE TABLE IF NOT EXISTS {table} AS FROM batch LIMIT 0")
+        self.run(f"INSERT INTO {table} FROM batch")
+        self._sql.unregister("batch")
+
+    def select(self, query: str) -> Iterator[list[NDArray[Any]]]:
+        """The result's columns, a batch at a time. No other statement may run until the last."""
+        for batch in self._sql.sql(query).to_arrow_reader(self.batch_rows):
+            if batch.num_rows:
+                yield [column.to_numpy(zero_copy_only=False) for column in batch.columns]
+
+
+@contextmanager
+def scratch_in(parent: str, memory: int, threads: int) -> Iterator[Scratch]:
+    duckdb = require("duckdb", "convert", _PURPOSE)
+    try:
+        with ExitStack() as stack:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(".partial", "lagpm-", parent))
+            yield Scratch(folder, memory, threads, stack)
+    except LagpmError:
+        raise
+    except (duckdb.Error, OSError, RuntimeError) as error:
+        # While rows stream, DuckDB's errors come through Arrow and are known only by their text.
+        problem = str(error).partition("\n")[0]
+        if "interrupted" in problem.lower():
+            raise KeyboardInterrupt from None
+        if "out of memory" in problem.lower() and "temp_directory" not in str(error):
+            raise MemoryBudgetError(
+                f"sorting needs more than the budget of {_units.size(memory)} ({problem}). "
+                "Pass a larger memory=."
+            ) from None
+        if isinstance(error, OSError | duckdb.IOException | duckdb.OutOfMemoryException):
+            raise FileAccessError(
+                f"cannot keep temporary files in {parent!r}: {problem}. Name a writable folder "
+                "that has room with temp_dir=."
+            ) from None
+        raise
