@@ -11,6 +11,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 BLOCK = 1 << 18  # the entries that a pass over a large array handles at once
+# The planner looks up a few pairs at a time, which is not worth an index of a large graph.
+_FEW, _MAX_INDEXED_FOR_FEW = 1 << 10, 1 << 21
+_INDEXES = ("mirror", "_sorted_pairs")
 
 
 class Block:
@@ -34,6 +37,8 @@ class Adjacency:
     Vertices are numbered by rank: degrees never decrease as the number grows. A *position*
     is an index into `indices`; it names one direction of one edge.
     """
+
+    store: str | None = None  # the path of a store that holds it
 
     def __init__(self, indptr: NDArray[Any], indices: NDArray[Any]) -> None:
         self.indptr: NDArray[np.int64] = np.ascontiguousarray(indptr, np.int64)
@@ -71,15 +76,44 @@ class Adjacency:
     @cached_property
     def mirror(self) -> NDArray[np.int64]:
         """For the position of (i, j), the position of (j, i)."""
-        return self.to_scipy(np.arange(self.n_entries, dtype=np.int64)).tocsc().data
+        positions = np.arange(self.n_entries, dtype=np.min_scalar_type(self.n_entries))
+        return self.to_scipy(positions).tocsc().data.astype(np.int64)
+
+    @property
+    def mirror_bytes(self) -> int:
+        return 8 * self.n_entries
 
     @cached_property
     def _sorted_pairs(self) -> NDArray[np.int64]:
-        return self.rows * np.int64(self.n_vertices) + self.indices
+        pairs = (np.arange(self.n_vertices, dtype=np.int64) * self.n_vertices).repeat(self.degrees)
+        pairs += self.indices
+        return pairs
+
+    @property
+    def index_bytes(self) -> int:
+        """The memory of the indexes by position that are built. A mapped one owns none."""
+        built = (vars(self).get(name) for name in _INDEXES)
+        return sum(index.nbytes for index in built if index is not None and index.flags.owndata)
+
+    def drop_indexes(self) -> None:
+        for name in _INDEXES if self.index_bytes else ():
+            vars(self).pop(name, None)
 
     def locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
         """In each row, the position of the first neighbour that is not below the column."""
+        if self.n_entries > _MAX_INDEXED_FOR_FEW and np.size(rows) <= _FEW:
+            return self._bisect(rows, columns)
         return np.searchsorted(self._sorted_pairs, rows * np.int64(self.n_vertices) + columns)
+
+    def _bisect(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
+        # A binary search in all the rows at once, for the last neighbour below the column.
+        rows, columns = np.broadcast_arrays(rows, columns)
+        found, left = self.indptr[rows], self.degrees[rows]
+        for _ in range(int(left.max(initial=0)).bit_length()):
+            half = (left + 1) >> 1
+            found += half * (self.indices[found + half - 1] < columns)
+            left -= half
+        return found
 
     def adjacent(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:
         """Whether each pair is an edge."""

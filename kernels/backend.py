@@ -39,6 +39,9 @@ class Stop:
     def set(self) -> None:
         self._flag.value = 1
 
+    def clear(self) -> None:
+        self._flag.value = 0
+
     def check(self) -> None:
         if self._flag.value:
             raise Stopped
@@ -74,7 +77,10 @@ class Program(Protocol):
     slice_seconds: float  # slices shorter than this spend too long on overhead
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
-        """Workers that may each use `spare_bytes` beyond `worker_bytes`."""
+        """Workers that may each use `spare_bytes` beyond `worker_bytes`.
+
+        Those of one call may share their totals, but never with those of another call.
+        """
 
 
 class Backend(Protocol):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,9 @@ class Places:
     def vertices(self) -> NDArray[np.int32]:
         return self.build()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Places, (self.count, partial(np.asarray, self.vertices))
+
 
 @dataclass(frozen=True, eq=False)
 class Incidence:
@@ -45,6 +48,9 @@ class Incidence:
     @cached_property
     def csr(self) -> Csr:
         return self.build()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Incidence, (self.count, partial(tuple, self.csr))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

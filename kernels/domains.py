@@ -84,7 +84,7 @@ class DomainProgram:
         [step] = nest.results
         assert isinstance(step, Domains)
         self.step, self.graph = step, graph
-        self.n_slices = len(step.nominees)
+        self.n_slices = step.n_slices
         self.by_label = np.ascontiguousarray(inputs[step.by_label], np.int32)
         self.edge_labels = step.edge_labels and np.ascontiguousarray(
             inputs[step.edge_labels], np.int32

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import ctypes
 import mmap
+import os
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,14 +40,7 @@ class MappedAdjacency(Adjacency):
     def locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
         if self.n_entries <= MAX_ENTRIES_IN_MEMORY:
             return super().locate(rows, columns)
-        # A binary search in all the rows at once, for the last neighbour below the column.
-        rows, columns = np.broadcast_arrays(rows, columns)
-        found, left = self.indptr[rows], self.degrees[rows]
-        for _ in range(int(left.max(initial=0)).bit_length()):
-            half = (left + 1) >> 1
-            found += half * (self.indices[found + half - 1] < columns)
-            left -= half
-        return found
+        return self._bisect(rows, columns)
 
     @cached_property
     def mirror(self) -> NDArray[np.int64]:
@@ -54,7 +48,7 @@ class MappedAdjacency(Adjacency):
         if self.n_entries <= MAX_ENTRIES_IN_MEMORY:
             return super().mirror
         unused = self.indptr[:-1].copy()
-        with tempfile.TemporaryFile(prefix="lagpm-") as file:
+        with self._temporary_file() as file:
             for start in range(0, self.n_entries, BLOCK):
                 block = self.indices[start : start + BLOCK].astype(np.int64)
                 counter = np.arange(len(block))
@@ -66,6 +60,16 @@ class MappedAdjacency(Adjacency):
                 file.write(block.data)
             file.flush()
             return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.int64)
+
+    def _temporary_file(self) -> IO[bytes]:
+        """Beside the store if that is allowed, because the system's own folder may be memory."""
+        with suppress(OSError):
+            return tempfile.TemporaryFile(dir=self.store and os.path.dirname(self.store))
+        return tempfile.TemporaryFile()
+
+    @property
+    def mirror_bytes(self) -> int:
+        return super().mirror_bytes if self.n_entries <= MAX_ENTRIES_IN_MEMORY else 0
 
     def hot_bytes(self, free_bytes: int) -> int:
         """Nothing if all rows fit, and otherwise half of the room at most, for hubs alone.

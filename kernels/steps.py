@@ -10,7 +10,6 @@ sub-expressions of any two patterns are one step, and are computed once.
 
 from __future__ import annotations
 
-import threading
 import weakref
 import zlib
 from collections.abc import Iterable, Iterator
@@ -19,11 +18,12 @@ from enum import IntEnum
 from typing import Any, ClassVar, NamedTuple
 
 from ..semirings.binomial import Recurrence
+from .forks import fork_safe_lock
 
 
 class _Interned(type):
     _alive: ClassVar[weakref.WeakValueDictionary[Any, Any]] = weakref.WeakValueDictionary()
-    _lock = threading.RLock()
+    _lock = fork_safe_lock()
 
     def __call__(cls, *fields: Any) -> Any:
         step = _Interned._alive.get((cls, fields))
@@ -347,6 +347,10 @@ class Domains(Result):
     nominees: tuple[Nominee, ...]
     min_support: int
     smallest_only: bool
+
+    @property
+    def n_slices(self) -> int:
+        return len(self.nominees)
 
 
 def local_of(matrix: Matrix) -> Local | None:

@@ -47,8 +47,20 @@ class Crew:
             _drain(workers[0], slices)
         else:
             yield from self._watch(workers, slices, seconds)
+
+    def show(self, seconds: float, share: float) -> None:
+        """So much is done of a pass of so many seconds."""
+        self._progress.show((self._done + seconds * share) / self._total)
+
+    def advance(self, seconds: float) -> None:
+        self.show(seconds, 1)
         self._done += seconds
-        self._progress.show(self._done / self._total)
+
+    def restart(self) -> None:
+        """End the threads of a pass that has failed, so that it can run again."""
+        _dismiss(self.stop, self._threads)
+        self._mail = queue.Queue(self._run.threads)
+        self.stop.clear()
 
     def _watch(
         self, workers: Sequence[Worker], slices: deque[range], seconds: float
@@ -57,14 +69,13 @@ class Crew:
         self._threads.clear()
         for worker in workers:
             thread = threading.Thread(None, self._serve, "lagpm", (worker, slices), daemon=True)
-            thread.start()
             self._threads.append(thread)
+            thread.start()
         while n_running:
             try:
                 message = self._mail.get(timeout=_POLL_SECONDS)
             except queue.Empty:
-                left = min(len(slices) + n_running, n_slices) / n_slices
-                self._progress.show((self._done + seconds * (1 - left)) / self._total)
+                self.show(seconds, 1 - min(len(slices) + n_running, n_slices) / n_slices)
             else:
                 if isinstance(message, BaseException):
                     raise message
@@ -99,5 +110,5 @@ def _drain(worker: Worker, slices: deque[range]) -> None:
 def _dismiss(stop: Stop, threads: list[threading.Thread]) -> None:
     stop.set()
     for thread in threads:
-        if thread is not threading.current_thread():
+        if thread.is_alive() and thread is not threading.current_thread():
             thread.join()

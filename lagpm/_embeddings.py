@@ -98,7 +98,7 @@ class Embeddings:
         edge_labels: bool = False,
         **options: Unpack[Options],
     ) -> None:
-        Run.start(options, ("auto",))
+        Run.start(options, ("auto",)).require_here("Embeddings")
         self._graph, self._options = one_graph(graph, "Embeddings"), options
         self._alphabet = Alphabet(
             self._graph, flag("labels", labels), flag("edge_labels", edge_labels)

@@ -45,6 +45,14 @@ class RunTimeoutError(LagpmError, TimeoutError):
     """The run did not finish within `timeout`."""
 
 
+class CheckpointError(LagpmError, ValueError):
+    """A checkpoint is damaged, or belongs to another run."""
+
+
+class ClusterError(LagpmError, RuntimeError):
+    """The Dask cluster cannot be reached, or cannot finish the run."""
+
+
 class MissingExtraError(LagpmError, ModuleNotFoundError):
     """An optional package is needed and not installed."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import threading
 import warnings
 import weakref
 from collections.abc import Callable, Generator, Iterable, Mapping
@@ -24,6 +23,7 @@ from lagpm._relations import Tests
 from lagpm._scheduler import backend_name, execute, stream
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.backend import Rows
+from lagpm.kernels.forks import fork_safe_lock
 from lagpm.kernels.schedule import Nest, passes
 from lagpm.kernels.steps import Result
 
@@ -38,7 +38,7 @@ _MAX_REMEMBERED_BYTES = 64 << 20
 _plans: weakref.WeakKeyDictionary[Graph, dict[Query, tuple[Answer, Job]]] = (
     weakref.WeakKeyDictionary()
 )
-_lock = threading.Lock()
+_lock = fork_safe_lock()
 
 _ALTERNATIVES = (
     "lagpm.estimate_pattern (`lagpm estimate`) gives an estimate with error bars instead. Or count "

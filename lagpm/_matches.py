@@ -60,6 +60,7 @@ def find_matches(
     [[[0, 1]]]
     """
     run, graph, pattern = Run.start(options, _STRATEGIES), as_graph(graph), Pattern(pattern)
+    run.require_here("find_matches")
     left = math.inf if limit is None else integer("limit", limit, 0)
     marks = for_induced(pattern._marks) if flag("induced", induced) else pattern._marks
     terms = _placed(pattern._shape, marks, _ranks(graph, through))
@@ -77,6 +78,7 @@ def contains_pattern(
     (True, False)
     """
     run, graph, pattern = Run.start(options, _STRATEGIES), as_graph(graph), Pattern(pattern)
+    run.require_here("contains_pattern")
     marks = for_induced(pattern._marks) if flag("induced", induced) else pattern._marks
     search = _search(graph, Term(pattern._shape, 0, marks), induced, is_listed=False)
     with closing(_batches(graph, [search] if search else [], 1, run)) as batches:

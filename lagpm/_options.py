@@ -6,15 +6,21 @@ import math
 import os
 import re
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 import numpy as np
 
 from lagpm._errors import ArgumentTypeError, OptionError, RunTimeoutError
+
+if TYPE_CHECKING:
+    from lagpm._checkpoint import Checkpoint
+    from lagpm._cluster.driver import Cluster
+
+T = TypeVar("T")
 
 MAX_SPARE_BYTES = 128 << 20  # for one slice; larger ones only fall out of the cache
 STRATEGIES = ("auto", "fringes", "contraction", "cliques")
@@ -50,6 +56,9 @@ class Run:
     timeout: float
     progress: bool | None
     started: float
+    cluster: Cluster | None = None
+    checkpoint: Checkpoint | None = None
+    check_outer: Callable[[], None] | None = None  # raises once the enclosing run has ended
 
     @classmethod
     def start(cls, options: Mapping[str, Any], strategies: Sequence[str] = STRATEGIES) -> Run:
@@ -57,9 +66,6 @@ class Run:
             nearest = get_close_matches(name, Options.__annotations__, 1)
             hint = f"Did you mean {nearest[0]!r}?" if nearest else "See docs/api.md."
             raise ArgumentTypeError(f"there is no argument {name!r}. {hint}")
-        for name in ("client", "checkpoint"):
-            if options.get(name) is not None:
-                raise OptionError(f"{name}= is not available in this version. Leave it out.")
         threads, progress = options.get("threads"), options.get("progress")
         return cls(
             _one_of("backend", options.get("backend"), _BACKENDS),
@@ -69,13 +75,33 @@ class Run:
             _seconds(options.get("timeout")),
             None if progress is None else flag("progress", progress),
             time.monotonic(),
+            _cluster(options.get("client"), options.get("memory")),
+            _checkpoint(options.get("checkpoint")),
         )
+
+    @classmethod
+    def inside(cls, options: Mapping[str, Any], check_outer: Callable[[], None]) -> Run:
+        """A run that is a slice of another."""
+        return replace(cls.start({**options, "progress": False}), check_outer=check_outer)
+
+    def settled(self, name: str, value: T) -> T:
+        """A choice that a resumed run must make again, such as a seed drawn at random."""
+        return self.checkpoint.settled(name, value) if self.checkpoint else value
+
+    def require_here(self, function: str) -> None:
+        if self.cluster or self.checkpoint:
+            raise OptionError(
+                f"{function} takes rows in the calling process as they are found, so it takes "
+                "neither client= nor checkpoint=. Leave them out, or count with count_pattern."
+            )
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.started
 
     def check(self) -> None:
+        if self.check_outer:
+            self.check_outer()
         if self.elapsed > self.timeout:
             raise RunTimeoutError(
                 f"the count did not finish within timeout={self.timeout:g} seconds. Allow more "
@@ -104,6 +130,23 @@ def _one_of(name: str, value: object, choices: Sequence[str]) -> str:
     raise OptionError(
         f"{name}={value!r} is not available here. Choose from {', '.join(map(repr, choices))}."
     )
+
+
+def _cluster(client: object, memory: object) -> Cluster | None:
+    if client is None:
+        return None
+    from lagpm._cluster.driver import Cluster
+
+    return Cluster(client, None if memory is None else _bytes(memory))
+
+
+def _checkpoint(path: object) -> Checkpoint | None:
+    """A function that calls others passes them its own."""
+    if path is None:
+        return None
+    from lagpm._checkpoint import Checkpoint
+
+    return path if isinstance(path, Checkpoint) else Checkpoint(path)
 
 
 def _usable_cores() -> int:

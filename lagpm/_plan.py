@@ -44,6 +44,10 @@ class Plan:
         """What the printed plan says, as data that `json` can write."""
         return copy.deepcopy(self._description)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A client belongs to its process."""
+        return vars(self) | {"_options": {**self._options, "client": None}}
+
     def __repr__(self) -> str:
         from lagpm._plan_text import as_text
 

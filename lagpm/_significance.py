@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -79,14 +80,18 @@ def motif_significance(
     # The strategy is for count_motifs to check.
     run = Run.start({**options, "strategy": None})
     samples, swaps = integer("samples", samples, 1), integer("swaps", swaps, 1, 10**6)
-    seed = None if seed is None else integer("seed", seed, 0)
+    seed = run.settled("seed", secrets.randbits(128)) if seed is None else integer("seed", seed, 0)
     directed, keep_mutual = flag("directed", directed), flag("keep_mutual", keep_mutual)
     graphs = graph if is_list_of_graphs(graph) else [graph]
     kind: dict[str, Any] = {"induced": induced, "directed": directed}
 
     def count(counted: Any, progress: bool | None) -> Any:
         """The timeout is that of the whole call."""
-        overrides = {"timeout": max(run.timeout - run.elapsed, 0), "progress": progress}
+        overrides: dict[str, Any] = {
+            "timeout": max(run.timeout - run.elapsed, 0),
+            "progress": progress,
+        }
+        overrides["checkpoint"] = run.checkpoint
         try:
             return count_motifs(counted, k, **kind | options | overrides)
         except RunTimeoutError:

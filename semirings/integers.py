@@ -144,6 +144,10 @@ def to_limbs(values: Exact, limbs: int) -> NDArray[np.uint64]:
     """Non-negative values as rows of limbs."""
     if values.dtype != object and limbs == 1:
         return np.ascontiguousarray(values).view(np.uint64).reshape(-1, 1)
+    if values.dtype != object:
+        rows = np.zeros((len(values), limbs), np.uint64)
+        rows[:, 0] = values
+        return rows
     packed = b"".join([value.to_bytes(8 * limbs, "little") for value in values.tolist()])
     return np.frombuffer(packed, np.uint64).reshape(-1, limbs)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import hashlib
 import json
-import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from pathlib import Path
@@ -15,11 +14,12 @@ import llvmlite
 import llvmlite.binding as llvm
 from llvmlite import ir
 
+from ..forks import fork_safe_lock
 from . import cache
 
 _MAX_LOADED = 4096
 _loaded: OrderedDict[str, Code] = OrderedDict()
-_lock = threading.RLock()  # LLVM's global context serves one thread at a time
+_lock = fork_safe_lock()  # LLVM's global context serves one thread at a time
 
 
 class Code:

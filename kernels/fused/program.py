@@ -57,6 +57,14 @@ class Program:
                 assert isinstance(total, Total)
                 size = outcome_size(total.arity, graph) * details[1] // 8
                 self.worker_bytes += 0 if _is_by_root(total) else size
+                self.shared_bytes += size if _is_by_root(total) else 0
+                # Wide limbs are copied into an array of their own.
+                self.shared_bytes += 0 if details[1] == 64 else size * 64 // details[1]
+            elif kind == "input" and details[1] > 64:
+                self.shared_bytes += len(inputs[nest.steps[details[0]]]) * details[1] // 8
+        is_symmetric = any(isinstance(r, Total) and r.symmetric for r in nest.results)
+        if is_symmetric or ["graph", "mirror"] in self.code.notes:
+            self.shared_bytes += graph.mirror_bytes
 
     def scratch_bytes(self, bits: int, length: int | str) -> int:
         if length == "vertices":
@@ -73,7 +81,10 @@ class Program:
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         if not isinstance(listing := self.nest.results[0], Listing):
-            return [Worker(self, stop) for _ in range(count)]
+            hired = [Worker(self, stop) for _ in range(count)]
+            for result in self.nest.results:
+                self.shared.pop(result, None)
+            return hired
         # A batch is copied a few times on its way to the caller.
         entries = min(spare_bytes // 48, _BATCH_ENTRIES)
         self.batch_rows = max(entries // len(listing.table.chain), 64)

@@ -16,7 +16,8 @@ from lagpm._errors import ArgumentTypeError, OptionError
 from lagpm._estimates.colour_coding import MAX_PLANNED_VERTICES, ColourCoding, too_many_colours
 from lagpm._estimates.demands import UNBOUNDED, Demands, Host
 from lagpm._estimates.partition import blocks_of
-from lagpm._estimates.rounds import Goal, Series, Source, finish
+from lagpm._estimates.repeats import Source
+from lagpm._estimates.rounds import Goal, Series, finish
 from lagpm._estimates.sampler import Sampler
 from lagpm._graph import as_graph
 from lagpm._options import Options, Run, integer
@@ -199,7 +200,8 @@ class _Call:
             _share("confidence", confidence, 0.95),
             None if iterations is None else integer("iterations", iterations, 1),
         )
-        self._seed = secrets.randbits(32) if seed is None else integer("seed", seed, 0)
+        drawn = self._run.settled("seed", secrets.randbits(32))
+        self._seed = drawn if seed is None else integer("seed", seed, 0)
 
     def totals(self, host: Host, patterns: Sequence[Demands]) -> list[Estimate]:
         bounds = [_bound(host, pattern, [0], 1).sum() for pattern in patterns]

@@ -15,6 +15,7 @@ from lagpm import _units
 from lagpm._errors import MemoryBudgetError, OptionError
 from lagpm._estimates.demands import Demands, Host
 from lagpm._estimates.partition import Partitioner, in_order, lay_out, seconds_of, spreads_of
+from lagpm._estimates.repeats import Source
 from lagpm._estimates.rows import Rows, copied_links, copied_places
 from lagpm._options import Run
 from lagpm._progress import Progress
@@ -29,7 +30,7 @@ _ROUND_SECONDS, _ROUND_VERTICES = 0.02, 1 << 17
 SAMPLING_ADVICE = "strategy='sampling' needs no such tables."
 
 
-class ColourCoding:
+class ColourCoding(Source):
     """Estimates several patterns from the same colourings.
 
     With `roots`, there is one pattern, and the estimates are by rank: the copies in which a vertex
@@ -37,6 +38,7 @@ class ColourCoding:
     """
 
     strategy = "colours"
+    _PORTABLE = ("_seed", "_colouring", "_outputs", "_shares", "_is_local", "_round")
 
     def __init__(
         self,
@@ -47,7 +49,7 @@ class ColourCoding:
         run: Run,
     ) -> None:
         self._graph, self._run, self._is_local = host.adjacency, run, roots is not None
-        self._random = np.random.default_rng(seed)
+        self._seed = seed
         k = max(len(pattern.shape) for pattern in patterns)
         self._colouring = Colouring(k, Precision.of(k, host.adjacency.max_degree))
         self.chances = np.array([colourful_chance(k, len(p.shape)) for p in patterns])
@@ -77,15 +79,15 @@ class ColourCoding:
         if k > MAX_COLOURS:
             raise too_many_colours(k)
 
-    def draw(self, most: int, progress: Callable[[int], Progress]) -> NDArray[np.float64]:
-        """A row of estimates for each of the next colourings, at least one."""
+    def draw(self, first: int, most: int, progress: Callable[[int], Progress]) -> NDArray[Any]:
         affordable = min(
             _ROUND_SECONDS / self.seconds,
             _ROUND_VERTICES / self._graph.n_vertices,
             self._run.memory / self.needed,
         )
         count = max(min(most, int(affordable)), 1)
-        uniform = self._random.random((count, self._graph.n_vertices))
+        bits = np.random.PCG64(self._seed).advance(first * self._graph.n_vertices)
+        uniform = np.random.Generator(bits).random((count, self._graph.n_vertices))
         colours = (uniform * self._colouring.n_colours).astype(np.uint8)
         return self.colourful(colours, progress(count)) / self.chances
 

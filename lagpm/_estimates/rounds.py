@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from lagpm._errors import CountOverflowError, RunTimeoutError
 from lagpm._estimates.intervals import Floats, Moments
+from lagpm._estimates.repeats import Source
 from lagpm._jobs import warn_if_out_of_reach
 from lagpm._options import Run
 from lagpm._progress import Progress
@@ -24,17 +25,6 @@ _CERTAINTY, _PATIENCE_SECONDS = 50, 5.0
 _ADVICE = (
     "Pass a larger rel_error=, or iterations= or timeout=, which return what there is by then."
 )
-
-
-class Source(Protocol):
-    strategy: str
-    seconds: float  # of one iteration on one core, from a model
-    needed: int  # bytes
-    chances: Floats
-
-    def require_room(self) -> None: ...
-
-    def draw(self, most: int, progress: Callable[[int], Progress]) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -51,7 +41,7 @@ class Series:
 
     def __init__(self, source: Source, bounds: Floats, is_local: bool, goal: Goal) -> None:
         self.source, self._bounds, self._goal = source, bounds, goal
-        self.moments = Moments(len(bounds))
+        self.moments, self._draw = Moments(len(bounds)), source.drawer(len(bounds))
         self._totals = Moments(1) if is_local else self.moments
         self._total_bounds = bounds.sum(keepdims=True) if is_local else bounds
         self._limit = goal.iterations or math.inf
@@ -74,7 +64,7 @@ class Series:
 
     def advance(self, progress: Callable[[int], Progress]) -> None:
         most = min(self._next_look, self._limit, 2**62) - self.moments.count
-        rows = self.source.draw(int(most), progress)
+        rows = self._draw(self.moments.count, int(most), progress)
         if not np.isfinite(rows).all():
             raise CountOverflowError(
                 "the estimate is past 1e308, the largest float. count_pattern has no such limit."

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lagpm import _units
 from lagpm._errors import MemoryBudgetError
 from lagpm._estimates.demands import Demands, Host, PairTest, VertexTest
+from lagpm._estimates.repeats import Source
 from lagpm._options import Run
 from lagpm._progress import Progress
 from lagpm._scheduler import execute
@@ -34,11 +35,20 @@ class _Outlook(NamedTuple):
     is_anchor: bool  # of a later vertex on a cycle, which its degree stands in for
 
 
-class Sampler:
+class Sampler(Source):
     """With `roots`, estimates are by rank: the copies in which a vertex has such a role."""
 
     strategy = "sampling"
     chances = np.zeros(1)  # no least chance to see a copy is known
+    _PORTABLE = (
+        "_seed",
+        "_extensions",
+        "_n_rows",
+        "_columns",
+        "_log_scale",
+        "_guide_bytes",
+        "_result_bytes",
+    )
 
     def __init__(
         self, host: Host, pattern: Demands, roots: Sequence[int] | None, seed: int, run: Run
@@ -49,7 +59,7 @@ class Sampler:
         roles = [v for root in roots or () for v in members(pattern.orbits[root])]
         self._columns = tuple(map(self._order.index, roles))
         self._n_rows = min(max(graph.n_entries, _FEWEST_ROWS), _MOST_ROWS)
-        self._drawn = 0
+        self._graph, self._log_scale = graph, -math.log(pattern.automorphisms)
         self._outlooks: dict[_Outlook, int] = {}
         self._outlook_of: dict[int, int] = {}
         for place, v in reversed(list(enumerate(self._order))):
@@ -76,19 +86,16 @@ class Sampler:
                 f"memory, and the budget is {_units.size(self._run.memory)}. Pass a larger memory=."
             )
 
-    def draw(self, most: int, progress: Callable[[int], Progress]) -> NDArray[np.float64]:
-        """A row of estimates for each of the next samples, at least one."""
+    def draw(self, first: int, most: int, progress: Callable[[int], Progress]) -> NDArray[Any]:
         run = replace(self._run, memory=self._run.memory - self._guide_bytes)
         room = 1 + (self._run.memory - self.needed) // self._result_bytes
         count = min(most, room, run.threads * math.ceil(_ROUND_SECONDS / self.seconds))
-        samples = range(self._drawn, self._drawn + count)
-        log_scale = -math.log(self._pattern.automorphisms)
+        samples = range(first, first + count)
         step = Sampling(
-            self._extensions, self._n_rows, self._columns, log_scale, self._seed, samples
+            self._extensions, self._n_rows, self._columns, self._log_scale, self._seed, samples
         )
         passes = [(Nest((step,)), count * self.seconds)]
-        self._drawn += count
-        return execute(passes, {step}, self._host.adjacency, run, progress=progress(count))[step]
+        return execute(passes, {step}, self._graph, run, progress=progress(count))[step]
 
     @cached_property
     def _extensions(self) -> tuple[Extension, ...]:

@@ -17,6 +17,7 @@ from lagpm._readers.pairs import name_array
 from lagpm._store import checks, values
 from lagpm._store.container import Reader, Writer, judging, reading, require
 from lagpm._store.output import file_name, replacing
+from lagpm.kernels.adjacency import BLOCK
 from lagpm.kernels.mapped import MappedAdjacency
 
 if TYPE_CHECKING:
@@ -97,7 +98,8 @@ class Names(NamedTuple):
 
     def load(self) -> NDArray[Any]:
         if self.data.dtype != np.uint8:
-            return self.data
+            # Results keep names, and a view would keep the file open for each small graph.
+            return self.data.copy() if len(self.data) < BLOCK else self.data
         with judging(self.store):
             names = values.decoded(self.data)
             require(len(names) == self.n_vertices, "it has more or fewer names than vertices")
@@ -109,6 +111,7 @@ def load(path: object) -> dict[str, Any]:
     name = file_name(path)
     with reading(name) as reader:
         prepared = _prepared(reader)
+        prepared.adjacency.store = os.path.realpath(name)
         n_vertices, n_entries = prepared.adjacency.n_vertices, prepared.adjacency.n_entries
         refusals = {key: str(message) for key, message in reader.facts["refusals"].items()}
         state: dict[str, Any] = {

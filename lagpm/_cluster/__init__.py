@@ -1,0 +1,1 @@
+"""Running passes on dask.distributed. Only `driver` and `tasks` know about Dask."""

@@ -1,0 +1,168 @@
+"""A range of roots with its ghost region: the part of the graph that a pass reads from them.
+
+The Fringe-SGC paper takes a ghost region as wide as the pattern. Here the steps themselves are
+followed, a set of vertices for each table, so rows that no step reads stay behind.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._slices import Sparse
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.backend import Rows, outcome_size
+from lagpm.kernels.clique_tally import largest_size
+from lagpm.kernels.graphblas.segments import offsets_of, ranges
+from lagpm.kernels.schedule import Nest
+from lagpm.kernels.steps import (
+    Census,
+    Everything,
+    Listing,
+    Local,
+    Mask,
+    Neighbours,
+    Pivoting,
+    Related,
+    Result,
+    Select,
+    Side,
+    Step,
+    Support,
+    Table,
+    Total,
+)
+
+Vertices = NDArray[Any]
+
+
+class TooLarge(Exception):
+    """The region has more entries than were allowed."""
+
+
+def has_regions(nest: Nest) -> bool:
+    is_rooted = isinstance(nest.results[0], Total | Listing | Pivoting | Census)
+    return is_rooted and not any(isinstance(step, Everything) for step in nest.steps)
+
+
+class Subgraph(Adjacency):
+    """Its vertices keep their order, so its degrees need not rise. `whole` has the true ones."""
+
+    def __init__(self, indptr: NDArray[Any], indices: NDArray[Any], whole: NDArray[Any]) -> None:
+        super().__init__(indptr, indices)
+        self._whole, self.max_degree = whole, int(self.degrees.max(initial=0))
+        rows = self.rows
+        self.diagonal = indptr[:-1] + np.bincount(rows[indices < rows], minlength=self.n_vertices)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Subgraph, (self.indptr, self.indices, self._whole)
+
+    def first_of_degree(self, degree: int) -> int:
+        return int(np.searchsorted(self._whole, degree))
+
+
+class Region:
+    """What is sent to a worker, and the way back from its numbering."""
+
+    def __init__(self, nest: Nest, graph: Adjacency, roots: range, most_entries: float) -> None:
+        self._nest, self._graph = nest, graph
+        read = _Reach(graph, roots, most_entries).positions(nest)
+        tails, heads = graph.indptr.searchsorted(read, "right") - 1, graph.indices[read]
+        self._vertices = _union(np.arange(roots.start, roots.stop), tails, heads)
+        self._positions = _union(read, graph.locate(heads, tails))
+        if len(self._positions) > most_entries:
+            raise TooLarge
+        first = int(self._vertices.searchsorted(roots.start))
+        self.roots = range(first, first + len(roots))
+
+    def subgraph(self) -> Subgraph:
+        graph, vertices, positions = self._graph, self._vertices, self._positions
+        indptr = np.append(positions.searchsorted(graph.indptr[vertices]), len(positions))
+        columns = vertices.searchsorted(graph.indices[positions])
+        return Subgraph(indptr, columns, graph.degrees[vertices])
+
+    def restricted(self, inputs: Mapping[Result, Any]) -> list[Any]:
+        relations = {step.positions for step in self._nest.steps if isinstance(step, Related)}
+
+        def part(result: Any, values: Any) -> Any:
+            if result in relations:
+                return np.flatnonzero(np.isin(self._positions, values, assume_unique=True))
+            return values.take(self._places(result.arity)) if result.arity else values
+
+        return [part(*pair) for pair in inputs.items()]
+
+    def restored(self, result: Result, part: Rows | Sparse) -> Rows | Sparse:
+        if isinstance(part, Rows):
+            if isinstance(result, Listing):
+                return Rows(self._vertices.astype(np.int32)[part.vertices], part.values)
+            return part
+        if isinstance(result, Pivoting):
+            return part._replace(size=largest_size(result, self._graph) + 1)
+        assert isinstance(result, Total)
+        places = self._places(result.arity)[part.places] if result.arity else part.places
+        return Sparse(outcome_size(result.arity, self._graph), places, part.values)
+
+    def _places(self, arity: int) -> NDArray[Any]:
+        return self._vertices if arity == 1 else self._positions
+
+
+def _union(*parts: NDArray[Any]) -> NDArray[Any]:
+    merged = np.sort(np.concatenate(parts))
+    return merged[np.diff(merged, prepend=-1) != 0]
+
+
+class _Reach:
+    """For a table or a matrix, a superset of the vertices that it holds below some roots."""
+
+    def __init__(self, graph: Adjacency, roots: range, most_entries: float) -> None:
+        self._graph, self._most_entries = graph, most_entries
+        self._roots = np.arange(roots.start, roots.stop)
+        self._known: dict[Step, Vertices] = {}
+        self._read = np.zeros(0, np.int64)
+
+    def positions(self, nest: Nest) -> NDArray[np.int64]:
+        """Those of every row that the pass reads."""
+        match nest.results[0]:
+            case Pivoting():
+                self._neighbours(self._neighbours(self._roots, Side.ABOVE), Side.ABOVE)
+            case Census(_, size):
+                near = self._roots
+                for _ in range(size - 1):
+                    near = _union(near, self._neighbours(near, Side.ANY))
+        for step in nest.steps:
+            if isinstance(step, Neighbours | Related):
+                self._of(step)
+        return self._read
+
+    def _of(self, step: Step) -> Vertices:
+        if step not in self._known:
+            self._known[step] = self._find(step)
+        return self._known[step]
+
+    def _find(self, step: Step) -> Vertices:
+        match step:
+            case Table(_, entries):
+                return self._roots if entries is None else self._of(entries)
+            case Neighbours(vertex, side) | Related(vertex, side):
+                return self._neighbours(self._of(vertex), side)
+            case Mask(source, mask, False):
+                return np.intersect1d(self._of(source), self._of(mask), assume_unique=True)
+            case Mask(source) | Select(source) | Local(source):
+                return self._of(source)
+            case Support(fold):
+                return self._of(fold.key[0])
+        raise NotImplementedError(type(step))
+
+    def _neighbours(self, vertices: Vertices, side: Side) -> Vertices:
+        graph = self._graph
+        starts = (graph.diagonal if side is Side.ABOVE else graph.indptr)[vertices]
+        ends = (graph.diagonal if side is Side.BELOW else graph.indptr[1:])[vertices]
+        offsets = offsets_of(ends - starts)
+        if max(offsets[-1], len(self._read)) > self._most_entries:
+            raise TooLarge
+        positions = ranges(starts, offsets)
+        self._read = _union(self._read, positions)
+        return _union(graph.indices[positions]).astype(np.int64)

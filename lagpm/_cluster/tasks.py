@@ -1,0 +1,162 @@
+"""What runs on a Dask worker. A task returns its own sums, and changes nothing else."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import lagpm
+from lagpm._crew import Crew
+from lagpm._digests import graph_digest
+from lagpm._errors import ClusterError, LagpmError, MemoryBudgetError
+from lagpm._graph import Graph
+from lagpm._options import Run
+from lagpm._passes import Staff, bytes_of, prepare, require_memory, run_here, total_bytes
+from lagpm._slices import Ledger, Sparse
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.backend import Rows, Stop, Stopped, Worker
+from lagpm.kernels.schedule import Nest
+
+_POLL_SECONDS = 0.05
+
+
+class Report(NamedTuple):
+    parts: list[Any]  # one for each result of the nest
+    seconds: float
+
+
+def kept(value: Any) -> Any:
+    """As a task, it gives a worker a copy of its own, which Dask does not drop as redundant."""
+    return value
+
+
+def opened(path: str, digest: str) -> Adjacency | None:
+    """The graph in a store, if this worker sees the same graph at that path."""
+    try:
+        graph = Graph.open(path)._adjacency
+    except LagpmError:
+        return None
+    return graph if graph_digest(graph) == digest else None
+
+
+class GraphMissing(Exception):
+    """The worker could not open the store."""
+
+
+class OverBudget(Exception):
+    """Stands for a `MemoryBudgetError`, which Dask's pickling of tracebacks cannot rebuild."""
+
+
+@dataclass
+class Order:
+    """A pass. On a worker, it keeps the program that the tasks of that worker share."""
+
+    nest: Nest
+    backend: str
+    release: str
+
+    def __post_init__(self) -> None:
+        self._lock = threading.Lock()
+        self._shop: _Shop | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Order, (self.nest, self.backend, self.release)
+
+    def shop(self, make: Callable[[], _Shop]) -> _Shop:
+        with self._lock:
+            self._shop = self._shop or make()
+            return self._shop
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The slices of one task, and what the worker as a whole may use."""
+
+    slices: NDArray[np.int64]  # the first and the last of each
+    memory: int
+    threads: int
+    held: int  # the bytes of the graph, if it was sent
+    n_regions: int  # that the worker may hold at once, or 0 if it has the whole graph
+
+
+class _Shop:
+    """A program, and as many places to run it as the worker's budget has room for."""
+
+    def __init__(self, order: Order, graph: Adjacency, inputs: Any, task: Assignment) -> None:
+        nest = order.nest
+        program = prepare(nest, graph, dict(zip(nest.inputs, inputs, strict=True)), order.backend)
+        if getattr(program, "n_slices", 0) != getattr(nest.results[0], "n_slices", 0):
+            raise AssertionError("a step does not tell its slices; this is a bug in lagpm")
+        self._program, self._lock = program, threading.Lock()
+        self.shared_bytes, self.worker_bytes = program.shared_bytes, program.worker_bytes
+        self.slice_seconds = program.slice_seconds
+        run = Run.start({"memory": task.memory, "threads": task.threads})
+        held, reported = task.held + bytes_of(inputs), 2 * total_bytes(nest, graph)
+        if task.n_regions:
+            least = held + self.shared_bytes + self.worker_bytes + reported
+            require_memory(task.n_regions * least, run)
+            run = replace(run, memory=task.memory // task.n_regions, threads=1)
+        self.staff = Staff.within(run, self, task.threads, held, reported)
+        self.places = threading.Semaphore(self.staff.size)
+
+    def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
+        with self._lock:
+            return self._program.workers(count, spare_bytes, stop)
+
+
+def run_slices(order: Order, task: Assignment, graph: Any, *inputs: Any) -> Report:
+    if order.release != lagpm.__version__:
+        raise ClusterError(
+            f"a Dask worker has lagpm {lagpm.__version__}, and the client has {order.release}. "
+            "Install the same release everywhere."
+        )
+    if graph is None:
+        raise GraphMissing
+
+    def make() -> _Shop:
+        try:
+            return _Shop(order, graph, inputs, task)
+        except MemoryBudgetError as refusal:
+            message = str(refusal)
+        raise OverBudget(message)
+
+    shop = make() if task.n_regions else order.shop(make)
+    run, ledger = Run.inside({"threads": 1}, _cancellation_check()), Ledger(order.nest)
+    while not shop.places.acquire(timeout=_POLL_SECONDS):
+        run.check()
+    try:
+        start, slices = time.monotonic(), [range(*ends) for ends in task.slices.tolist()]
+        with closing(Crew(run, 1.0)) as crew:
+            run_here(ledger, shop, slices, 1.0, shop.staff._replace(size=1), crew)
+        parts = ledger.parts()
+        return Report([_packed(parts[r]) for r in order.nest.results], time.monotonic() - start)
+    finally:
+        shop.places.release()
+
+
+def _cancellation_check() -> Callable[[], None]:
+    """Dask cannot interrupt a thread, so a task looks whether anyone still waits for it."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    key = worker.get_current_task()
+
+    def check() -> None:
+        if getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled":
+            raise Stopped
+
+    return check
+
+
+def _packed(part: Any) -> Any:
+    if isinstance(part, Rows):
+        return part
+    places = np.flatnonzero(part)
+    return Sparse(len(part), places.astype(np.min_scalar_type(len(part))), part[places])

@@ -1,0 +1,125 @@
+"""Iterations as the slices of a pass, so that a cluster and a checkpoint take them like any other.
+
+An iteration depends only on its number and the seed. Its own passes stay where it runs.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lagpm._estimates.intervals import Floats
+from lagpm._options import Run
+from lagpm._progress import Progress
+from lagpm._scheduler import backend_name, execute
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.backend import Rows, Stop
+from lagpm.kernels.schedule import Nest
+from lagpm.kernels.steps import Given, Result
+
+_SOURCE = Given(0, 0)
+_BATCH_SECONDS, _JOB_SECONDS = 0.1, 1.0
+_ROW_BYTES = 24  # for each estimate: as drawn, as joined, and in order
+
+
+class Source:
+    """Independent estimates, a row for each numbered iteration."""
+
+    strategy: str
+    seconds: float  # of one iteration on one core, from a model
+    needed: int  # bytes
+    chances: Floats
+    _graph: Adjacency
+    _run: Run
+    _PORTABLE: ClassVar[tuple[str, ...]]  # what else `draw` reads: it must pickle
+
+    def require_room(self) -> None:
+        raise NotImplementedError
+
+    def draw(self, first: int, most: int, progress: Callable[[int], Progress]) -> Floats:
+        """The rows from iteration `first` on: at least one, and no more than `most`."""
+        raise NotImplementedError
+
+    def drawer(self, width: int) -> Callable[[int, int, Callable[[int], Progress]], Floats]:
+        """`draw`, on the run's cluster and with its checkpoint. A row has `width` estimates."""
+        if not (self._run.cluster or self._run.checkpoint):
+            return self.draw
+        portable = object.__new__(type(self))
+        names = ("seconds", "needed", "chances", *self._PORTABLE)
+        vars(portable).update({name: getattr(self, name) for name in names})
+        return _Drawer(portable, self._graph, self._run, width)
+
+
+class _Drawer:
+    def __init__(self, source: Source, graph: Adjacency, run: Run, width: int) -> None:
+        self._source, self._graph, self._run = source, graph, run
+        threads, lanes = (1, run.cluster.threads(run)) if run.cluster else (run.threads, 1)
+        threads, lanes = run.settled("threads and lanes", (threads, lanes))
+        room = max((run.memory - source.needed) // (_ROW_BYTES * width), 1)
+        self._batch = min(threads * math.ceil(_BATCH_SECONDS / source.seconds), room)
+        batches = lanes * math.ceil(_JOB_SECONDS * threads / (self._batch * source.seconds))
+        self._lanes, self._most = lanes, min(self._batch * batches, room)
+
+    def __call__(self, first: int, most: int, progress: Callable[[int], Progress]) -> Floats:
+        count, run = min(most, self._most), self._run
+        batch = min(self._batch, math.ceil(count / self._lanes))
+        step = Iterations(_SOURCE, range(first, first + count), batch, backend_name(run))
+        passes = [(Nest((step,)), count * self._source.seconds)]
+        found = execute(passes, {step}, self._graph, run, {_SOURCE: self._source}, progress(count))
+        numbers, rows = found[step]
+        return rows[numbers.argsort()]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Iterations(Result):
+    """The rows of a source, with their numbers. A slice is a batch of them."""
+
+    source: Given
+    numbers: range
+    batch: int
+    backend: str
+
+    @property
+    def n_slices(self) -> int:
+        return math.ceil(len(self.numbers) / self.batch)
+
+    def prepare(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Any]) -> _Program:
+        return _Program(self, graph, inputs[self.source])
+
+
+class _Program:
+    max_workers, shared_bytes, slice_seconds = 1, 0, 0.0
+
+    def __init__(self, step: Iterations, graph: Adjacency, source: Source) -> None:
+        self.step, self.graph, self.source = step, graph, source
+        self.n_slices, self.worker_bytes = step.n_slices, source.needed
+
+    def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[_Worker]:
+        """One worker with `count` threads."""
+        memory, source = self.worker_bytes + spare_bytes, copy.copy(self.source)
+        options = {"backend": self.step.backend, "threads": count, "memory": memory}
+        source._graph, source._run = self.graph, Run.inside(options, stop.check)
+        return [_Worker(self.step, source)]
+
+
+class _Worker:
+    def __init__(self, step: Iterations, source: Source) -> None:
+        self._step, self._source = step, source
+        self._parts: list[Rows] = []
+
+    def run(self, first: int, last: int) -> None:
+        numbers = self._step.numbers[first * self._step.batch : last * self._step.batch]
+        while numbers:
+            rows = self._source.draw(
+                numbers[0], len(numbers), lambda _: Progress(self._source._run)
+            )
+            self._parts.append(Rows(np.array(numbers[: len(rows)]), rows))
+            numbers = numbers[len(rows) :]
+
+    def outcomes(self) -> Mapping[Result, Rows]:
+        return {self._step: Rows(*map(np.concatenate, zip(*self._parts, strict=True)))}

@@ -1,0 +1,203 @@
+"""One pass in this process: its program, and as many workers as the memory budget allows."""
+
+from __future__ import annotations
+
+import ctypes
+import importlib
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lagpm import _units
+from lagpm._crew import Crew
+from lagpm._errors import MemoryBudgetError
+from lagpm._options import MAX_SPARE_BYTES, Run
+from lagpm._slices import Ledger, cut, numbered
+from lagpm.kernels.adjacency import Adjacency
+from lagpm.kernels.backend import Outcome, Program, Rows, Stop, Worker, outcome_size
+from lagpm.kernels.schedule import Nest
+from lagpm.kernels.steps import Result, Total
+
+_WIDE_BYTES = 48  # a Python integer, and the reference to it
+_TIGHT_BYTES = 256 << 20
+_REPORT_SECONDS = 2.0
+_WORK_PER_REPORT = 20
+
+
+def backend_name(run: Run) -> str:
+    """Unless a job has chosen otherwise, `auto` is the back end that runs fastest."""
+    return "fused" if run.backend == "auto" else run.backend
+
+
+def prepare(nest: Nest, graph: Adjacency, inputs: Mapping[Result, Any], backend: str) -> Program:
+    """A step that runs whole jobs of its own needs no back end."""
+    owner: Any = nest.results[0]
+    if not hasattr(owner, "prepare"):
+        owner = importlib.import_module(f"lagpm.kernels.{backend}")
+    program: Program = owner.prepare(nest, graph, inputs)
+    return program
+
+
+def slices_of(
+    program: Program, nest: Nest, graph: Adjacency, seconds: float, run: Run
+) -> list[range]:
+    if count := getattr(program, "n_slices", 0):
+        return numbered(count)
+    return cut(nest, graph, seconds, run.threads, program.slice_seconds)
+
+
+def bytes_of(outcomes: Iterable[Any]) -> int:
+    arrays = (a for outcome in outcomes for a in (outcome if type(outcome) is Rows else [outcome]))
+    return sum(
+        a.size * _WIDE_BYTES if a.dtype == object else a.nbytes
+        for a in arrays
+        if isinstance(a, np.ndarray)
+    )
+
+
+def total_bytes(nest: Nest, graph: Adjacency) -> int:
+    return 8 * sum(outcome_size(r.arity, graph) for r in nest.results if isinstance(r, Total))
+
+
+def require_memory(needed: int, run: Run) -> None:
+    if needed > run.memory:
+        raise MemoryBudgetError(
+            f"the count needs at least {_units.size(needed)} ({needed} bytes) of working memory, "
+            f"and the budget is {_units.size(run.memory)}. Pass a larger memory=."
+        )
+
+
+class Staff(NamedTuple):
+    """So many workers, each with its own threads and its bytes beyond the least."""
+
+    size: int
+    threads: int
+    spare_bytes: int
+
+    @classmethod
+    def within(cls, run: Run, program: Program, most: int, held: int, extra: int = 0) -> Staff:
+        """`held` bytes are taken already, and each worker needs `extra` beyond its own."""
+        free, each = run.memory - held - program.shared_bytes, program.worker_bytes + extra
+        require_memory(held + program.shared_bytes + each, run)
+        if getattr(program, "max_workers", None) == 1:  # it has threads of its own
+            return cls(1, run.threads, min(free - each, MAX_SPARE_BYTES))
+        size = max(min(run.threads, most, free // max(each, 1)), 1)
+        return cls(size, 1, min(free // size - each, MAX_SPARE_BYTES))
+
+    def hire(self, program: Program, stop: Stop) -> Sequence[Worker]:
+        return program.workers(self.size * self.threads, self.spare_bytes, stop)
+
+
+@contextmanager
+def staffed(
+    run: Run, graph: Adjacency, program: Program, most: int, held: int, extra: int = 0
+) -> Iterator[Staff]:
+    """Threads have the first claim on the budget, then the graph's indexes, then its hubs."""
+    wished = held + program.shared_bytes + run.threads * (program.worker_bytes + extra)
+    if wished + graph.index_bytes > run.memory:
+        graph.drop_indexes()
+    if run.memory < wished + _TIGHT_BYTES:
+        _return_freed_memory()
+    hot = graph.hot_bytes(run.memory - wished - graph.index_bytes)
+    staff = Staff.within(run, program, most, held + graph.index_bytes + hot, extra)
+    with graph.resident(hot):
+        yield staff
+
+
+def _return_freed_memory() -> None:
+    """The GNU allocator keeps what earlier passes freed, and may not reuse it for the next."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
+def run_here(
+    ledger: Ledger,
+    program: Program,
+    slices: list[range],
+    seconds: float,
+    staff: Staff,
+    crew: Crew,
+    save: Callable[[], None] | None = None,
+) -> None:
+    """Enter the slices into the ledger: at the end, or bit by bit if there is a way to `save` it.
+
+    If the system has less memory than the budget, what is left runs again in the smallest pieces.
+    """
+
+    def attempt(staff: Staff) -> list[Mapping[Result, Outcome]]:
+        lock = threading.Lock()
+        workers: list[Any] = (
+            [_Reporter(program, staff, ledger, save, lock, crew.stop) for _ in range(staff.size)]
+            if save
+            else list(staff.hire(program, crew.stop))
+        )
+        deque(crew.work(workers, deque(ledger.remaining(slices)), seconds), 0)
+        return [workers.pop().outcomes() for _ in range(len(workers))]
+
+    shares = None
+    try:
+        shares = attempt(staff)
+    except Exception as error:
+        if not _is_exhaustion(error):
+            raise
+    if shares is None:  # only now has the traceback let go of the first attempt's memory
+        crew.restart()
+        shares = attempt(Staff(1, 1, 0))
+    while shares:
+        ledger.add((), shares.pop())
+
+
+def _is_exhaustion(error: Exception) -> bool:
+    in_graphblas = getattr(sys.modules.get("graphblas.exceptions"), "OutOfMemory", MemoryError)
+    is_refusal = isinstance(error, MemoryBudgetError)
+    return isinstance(error, MemoryError | in_graphblas) and not is_refusal
+
+
+class _Reporter:
+    """A worker that hands in its sums now and then, and starts afresh. No thread waits for it."""
+
+    def __init__(
+        self,
+        program: Program,
+        staff: Staff,
+        ledger: Ledger,
+        save: Callable[[], None],
+        lock: threading.Lock,
+        stop: Stop,
+    ) -> None:
+        self._hire = lambda: staff._replace(size=1).hire(program, stop)[0]
+        self._ledger, self._save, self._lock = ledger, save, lock
+        self._worker: Worker | None = None
+        self._slices: list[range] = []
+        self._born = self._due = time.monotonic()
+
+    def run(self, first: int, last: int) -> None:
+        if self._worker is None:
+            with self._lock:
+                self._worker = self._hire()
+        self._worker.run(first, last)
+        self._slices.append(range(first, last))
+        if (start := time.monotonic()) >= self._due:
+            self._hand_in()
+            with self._lock:
+                self._save()
+            now = time.monotonic()
+            patience = min((now - self._born) / 10, _REPORT_SECONDS)
+            self._due = now + max(patience, _WORK_PER_REPORT * (now - start))
+
+    def outcomes(self) -> Mapping[Result, Outcome]:
+        self._hand_in()
+        return {}
+
+    def _hand_in(self) -> None:
+        if self._worker is not None:
+            parts, self._worker = self._worker.outcomes(), None
+            with self._lock:
+                self._ledger.add(self._slices, parts)
+            self._slices = []

@@ -1,0 +1,74 @@
+"""What the tests of long jobs share: a graph with hubs, calls of every kind, and processes."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+
+import lagpm
+
+
+def skewed(n_vertices, n_edges, seed=0, **labels):
+    """A few vertices have a large share of the edges."""
+    ends = (n_vertices * np.random.default_rng(seed).random((2, n_edges)) ** 2).astype(int)
+    A = scipy.sparse.coo_array((np.ones(n_edges), tuple(ends)), shape=(n_vertices, n_vertices))
+    return lagpm.Graph(A.tocsr() > 0, **labels)
+
+
+def labelled(n_vertices, n_edges):
+    return skewed(n_vertices, n_edges, labels=np.arange(n_vertices) % 3)
+
+
+def _estimate(pattern, **arguments):
+    def call(G, **options):
+        return lagpm.estimate_pattern(G, pattern, iterations=40, seed=1, **arguments, **options)
+
+    return lambda G, **options: call(G, **options).value
+
+
+def _core(G, **options):
+    found = lagpm.core_counts(G, "diamond", **options)
+    return np.c_[found.matches, found.counts]
+
+
+_LABELLED = lagpm.Pattern("a-b b-c c-d", labels=[0, 1, 2, 0])
+
+# One for each kind of pass and of outcome.
+CALLS = {
+    "motifs": lambda G, **o: lagpm.count_motifs(G, 4, **o),
+    "wide": lambda G, **o: lagpm.local_counts(G, "30-star", at=0, **o),
+    "by edge": lambda G, **o: lagpm.local_counts(G, "4-cycle", at="edges", **o).toarray(),
+    "labels": lambda G, **o: lagpm.count_pattern(G, _LABELLED, **o),
+    "cliques": lambda G, **o: lagpm.count_cliques(G, **o),
+    "census": lambda G, **o: lagpm.count_motifs(G, 4, strategy="enumeration", **o),
+    "cores": _core,
+    "frequent": lambda G, **o: lagpm.frequent_patterns(G, 20, 3, **o),
+    "colours": _estimate("5-path", strategy="colours"),
+    "sampling": _estimate("diamond", strategy="sampling"),
+    "significance": lambda G, **o: lagpm.motif_significance(G, 3, samples=3, seed=1, **o),
+}
+
+
+def same(found, expected):
+    if isinstance(expected, np.ndarray):
+        return found.dtype == expected.dtype and np.array_equal(found, expected)
+    return found == expected
+
+
+def python(code, *arguments, **popen):
+    """A new interpreter, which can import this module."""
+    paths = [str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True, **popen)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
