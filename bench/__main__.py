@@ -53,7 +53,9 @@ def main() -> int:
         # First calls must not depend on what earlier runs have compiled.
         os.environ["LAGPM_CACHE_DIR"] = os.path.join(scratch, "cache")
         paths = {peer: getattr(args, peer) for peer in _PEER_FILES}
-        run = Run(args.data, Path(scratch), args.threads, args.graphs, args.limit, paths, args.edges)
+        run = Run(
+            args.data, Path(scratch), args.threads, args.graphs, args.limit, paths, args.edges
+        )
         for name in args.cases or CASES:
             results[name] = _run_case(name, run)
             if args.json:

@@ -130,8 +130,10 @@ def test_a_late_fault_is_reported_at_its_line(on_disk, tmp_path, fault):
         "90 90 300\n" + "1 2 5\n3 4 6\n" * 150,
         "% bip unweighted\n" + PLAIN,
         "Source,Target,Type\n" + rows("{u},{v},Directed") + "1,80,Undirected\n",
+        "900 899\n2\n" + "".join(f"{v - 1} {v + 1}\n" for v in range(2, 900)) + "899\n",
+        "".join(" ".join("01"[u != v] for v in range(24)) + "\n" for u in range(24)),
     ],
-    ids=["mtx", "mtx without a banner", "bipartite", "mixed"],
+    ids=["mtx", "mtx without a banner", "bipartite", "mixed", "metis", "matrix"],
 )
 def test_other_files_are_read_whole_unless_a_budget_forbids_it(on_disk, tmp_path, text):
     (path := tmp_path / "graph.txt").write_text(text)
@@ -180,3 +182,16 @@ def test_standard_input(tmp_path):
     subprocess.run(command, input=PLAIN.encode(), check=True, capture_output=True)
     assert lagpm.Graph(tmp_path / "store").dropped == lagpm.Graph.from_edges(EDGES).dropped
     assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.mark.slow
+def test_real_graphs(data_dir, tmp_path, monkeypatch):
+    pytest.importorskip("duckdb")
+    monkeypatch.setattr(conversion, "_is_large", lambda *_: True)
+    monkeypatch.setattr(conversion, "_LARGEST_PIECE", 1 << 18)
+    paths = [p for p in sorted((data_dir / "graphs").glob("*.*")) if p.stat().st_size < 2e6]
+    paths = [p for p in paths if p.suffix != ".md"]
+    assert paths
+    for path in paths:
+        convert(str(path), str(tmp_path / "store"))
+        assert contents(lagpm.Graph(tmp_path / "store")) == contents(lagpm.Graph(path)), path

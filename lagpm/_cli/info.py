@@ -27,7 +27,7 @@ def run(args: Namespace) -> Answer:
         edge_labels = f"unusable: {error}"
     try:
         weights = notes.pop("weights")
-        _ = graph._weights
+        _ = graph._given_weights is None or graph._weights
     except GraphError as error:
         weights = f"unusable: {error}"
     facts = {
@@ -39,7 +39,7 @@ def run(args: Namespace) -> Answer:
         "labels": 0 if graph.labels is None else len(set(graph.labels.tolist())),
         "edge_labels": edge_labels,
         "weights": weights,
-        "one_way_edges": int((~graph._arcs).sum()),
+        "one_way_edges": 0 if graph._prepared.is_symmetric else int((~graph._arcs).sum()),
         "first_vertices": ", ".join(map(repr, graph.names[:5].tolist())),
         **{f"dropped_{kind}": n for kind, n in graph.dropped._asdict().items()},
     }

@@ -53,7 +53,7 @@ def convert(
                 if labels is not None or edge_labels is not None:
                     raise NotStreamable("labels are asked for")
                 stream = edge_stream(given)
-                piece_bytes = min(run.memory // (8 * _EXPANSION), _LARGEST_PIECE)
+                piece_bytes = min(run.memory // (6 * _EXPANSION), _LARGEST_PIECE)
                 with replacing(store) as file, scratch_in(folder, run.memory, run.threads) as room:
                     external.write_store(stream, room, piece_bytes, GraphWriter(file))
                 return

@@ -166,7 +166,15 @@ class _Text(EdgeStream):
         if konect and konect[1] == "bip":
             raise NotStreamable("each of its columns has ids of its own")
         self.is_undirected = bool(konect and konect[1] == "sym")
-        self._sample()
+        try:
+            self._sample()
+        except GraphFileError:
+            if options.format or not is_metis_header(head[0].text.split()):
+                raise
+            # Lists of neighbours are told from damaged rows only by adding them all up.
+            if len({len(row) for row in self._sampler.rows[1:]}) == 1:
+                raise
+            raise NotStreamable("it may be in the format 'metis'") from None
 
     def _sample(self) -> None:
         packing = self._given.packing
@@ -230,11 +238,14 @@ class _Text(EdgeStream):
         return ids
 
     def _check_for_sizes(self, n_later_rows: int) -> None:
-        """METIS, and Matrix Market without its banner, are known by their numbers of rows."""
+        """A matrix, METIS, and Matrix Market without its banner are known by their lengths."""
         options, sizes = self._given.options, self._sampler.head[0].text.split()
-        if options.format or options.columns or options.header is not None:
+        if options.format or options.columns:
             return
+        if abs(len(self._sampler.rows[-1]) - n_later_rows) <= 2:
+            raise NotStreamable("it may be an adjacency matrix")
         rows = str(n_later_rows)
         is_matrix_market = len(sizes) == 3 and sizes[0] == sizes[1] and sizes[2] == rows
-        if is_matrix_market or (is_metis_header(sizes) and sizes[0] == rows):
+        is_metis = is_metis_header(sizes) and sizes[0] == rows
+        if options.header is None and (is_matrix_market or is_metis):
             raise NotStreamable("its first row may hold the sizes of another format")

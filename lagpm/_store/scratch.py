@@ -18,7 +18,7 @@ from lagpm._extras import require
 _PURPOSE = "converting an edge list that is larger than memory"
 
 # DuckDB's limit covers its buffers but not all that it allocates, so it gets half of the room.
-_LEAST_FOR_SORTING = 48 << 20
+_LEAST_FOR_SORTING = 16 << 20
 _THREAD_BYTES = 128 << 20
 _MAX_BATCH_ROWS = 1 << 19
 
