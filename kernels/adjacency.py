@@ -11,8 +11,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 BLOCK = 1 << 18  # the entries that a pass over a large array handles at once
-# The planner looks up a few pairs at a time, which is not worth an index of a large graph.
-_FEW, _MAX_INDEXED_FOR_FEW = 1 << 10, 1 << 21
+# The planner looks up a few pairs at a time, for which an index of every eighth position will do.
+_FEW, _MAX_INDEXED_FOR_FEW, _STRIDE = 1 << 10, 1 << 18, 8
+_STEPS = np.arange(_STRIDE)[:, None]
 _INDEXES = ("mirror", "_sorted_pairs")
 
 
@@ -77,7 +78,8 @@ class Adjacency:
     def mirror(self) -> NDArray[np.int64]:
         """For the position of (i, j), the position of (j, i)."""
         positions = np.arange(self.n_entries, dtype=np.min_scalar_type(self.n_entries))
-        return self.to_scipy(positions).tocsc().data.astype(np.int64)
+        positions = self.to_scipy(positions).tocsc().data
+        return positions.astype(np.int64)
 
     @property
     def mirror_bytes(self) -> int:
@@ -101,19 +103,22 @@ class Adjacency:
 
     def locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
         """In each row, the position of the first neighbour that is not below the column."""
-        if self.n_entries > _MAX_INDEXED_FOR_FEW and np.size(rows) <= _FEW:
-            return self._bisect(rows, columns)
-        return np.searchsorted(self._sorted_pairs, rows * np.int64(self.n_vertices) + columns)
+        pairs = rows * np.int64(self.n_vertices) + columns
+        if self.n_entries <= _MAX_INDEXED_FOR_FEW or pairs.ndim != 1 or len(pairs) > _FEW:
+            return np.searchsorted(self._sorted_pairs, pairs)
+        start = np.maximum(
+            (self._sampled_pairs.searchsorted(pairs) - 1) * _STRIDE, self.indptr[rows]
+        )
+        ahead = start + _STEPS
+        is_below = self.indices.take(ahead, mode="clip") < columns
+        return start + (is_below & (ahead < self.indptr[rows + 1])).sum(axis=0)
 
-    def _bisect(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
-        # A binary search in all the rows at once, for the last neighbour below the column.
-        rows, columns = np.broadcast_arrays(rows, columns)
-        found, left = self.indptr[rows], self.degrees[rows]
-        for _ in range(int(left.max(initial=0)).bit_length()):
-            half = (left + 1) >> 1
-            found += half * (self.indices[found + half - 1] < columns)
-            left -= half
-        return found
+    @cached_property
+    def _sampled_pairs(self) -> NDArray[np.int64]:
+        pairs = self.indptr.searchsorted(np.arange(0, self.n_entries, _STRIDE), "right") - 1
+        pairs *= self.n_vertices
+        pairs += self.indices[::_STRIDE]
+        return pairs
 
     def adjacent(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:
         """Whether each pair is an edge."""
