@@ -76,14 +76,15 @@ class Crew:
                 message = self._mail.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 self.show(seconds, 1 - min(len(slices) + n_running, n_slices) / n_slices)
+                self._run.check()
             else:
                 if isinstance(message, BaseException):
                     raise message
                 if message is None:
                     n_running -= 1
                     continue
+                self._run.check()
                 yield message
-            self._run.check()
 
     def _serve(self, worker: Worker, slices: deque[range]) -> None:
         with suppress(Stopped):
