@@ -40,7 +40,14 @@ class MappedAdjacency(Adjacency):
     def locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
         if self.n_entries <= MAX_ENTRIES_IN_MEMORY:
             return super().locate(rows, columns)
-        return self._bisect(rows, columns)
+        # A binary search in all the rows at once, for the last neighbour below the column.
+        rows, columns = np.broadcast_arrays(rows, columns)
+        found, left = self.indptr[rows], self.degrees[rows]
+        for _ in range(int(left.max(initial=0)).bit_length()):
+            half = (left + 1) >> 1
+            found += half * (self.indices[found + half - 1] < columns)
+            left -= half
+        return found
 
     @cached_property
     def mirror(self) -> NDArray[np.int64]:

@@ -20,7 +20,7 @@ from lagpm._planner.reference import reference_graph
 from lagpm._planner.supply import Supply
 from lagpm._planner.terms import Term
 from lagpm._relations import Tests
-from lagpm._scheduler import backend_name, execute, stream
+from lagpm._scheduler import backend_name, execute, require_memory, stream
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.backend import Rows
 from lagpm.kernels.forks import fork_safe_lock
@@ -33,6 +33,7 @@ _OUT_OF_REACH_SECONDS = 3600
 _SLOWDOWN = {"fused": 1, "graphblas": 15}
 _TINY_WALKS = 10**7
 _COMPILE_SECONDS = 1e-3  # per step
+_RELATION_BYTES = 24  # for each entry of A, while labels and arcs are tested
 _MAX_REMEMBERED = 64
 _MAX_REMEMBERED_BYTES = 64 << 20
 _plans: weakref.WeakKeyDictionary[Graph, dict[Query, tuple[Answer, Job]]] = (
@@ -126,6 +127,8 @@ def _walks(term: Term, graph: Adjacency) -> int:
 
 
 def _remembered(query: Query, graph: Graph, run: Run) -> tuple[Answer, Job]:
+    if query.has_marks:
+        require_memory(_RELATION_BYTES * graph._adjacency.n_entries, run)
     # Graphs with different labels may share an adjacency.
     remembered = _plans.setdefault(graph, {})
     if (found := remembered.get(query)) is None:

@@ -24,6 +24,7 @@ from lagpm._places import orbit_titles
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import flipped, term_of
 from lagpm._results import Naming, named
+from lagpm._scheduler import require_memory
 from lagpm._shape import Shape, edges_of
 from lagpm._subject import Subject
 from lagpm.kernels.backend import Rows
@@ -33,6 +34,7 @@ from lagpm.semirings.integers import Exact
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+_PAIR_BYTES = 56  # for each entry of A, while it is renumbered and sorted
 _Pairs = tuple[NDArray[np.int64], NDArray[np.int64], Exact]  # rows, columns and values, sorted
 
 
@@ -167,6 +169,7 @@ def _per_vertex(subject: Subject, query: Query, run: Run) -> Exact:
 def _per_pair(subject: Subject, query: Query, run: Run) -> _Pairs:
     """In the caller's numbering; only pairs with i < j if the query is unordered."""
     graph: Graph = subject.graph
+    require_memory((_PAIR_BYTES + 8 * len(query.requests)) * graph._adjacency.n_entries, run)
     formulas, outcomes = subject.compute(query, run)
     if listed := [rows for rows in outcomes.values() if isinstance(rows, Rows)]:
         tails, heads = graph._order[listed[0].vertices.T]

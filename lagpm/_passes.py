@@ -25,7 +25,8 @@ from lagpm.kernels.schedule import Nest
 from lagpm.kernels.steps import Result, Total
 
 _WIDE_BYTES = 48  # a Python integer, and the reference to it
-_TIGHT_BYTES = 256 << 20
+_MIRRORS_TO_BUILD = 3  # the peak while a mirror is built, in its own size
+_TRIFLING_BYTES = 1 << 20
 _REPORT_SECONDS = 2.0
 _WORK_PER_REPORT = 20
 
@@ -100,12 +101,20 @@ def staffed(
 ) -> Iterator[Staff]:
     """Threads have the first claim on the budget, then the graph's indexes, then its hubs."""
     wished = held + program.shared_bytes + run.threads * (program.worker_bytes + extra)
-    if wished + graph.index_bytes > run.memory:
+    is_tight = run.memory < wished + MAX_SPARE_BYTES + _MIRRORS_TO_BUILD * graph.mirror_bytes
+    reads_mirror = getattr(program, "reads_mirror", False)  # then `shared_bytes` includes it
+    other_indexes = max(graph.index_bytes - reads_mirror * graph.mirror_bytes, 0)
+    if wished + other_indexes > run.memory and other_indexes:
         graph.drop_indexes()
-    if run.memory < wished + _TIGHT_BYTES:
+        other_indexes = 0
+    hot = graph.hot_bytes(run.memory - wished - other_indexes)
+    staff = Staff.within(run, program, most, held + other_indexes + hot, extra)
+    if is_tight and reads_mirror:  # it is built before the workers take their share
+        require_memory(held + _MIRRORS_TO_BUILD * graph.mirror_bytes, run)
         _return_freed_memory()
-    hot = graph.hot_bytes(run.memory - wished - graph.index_bytes)
-    staff = Staff.within(run, program, most, held + graph.index_bytes + hot, extra)
+        _ = graph.mirror
+    if is_tight and wished > _TRIFLING_BYTES:
+        _return_freed_memory()
     with graph.resident(hot):
         yield staff
 

@@ -63,8 +63,8 @@ class Program:
             elif kind == "input" and details[1] > 64:
                 self.shared_bytes += len(inputs[nest.steps[details[0]]]) * details[1] // 8
         is_symmetric = any(isinstance(r, Total) and r.symmetric for r in nest.results)
-        if is_symmetric or ["graph", "mirror"] in self.code.notes:
-            self.shared_bytes += graph.mirror_bytes
+        self.reads_mirror = is_symmetric or ["graph", "mirror"] in self.code.notes
+        self.shared_bytes += graph.mirror_bytes * self.reads_mirror
 
     def scratch_bytes(self, bits: int, length: int | str) -> int:
         if length == "vertices":

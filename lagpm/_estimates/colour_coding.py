@@ -27,6 +27,7 @@ from lagpm.semirings.colours import MAX_COLOURS, Precision, colourful_chance
 
 MAX_PLANNED_VERTICES = 64
 _ROUND_SECONDS, _ROUND_VERTICES = 0.02, 1 << 17
+_LINKING_BYTES = 18  # for each entry of A, while a matrix between two tables is built
 SAMPLING_ADVICE = "strategy='sampling' needs no such tables."
 
 
@@ -125,7 +126,7 @@ class ColourCoding(Source):
         """The peak of a colouring, with one worker."""
         backend = importlib.import_module(f"lagpm.kernels.{backend_name(self._run)}.colours")
         passing = (ROW_BYTES * t.places.count + sum(backend.Program.needs(t)) for t in order)
-        return int(_lasting_bytes(order) + max(passing))
+        return int(_lasting_bytes(order) + max(*passing, _LINKING_BYTES * self._graph.n_entries))
 
 
 class Round:

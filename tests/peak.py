@@ -1,0 +1,51 @@
+"""The peak resident memory of one call, in the least budget that it accepts."""
+
+import ctypes
+import gc
+import re
+from pathlib import Path
+
+from scale import labelled
+
+import lagpm
+
+WORK = {
+    "motifs": lambda G, **o: lagpm.count_motifs(G, 4, **o),
+    "house": lambda G, **o: lagpm.count_pattern(G, "house", **o),
+    "triangle": lambda G, **o: lagpm.count_pattern(G, "triangle", **o),
+    "cliques": lambda G, **o: lagpm.count_cliques(G, **o),
+    "census": lambda G, **o: lagpm.count_motifs(G, 3, strategy="enumeration", **o),
+    "by vertex": lambda G, **o: lagpm.local_counts(G, "diamond", **o),
+    "listing": lambda G, **o: sum(map(len, lagpm.find_matches(G, "triangle", **o))),
+    "colours": lambda G, **o: lagpm.estimate_pattern(G, "7-path", iterations=2, seed=0, **o).value,
+    "sampling": lambda G, **o: (
+        lagpm.estimate_pattern(G, "diamond", iterations=2, seed=0, **o).value
+    ),
+    "frequent": lambda G, **o: lagpm.frequent_patterns(G, 1000, 2, **o),
+    "labels": lambda G, **o: lagpm.count_pattern(
+        G, lagpm.Pattern("triangle", labels=[0, 1, 2]), **o
+    ),
+    "by edge": lambda G, **o: lagpm.local_counts(G, "triangle", at="edges", **o),
+}
+
+
+def _resident(field):
+    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def measure(name, backend, n_edges):
+    """The budget and the peak, on a graph that no call has seen. Code is loaded before."""
+    graph, budget = labelled(n_edges // 8, n_edges), 1
+    while True:
+        try:
+            WORK[name](graph, backend=backend, memory=budget, threads=2)
+            break
+        except MemoryError as refusal:
+            budget = int(re.search(r"(\d+) bytes\)", str(refusal))[1])
+    graph = labelled(n_edges // 8, n_edges)
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _resident("VmRSS")
+    WORK[name](graph, backend=backend, memory=budget, threads=2)
+    return budget, _resident("VmHWM") - before
