@@ -21,7 +21,7 @@ from .timing import in_new_process, timed
 
 _CAP_MB, _BUDGET_MB = 2000, 1000
 _PATTERNS = ("triangle", "4-cycle")
-_DISK_BYTES_PER_EDGE = 80
+_DISK_BYTES_PER_EDGE = 120
 _MOST_CHECKED = 20_000_000  # a larger graph takes many gigabytes to read whole
 _BATCH = 1 << 21
 

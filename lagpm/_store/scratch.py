@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -110,9 +111,9 @@ def scratch_in(parent: str, memory: int, threads: int) -> Iterator[Scratch]:
     except LagpmError:
         raise
     except (duckdb.Error, OSError, RuntimeError) as error:
-        # While rows stream, DuckDB's errors come through Arrow and are known only by their text.
+        # Errors that have passed between DuckDB and Arrow are known only by their text.
         problem = str(error).partition("\n")[0]
-        if "interrupted" in problem.lower():
+        if re.search("KeyboardInterrupt|Query interrupted|INTERRUPT Error", problem):
             raise KeyboardInterrupt from None
         if "out of memory" in problem.lower() and "temp_directory" not in str(error):
             raise MemoryBudgetError(
