@@ -120,7 +120,7 @@ def _copy_pages(address: int, size: int) -> None:
     if protect(address, size, mmap.PROT_READ | mmap.PROT_WRITE):
         return  # The system has no room, and the rows stream like the rest.
     try:
-        pages = np.frombuffer((ctypes.c_char * size).from_address(address), np.uint8)
+        pages = np.ctypeslib.as_array((ctypes.c_uint8 * size).from_address(address))
         for start in range(0, size, 1 << 24):  # in steps, between which Ctrl-C is heard
             pages[start : start + (1 << 24) : mmap.PAGESIZE] |= 0
     finally:
