@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import coverage, estimates, mining, roofline, solo, store
+from . import coverage, estimates, mining, roofline, scale, solo, store
 from .data import Run
 from .loading import loading
 from .peers import Peer, escape, evoke, formulas, graphminer, graphset, pivoter, scope
@@ -67,6 +67,10 @@ CASES: dict[str, tuple[str, Callable[[Run, Report], None]]] = {
     "compiling": ("Planning and compiling with empty caches", solo.compiling),
     "molecules": ("73 orbits for 10,000 molecule-like graphs of 25 vertices", solo.molecules),
     "memory": ("Peak memory beyond the loaded graph and the result", solo.memory),
+    "budget": ("5-vertex motifs within 128 MB", scale.budget),
+    "growth": ("Ten times the edges at a fixed degree distribution", scale.growth),
+    "two": ("Two threads, and two Dask workers, against one thread", scale.two),
+    "projection": ("A projection to 1,000 workers", scale.projection),
     "store": ("A generated skewed graph, converted and counted from its store", store.large_graph),
     "frequent-4": ("Frequent patterns to 4 edges, at support 50", mining.frequent(50, 4, 2)),
     "frequent-5": ("Frequent patterns to 5 edges, at support 100", mining.frequent(100, 5, 10)),

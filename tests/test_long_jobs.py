@@ -103,7 +103,7 @@ def in_regions(monkeypatch):
             [worker] = _passes.prepare(nest, part, given, run.backend).workers(1, 1 << 20, Stop())
             worker.run(region.roots.start, region.roots.stop)
             found = worker.outcomes().items()
-            ledger.add([roots], {r: region.restored(r, tasks._packed(x)) for r, x in found})
+            ledger.add([roots], {r: region.restored(r, tasks.packed(x)) for r, x in found})
             sizes.append(part.n_entries / graph.n_entries)
 
     def in_regions(call):

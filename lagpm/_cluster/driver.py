@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import math
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -29,9 +30,9 @@ from lagpm._slices import Ledger, cut, numbered
 from lagpm.kernels.adjacency import Adjacency
 from lagpm.kernels.steps import Result
 
-_POLL_SECONDS, _ROLL_CALL_SECONDS = 0.004, 0.25
-# A task should last this long, and much longer than its sums take to return.
-TASK_SECONDS, SHORTEST_TASK_SECONDS, _SECONDS_PER_BYTE = 1.0, 0.05, 1e-7
+_POLL_SECONDS, _ROLL_CALL_SECONDS = 0.05, 0.5
+_TASK_COST, _BYTE_COST = 4e-3, 4e-9  # the client's seconds for a task, and for a byte of its sums
+_TASK_SECONDS, _WORK_PER_COST = 1.0, 25
 SHORTEST_SLICE_SECONDS = 1e-3
 _MAX_LOSSES = 4
 _REGION_ENTRY_BYTES = 16  # its column, and its share of the arrays by vertex
@@ -117,9 +118,7 @@ class Cluster:
             while dispatch.pending or dispatch.running:
                 run.check()
                 dispatch.hand_out()
-                if not dispatch.collect():
-                    time.sleep(_POLL_SECONDS)
-                elif save:
+                if dispatch.collect() and save:
                     save()
                 crew.show(seconds, dispatch.share)
         finally:
@@ -139,23 +138,20 @@ class _Task:
     patience: float = 0.5  # for its sums to arrive
 
 
-def bundle(
-    pending: list[range], slice_seconds: float, task_seconds: float, threads: int
-) -> list[range]:
-    """Take the slices of one task: evenly spaced ones, from the heaviest on.
+def bundle(pending: list[range], slice_seconds: float, n_bytes: int, threads: int) -> list[range]:
+    """Take the slices of a task whose sums have `n_bytes`: evenly spaced, from the heaviest on.
 
-    Tasks shrink towards the end of the pass, so that all workers finish together.
+    Tasks shrink towards the end of the pass, so that all workers finish together. But the client
+    handles one at a time, and work w at a cost of c for each is done soonest in tasks of √(w·c).
     """
-    fair_seconds = slice_seconds * len(pending) / threads
-    wished = min(task_seconds, max(fair_seconds / 2, SHORTEST_TASK_SECONDS), fair_seconds)
+    left, cost = slice_seconds * len(pending), _TASK_COST + _BYTE_COST * n_bytes
+    longest, fair = max(_TASK_SECONDS, _WORK_PER_COST * cost), left / threads
+    wished = min(longest, max(fair / 2, _WORK_PER_COST * _TASK_COST), fair)
+    wished = max(wished, min(threads * cost, math.sqrt(left * cost)))
     step = math.ceil(len(pending) / max(wished / slice_seconds, 1))
     taken = pending[::step]
     del pending[::step]
     return taken
-
-
-def task_seconds(reported_bytes: int) -> float:
-    return max(TASK_SECONDS, _SECONDS_PER_BYTE * reported_bytes)
 
 
 class _Dispatch:
@@ -179,6 +175,7 @@ class _Dispatch:
         self._hosts: dict[str, Host] = {}
         self.running: list[_Task] = []
         self.pending: list[range] = []
+        self._news = threading.Event()
         self._losses: Counter[range] = Counter()
         self._outgrown: set[str] = set()  # workers on which the whole graph left too little room
         self._call_roll()
@@ -186,7 +183,7 @@ class _Dispatch:
         slices = numbered(count) or cut(nest, graph, seconds, self._threads, SHORTEST_SLICE_SECONDS)
         self.pending, self._n_slices = ledger.remaining(slices), len(slices)
         self._slice_seconds = max(seconds / len(slices), 1e-6)
-        self._task_seconds = task_seconds(total_bytes(nest, graph))
+        self._total_bytes = total_bytes(nest, graph)
 
     @property
     def share(self) -> float:
@@ -213,9 +210,10 @@ class _Dispatch:
                 while len(self.pending) > least and busy[worker] < host.threads + reserve:
                     self._run.check()
                     try:
-                        self.running.append(self._start(worker, host))
+                        self.running.append(task := self._start(worker, host))
                     except (OSError, KeyError) as error:  # a worker left while data was sent
                         return self._note_loss(self.pending[:1], error)
+                    task.future.add_done_callback(lambda _, news=self._news: news.set())
                     busy[worker] += 1
 
     def _start(self, worker: str, host: Host) -> _Task:
@@ -231,7 +229,7 @@ class _Dispatch:
             cargo.copies[worker] = _submit(client, worker, tasks.opened, *place)
         whole = cargo.copies[worker] if is_stored else cargo.at(client, worker, graph)
         inputs = [self._cluster.cargo(v).at(client, worker, v) for v in self._inputs.values()]
-        slices = bundle(self.pending, self._slice_seconds, self._task_seconds, self._threads)
+        slices = bundle(self.pending, self._slice_seconds, self._total_bytes, self._threads)
         task = tasks.Assignment(_ends(slices), host.memory, host.threads, held, 0)
         future = _submit(client, worker, tasks.run_slices, order, task, whole, *inputs)
         return _Task(worker, slices, future)
@@ -261,7 +259,9 @@ class _Dispatch:
         self._n_slices += 1
 
     def collect(self) -> bool:
-        """Whether any task has ended."""
+        """Wait a moment for tasks to end, and tell whether any has."""
+        self._news.wait(_POLL_SECONDS)
+        self._news.clear()
         ended = [task for task in self.running if task.future.status != "pending"]
         for task in ended:
             self._run.check()

@@ -136,7 +136,7 @@ def run_slices(order: Order, task: Assignment, graph: Any, *inputs: Any) -> Repo
         with closing(Crew(run, 1.0)) as crew:
             run_here(ledger, shop, slices, 1.0, shop.staff._replace(size=1), crew)
         parts = ledger.parts()
-        return Report([_packed(parts[r]) for r in order.nest.results], time.monotonic() - start)
+        return Report([packed(parts[r]) for r in order.nest.results], time.monotonic() - start)
     finally:
         shop.places.release()
 
@@ -155,7 +155,7 @@ def _cancellation_check() -> Callable[[], None]:
     return check
 
 
-def _packed(part: Any) -> Any:
+def packed(part: Any) -> Any:
     if isinstance(part, Rows):
         return part
     places = np.flatnonzero(part)

@@ -1,0 +1,259 @@
+"""Long jobs: a memory budget, growth with the graph, two threads or workers, and a projection."""
+
+import heapq
+import math
+import pickle
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+import scipy.sparse
+
+import lagpm
+from lagpm import _passes, _scheduler, _slices
+from lagpm._cluster import driver, tasks
+from lagpm._extras import require
+from lagpm.kernels.backend import Stop
+
+from . import checks
+from .data import Dataset, Run
+from .report import Report
+from .solo import megabytes
+from .timing import best_time, in_new_process, timed
+
+_BUDGET_MB = 128
+_JOB_SECONDS = 30
+_CLUSTER_SIZES = (2, 64, 128, 256, 512, 1000)
+_LINK_BYTES_PER_SECOND = 1.25e9
+
+
+def budget(run: Run, report: Report) -> None:
+    for dataset in run.datasets(("gowalla",), report):
+        unread = Dataset(dataset.name, dataset.path, dataset.scratch)
+        rows = []
+        for memory in (None, f"{_BUDGET_MB}MB"):
+            row, counts = in_new_process(partial(_budgeted, unread, memory, run.threads))
+            known = checks.known_motifs(dataset, counts, 5, induced=True)
+            rows.append((row, counts))
+            source = "known" if known else "each other"
+            report.add({"graph": dataset.name, "memory": str(memory), **row, "checked": source})
+        (free, expected), (bound, counts) = rows
+        checks.require_equal(counts, expected, f"within the budget on {dataset.name}")
+        report.at_most(f"Peak on {dataset.name}", bound["peak, MB"], _BUDGET_MB, " MB")
+        report.at_most("Time over that without a budget", bound["time"] / free["time"], 2, "×")
+    report.note("Each is a first call in a new process, planning included. " + _PEAK_NOTE)
+
+
+_PEAK_NOTE = "The peak is resident memory beyond the loaded graph and libraries."
+
+
+def _measured(graph: lagpm.Graph, k: int, **options: Any) -> tuple[dict[str, float], Any]:
+    lagpm.count_pattern(np.ones((3, 3)), "triangle")  # loads LLVM
+    _passes._return_freed_memory()
+    Path("/proc/self/clear_refs").write_text("5")  # the peak starts afresh
+    loaded = megabytes("VmRSS")
+    timing = timed(partial(lagpm.count_motifs, graph, k, **options))
+    return {"time": timing.seconds, "peak, MB": megabytes("VmHWM") - loaded}, timing.result
+
+
+def _budgeted(dataset: Dataset, memory: str | None, threads: int) -> tuple[dict[str, float], Any]:
+    return _measured(dataset.graph, 5, memory=memory, threads=threads)
+
+
+def generated(n_edges: int, least_degree: int, most_degree: int) -> lagpm.Graph:
+    """Chung and Lu's model. Degrees follow a power law of exponent 2.2, whatever the size."""
+    tail = (least_degree / most_degree) ** 1.2
+
+    def degrees(n_vertices: int) -> np.ndarray:
+        return least_degree * np.linspace(1, tail, n_vertices) ** (-1 / 1.2)
+
+    weights = degrees(int(2 * n_edges / degrees(10**5).mean()))
+    draws = np.random.default_rng(0).random((2, n_edges)) * weights.sum()
+    ends = weights.cumsum()[:-1].searchsorted(draws)
+    shape = (len(weights), len(weights))
+    return lagpm.Graph(scipy.sparse.coo_array((np.ones(n_edges, bool), tuple(ends)), shape))
+
+
+def growth(run: Run, report: Report) -> None:
+    rows = [in_new_process(partial(_grown, int(3e5 * 10**e), run.threads)) for e in (0, 0.5, 1)]
+    for row in rows:
+        ratios = {f"× {key.split(',')[0]}": row[key] / rows[0][key] for key in row}
+        report.add(row | ratios)
+    work = rows[-1]["work"] / rows[0]["work"]
+    for key, what in ("time", "Time"), ("peak, MB", "Memory"):
+        ratio = rows[-1][key] / rows[0][key] / work
+        report.at_most(f"{what}'s growth over that of the work", ratio, 2, "×")
+    report.note(
+        "4-vertex motifs. The work is the sum over the edges of their ends' smaller degree, which "
+        f"bounds the wedges that are walked. The time is that of a repeated call. {_PEAK_NOTE}"
+    )
+
+
+def _grown(n_edges: int, threads: int) -> dict[str, Any]:
+    graph = generated(n_edges, 5, 1000)
+    row, counts = _measured(graph, 4, threads=threads, induced=False)
+    row["time"] = best_time(partial(lagpm.count_motifs, graph, 4, threads=threads)).seconds
+    A = graph.to_scipy().tocoo()
+    degrees = np.bincount(A.row)
+    stars = sum(math.comb(degree, 3) for degree in degrees.tolist())
+    checks.require_equal(counts[lagpm.Pattern("3-star")], stars, "3-stars, against the degrees")
+    work = int(np.minimum(degrees[A.row], degrees[A.col]).sum()) // 2
+    return {"edges": graph.n_edges, "work": work, **row}
+
+
+@cache
+def _job(seconds: float) -> lagpm.Graph:
+    """A graph on which 5-vertex motifs take about so long on one thread, planned and compiled."""
+    n_edges = 100_000
+    for target in seconds / 15, seconds:  # the time grows faster than the edges
+        count = partial(lagpm.count_motifs, generated(n_edges, 20, 3000), 5, threads=1)
+        _warm_up(count)
+        n_edges = int(n_edges * (target / timed(count).seconds) ** 0.75)
+    return generated(n_edges, 20, 3000)
+
+
+@contextmanager
+def _two_workers() -> Iterator[Any]:
+    distributed = require("distributed", "dask", "this case")
+    unseen = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs=unseen,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def _warm_up(count: Any, **options: Any) -> None:
+    """Plan, and load or compile every pass, by running only the lowest root of each."""
+    with (
+        mock.patch.object(_passes, "cut", lambda *_: [range(1)]),
+        mock.patch.object(driver, "cut", lambda *_: [range(1), range(1, 2)]),
+        mock.patch("lagpm._formulas.number", lambda *_: 0),
+    ):
+        count(**options)
+
+
+def two(run: Run, report: Report) -> None:
+    graph = _job(run.limit or _JOB_SECONDS)
+    count = partial(lagpm.count_motifs, graph, 5)
+    _warm_up(count)
+    one = timed(partial(count, threads=1))
+    report.add({"on": "one thread", "time": one.seconds, "speed-up": 1.0})
+
+    def compare(name: str, target: float, **options: Any) -> None:
+        timing = timed(partial(count, **options))
+        checks.require_equal(timing.result, one.result, f"{name}, against one thread")
+        speed_up = one.seconds / timing.seconds
+        report.add({"on": name, "time": timing.seconds, "speed-up": speed_up})
+        report.judge(name, f"{speed_up:.2f}×", f"at least {target}×", speed_up >= target)
+
+    compare("two threads", 1.8, threads=2)
+    with _two_workers() as client:
+        _warm_up(count, client=client)
+        compare("two one-thread Dask workers", 1.7, client=client)
+    report.note(
+        f"5-vertex motifs on a generated graph of {graph.n_edges:,} edges, sized for "
+        f"{run.limit or _JOB_SECONDS:g} s on one thread (--limit). Code is compiled, and the "
+        "workers have the graph, before the clock starts."
+    )
+
+
+class _Pass(NamedTuple):
+    seconds: dict[range, float]  # of each slice
+    input_bytes: int
+    total_bytes: int  # of its totals, as dense arrays
+    reported_bytes: int  # of all its sums, which no task exceeds
+    merge_seconds: float  # to add those to a ledger
+
+
+def projection(run: Run, report: Report) -> None:
+    graph = _job(run.limit or _JOB_SECONDS)
+    passes, overhead = _measured_passes(graph), _task_overhead()
+    serial = sum(sum(each.seconds.values()) for each in passes)
+    sent = len(pickle.dumps(graph._adjacency))
+    for size in _CLUSTER_SIZES:
+        row: dict[str, Any] = {"workers": size}
+        for factor, title in (1, ""), (1000, ", slices 1,000× as long"):
+            seconds = _spread_seconds(sent, size)
+            seconds += sum(_simulated(each, factor, size, overhead) for each in passes)
+            row[f"projected time{title}"] = seconds
+            row[f"speed-up{title}"] = factor * serial / seconds
+        report.add(row)
+    longest = sum(max(each.seconds.values()) for each in passes)
+    report.note(
+        "**A projection, not a measurement.** It replays lagpm's hand-out of tasks to one-thread "
+        f"workers, for 5-vertex motifs on a generated graph of {graph.n_edges:,} edges."
+    )
+    report.note(
+        f"Measured here: {sum(len(p.seconds) for p in passes):,} slices in {len(passes)} passes, "
+        f"{serial:.1f} s in all and {longest:.3f} s in each pass's longest; a graph of "
+        f"{sent / 1e6:.1f} MB; {sum(p.reported_bytes for p in passes) / 1e6:.1f} MB of sums; and "
+        f"{1000 * overhead:.1f} ms of the client's and the scheduler's time for each task."
+    )
+    report.note(
+        "Assumed: cores like this one, links of 10 Gbit/s, copies that double with each transfer, "
+        "and that a task returns as many sums as its whole pass."
+    )
+
+
+def _measured_passes(graph: lagpm.Graph) -> list[_Pass]:
+    passes = []
+
+    def run_pass(ledger: Any, seconds: float, adjacency: Any, outcomes: Any, *_: Any) -> None:
+        nest, times = ledger.nest, {}
+        inputs = {result: outcomes[result] for result in nest.inputs}
+        program, stop = _passes.prepare(nest, adjacency, inputs, "fused"), Stop()
+        [worker] = program.workers(1, 0, stop)
+        most, shortest = max(_CLUSTER_SIZES), driver.SHORTEST_SLICE_SECONDS
+        for roots in _slices.cut(nest, adjacency, seconds, most, shortest):
+            times[roots] = timed(partial(worker.run, roots.start, roots.stop)).seconds
+        parts = {result: tasks.packed(part) for result, part in worker.outcomes().items()}
+        merge = timed(partial(ledger.add, times, parts)).seconds
+        sizes = _passes.bytes_of(inputs.values()), _passes.total_bytes(nest, adjacency)
+        passes.append(_Pass(times, *sizes, len(pickle.dumps(list(parts.values()))), merge))
+
+    with mock.patch.object(_scheduler, "_run_pass", run_pass):
+        lagpm.count_motifs(graph, 5)
+    return passes
+
+
+def _task_overhead() -> float:
+    with _two_workers() as client:
+        workers = list(client.nthreads()) * 100
+        client.gather([client.submit(abs, 0, workers=[w], pure=False) for w in workers[:2]])
+        start = time.perf_counter()
+        for future in [client.submit(abs, 0, workers=[w], pure=False) for w in workers]:
+            future.result()
+        return (time.perf_counter() - start) / len(workers)
+
+
+def _spread_seconds(n_bytes: int, n_workers: int) -> float:
+    return (1 + math.log2(n_workers)) * n_bytes / _LINK_BYTES_PER_SECOND
+
+
+def _simulated(measured: _Pass, factor: int, n_workers: int, overhead: float) -> float:
+    """The client does one thing at a time: it sends a task, or takes in the sums of one."""
+    pending = list(measured.seconds)
+    mean = factor * sum(measured.seconds.values()) / len(pending)
+    intake = measured.reported_bytes / _LINK_BYTES_PER_SECOND + measured.merge_seconds
+    clock, ends = _spread_seconds(measured.input_bytes, n_workers), []
+    while pending or ends:
+        if pending and len(ends) < n_workers:
+            clock += overhead / 2
+            slices = driver.bundle(pending, mean, measured.total_bytes, n_workers)
+            heapq.heappush(ends, clock + factor * sum(map(measured.seconds.get, slices)))
+        else:
+            clock = max(clock, heapq.heappop(ends)) + overhead / 2 + intake
+    return clock
