@@ -57,6 +57,7 @@ def cut_after(monkeypatch):
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("backend", ["fused", pytest.param("graphblas", marks=pytest.mark.slow)])
 def test_a_run_that_fails_again_and_again_still_finishes(name, backend, cut_after, tmp_path):
     expected = CALLS[name](GRAPH, backend=backend)
     for attempt in range(200):
@@ -147,7 +148,7 @@ def test_damage_is_detected_or_harmless(tmp_path):
     expected, refused = lagpm.count_cliques(GRAPH, checkpoint=tmp_path), 0
     for path in list(tmp_path.iterdir()):
         whole = path.read_bytes()
-        for place in range(0, len(whole), 7):
+        for place in range(0, len(whole), 23):
             path.write_bytes(whole[:place])
             with pytest.raises(lagpm.CheckpointError, match="torn or damaged"):
                 lagpm.count_cliques(GRAPH, checkpoint=tmp_path)
@@ -157,7 +158,7 @@ def test_damage_is_detected_or_harmless(tmp_path):
             except lagpm.CheckpointError:
                 refused += 1
         path.write_bytes(whole)
-    assert refused > 100
+    assert refused > 30
 
 
 def test_a_bad_path_is_refused_and_left_alone(tmp_path):

@@ -105,7 +105,8 @@ def _running_tasks(dask_worker):
 
 
 def test_a_killed_worker_neither_loses_nor_repeats_a_slice(client, monkeypatch):
-    graph = skewed(3000, 60_000)
+    graph = skewed(1500, 20_000)
+    monkeypatch.setattr(driver, "bundle", lambda pending, *_: [pending.pop(0)])
     expected = lagpm.local_counts(graph, "5-cycle")
     pids, collect, take_back = client.run(os.getpid), driver._Dispatch.collect, []
 
@@ -127,7 +128,7 @@ def test_a_timeout_stops_the_workers_inside_a_slice(client):
     dense = np.random.default_rng(0).random((200, 200)) < 0.7
     lagpm.count_cliques(dense, 3, client=client)
     with pytest.raises(TimeoutError):
-        lagpm.count_cliques(dense, client=client, timeout=1)
+        lagpm.count_cliques(dense, client=client, timeout=0.5)
     wait_until(lambda: not any(client.run(_running_tasks).values()), 10)
     assert CALLS["cliques"](GRAPH, client=client) == CALLS["cliques"](GRAPH)
 

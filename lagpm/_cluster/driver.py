@@ -179,10 +179,12 @@ class _Dispatch:
         self._losses: Counter[range] = Counter()
         self._outgrown: set[str] = set()  # workers on which the whole graph left too little room
         self._call_roll()
+        # A low estimate must not send the whole pass to one worker.
+        seconds = max(seconds, 2 * self._threads * _WORK_PER_COST * _TASK_COST)
         count = getattr(nest.results[0], "n_slices", 0)
         slices = numbered(count) or cut(nest, graph, seconds, self._threads, SHORTEST_SLICE_SECONDS)
         self.pending, self._n_slices = ledger.remaining(slices), len(slices)
-        self._slice_seconds = max(seconds / len(slices), 1e-6)
+        self._slice_seconds = seconds / len(slices)
         self._total_bytes = total_bytes(nest, graph)
 
     @property
@@ -281,7 +283,8 @@ class _Dispatch:
         if task.region:
             parts = {result: task.region.restored(result, part) for result, part in parts.items()}
         self._ledger.add(task.slices, parts)
-        self._slice_seconds = (self._slice_seconds + report.seconds / len(task.slices)) / 2
+        measured = max(report.seconds / len(task.slices), 1e-6)
+        self._slice_seconds = math.sqrt(self._slice_seconds * measured)
 
     def _fail(self, task: _Task, error: BaseException) -> None:
         from distributed import KilledWorker
