@@ -80,14 +80,16 @@ def generated(n_edges: int, least_degree: int, most_degree: int) -> lagpm.Graph:
 
 
 def growth(run: Run, report: Report) -> None:
-    rows = [in_new_process(partial(_grown, int(3e5 * 10**e), run.threads)) for e in (0, 0.5, 1)]
+    sizes = 300_000, 1_000_000, 3_000_000, 10_000_000
+    rows = [in_new_process(partial(_grown, size, run.threads)) for size in sizes]
     for row in rows:
         ratios = {f"× {key.split(',')[0]}": row[key] / rows[0][key] for key in row}
         report.add(row | ratios)
-    work = rows[-1]["work"] / rows[0]["work"]
-    for key, what in ("time", "Time"), ("peak, MB", "Memory"):
-        ratio = rows[-1][key] / rows[0][key] / work
-        report.at_most(f"{what}'s growth over that of the work", ratio, 2, "×")
+    for small, large in zip(rows, rows[2:], strict=False):
+        span = f"from {small['edges']:,} to {large['edges']:,} edges"
+        for key, what in ("time", "Time"), ("peak, MB", "Memory"):
+            ratio = large[key] / small[key] / (large["work"] / small["work"])
+            report.at_most(f"{what} per unit of work, {span}", ratio, 2, "×")
     report.note(
         "4-vertex motifs. The work is the sum over the edges of their ends' smaller degree, which "
         f"bounds the wedges that are walked. The time is that of a repeated call. {_PEAK_NOTE}"
@@ -96,8 +98,9 @@ def growth(run: Run, report: Report) -> None:
 
 def _grown(n_edges: int, threads: int) -> dict[str, Any]:
     graph = generated(n_edges, 5, 1000)
-    row, counts = _measured(graph, 4, threads=threads, induced=False)
-    row["time"] = best_time(partial(lagpm.count_motifs, graph, 4, threads=threads)).seconds
+    options = {"threads": threads, "induced": False}
+    row, counts = _measured(graph, 4, **options)
+    row["time"] = best_time(partial(lagpm.count_motifs, graph, 4, **options)).seconds
     A = graph.to_scipy().tocoo()
     degrees = np.bincount(A.row)
     stars = sum(math.comb(degree, 3) for degree in degrees.tolist())
