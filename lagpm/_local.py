@@ -34,7 +34,8 @@ from lagpm.semirings.integers import Exact
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_PAIR_BYTES = 56  # for each entry of A, while it is renumbered and sorted
+# For each entry of A, while it is renumbered and sorted beside what the back end keeps.
+_PAIR_BYTES, _GRAPHBLAS_PAIR_BYTES = 60, 88
 _Pairs = tuple[NDArray[np.int64], NDArray[np.int64], Exact]  # rows, columns and values, sorted
 
 
@@ -169,7 +170,8 @@ def _per_vertex(subject: Subject, query: Query, run: Run) -> Exact:
 def _per_pair(subject: Subject, query: Query, run: Run) -> _Pairs:
     """In the caller's numbering; only pairs with i < j if the query is unordered."""
     graph: Graph = subject.graph
-    require_memory((_PAIR_BYTES + 8 * len(query.requests)) * graph._adjacency.n_entries, run)
+    entry_bytes = _GRAPHBLAS_PAIR_BYTES if run.backend == "graphblas" else _PAIR_BYTES
+    require_memory((entry_bytes + 8 * len(query.requests)) * graph._adjacency.n_entries, run)
     formulas, outcomes = subject.compute(query, run)
     if listed := [rows for rows in outcomes.values() if isinstance(rows, Rows)]:
         tails, heads = graph._order[listed[0].vertices.T]
