@@ -5,6 +5,8 @@ Its integers wrap silently, so a caller that passes values must know that their 
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
@@ -33,7 +35,9 @@ class Operand:
     def __init__(self, data: Any) -> None:
         self.data = data
 
-    def __del__(self) -> None:
+    def __del__(self, is_exiting: Callable[[], bool] = sys.is_finalizing) -> None:
+        if is_exiting():  # this module's names may be gone already
+            return
         with suppress(NullPointer):  # a collection of garbage may have freed it first
             self.data.clear()
 
