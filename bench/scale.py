@@ -19,6 +19,7 @@ from lagpm import _passes, _scheduler, _slices
 from lagpm._cluster import driver, tasks
 from lagpm._extras import require
 from lagpm.kernels.backend import Stop
+from lagpm.kernels.fused import jit
 
 from . import checks
 from .data import Dataset, Run
@@ -152,7 +153,9 @@ def two(run: Run, report: Report) -> None:
     graph = _job(run.limit or _JOB_SECONDS)
     count = partial(lagpm.count_motifs, graph, 5)
     _warm_up(count)
-    one = timed(partial(count, threads=1))
+    loaded, one = len(jit._loaded), timed(partial(count, threads=1))
+    if len(jit._loaded) > loaded:  # the true sums needed wider code, which was compiled meanwhile
+        one = timed(partial(count, threads=1))
     report.add({"on": "one thread", "time": one.seconds, "speed-up": 1.0})
 
     def compare(name: str, target: float, **options: Any) -> None:
