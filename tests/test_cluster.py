@@ -106,7 +106,7 @@ def _running_tasks(dask_worker):
 
 def test_a_killed_worker_neither_loses_nor_repeats_a_slice(client, monkeypatch):
     graph = skewed(1500, 20_000)
-    monkeypatch.setattr(driver, "bundle", lambda pending, *_: [pending.pop(0)])
+    monkeypatch.setattr(driver, "bundle", lambda pending, *_: [pending.pop(0) for _ in pending[:8]])
     expected = lagpm.local_counts(graph, "5-cycle")
     pids, collect, take_back = client.run(os.getpid), driver._Dispatch.collect, []
 
