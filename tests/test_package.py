@@ -54,7 +54,7 @@ def test_every_package_is_listed_for_the_wheel():
 
 
 def test_public_names():
-    public = [name for name in vars(lagpm) if name[0] != "_" and name not in LAYERS]
+    public = [name for name in dir(lagpm) if name[0] != "_" and name not in LAYERS]
     assert sorted(lagpm.__all__) == sorted(public)
     errors = [getattr(lagpm, name) for name in public if name.endswith("Error")]
     assert all(issubclass(error, lagpm.LagpmError) for error in errors)
