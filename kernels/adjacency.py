@@ -2,12 +2,34 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
+
+BLOCK = 1 << 18  # the entries that a pass over a large array handles at once
+# The planner looks up a few pairs at a time, for which an index of every eighth position will do.
+_FEW, _MAX_INDEXED_FOR_FEW, _STRIDE = 1 << 10, 1 << 18, 8
+_STEPS = np.arange(_STRIDE)[:, None]
+_INDEXES = ("mirror", "_sorted_pairs")
+
+
+class Block:
+    """The rows that some consecutive positions lie in. None is empty, as degrees ascend."""
+
+    def __init__(self, indptr: NDArray[np.int64], start: int, length: int) -> None:
+        first, last = indptr.searchsorted((start, start + length - 1), "right") - 1
+        cuts = indptr[first : last + 2] - start
+        cuts[0], cuts[-1] = 0, length
+        self.vertices = slice(first, last + 1)
+        self.starts = cuts[:-1]
+        self.rows = np.arange(first, last + 1, dtype=np.int32).repeat(cuts[1:] - cuts[:-1])
+
+    def row_sums(self, flags: NDArray[np.bool_]) -> NDArray[np.int32]:
+        return np.add.reduceat(flags, self.starts, dtype=np.int32)
 
 
 class Adjacency:
@@ -16,6 +38,8 @@ class Adjacency:
     Vertices are numbered by rank: degrees never decrease as the number grows. A *position*
     is an index into `indices`; it names one direction of one edge.
     """
+
+    store: str | None = None  # the path of a store that holds it
 
     def __init__(self, indptr: NDArray[Any], indices: NDArray[Any]) -> None:
         self.indptr: NDArray[np.int64] = np.ascontiguousarray(indptr, np.int64)
@@ -38,9 +62,12 @@ class Adjacency:
     @cached_property
     def diagonal(self) -> NDArray[np.int64]:
         """For each vertex, the position at which its neighbours of higher rank begin."""
-        lower = np.zeros(self.n_entries + 1, np.int64)
-        np.cumsum(self.indices < self.rows, out=lower[1:])
-        return self.indptr[:-1] + np.diff(lower[self.indptr])
+        diagonal = self.indptr[:-1].copy()
+        for start in range(0, self.n_entries, BLOCK):
+            columns = self.indices[start : start + BLOCK]
+            block = Block(self.indptr, start, len(columns))
+            diagonal[block.vertices] += block.row_sums(columns < block.rows)
+        return diagonal
 
     @cached_property
     def max_upper_degree(self) -> int:
@@ -50,21 +77,62 @@ class Adjacency:
     @cached_property
     def mirror(self) -> NDArray[np.int64]:
         """For the position of (i, j), the position of (j, i)."""
-        return self.to_scipy(np.arange(self.n_entries, dtype=np.int64)).tocsc().data
+        positions = np.arange(self.n_entries, dtype=np.min_scalar_type(self.n_entries))
+        positions = self.to_scipy(positions).tocsc().data
+        return positions.astype(np.int64)
+
+    @property
+    def mirror_bytes(self) -> int:
+        return 8 * self.n_entries
 
     @cached_property
     def _sorted_pairs(self) -> NDArray[np.int64]:
-        return self.rows * np.int64(self.n_vertices) + self.indices
+        pairs = (np.arange(self.n_vertices, dtype=np.int64) * self.n_vertices).repeat(self.degrees)
+        pairs += self.indices
+        return pairs
+
+    @property
+    def index_bytes(self) -> int:
+        """The memory of the indexes by position that are built. A mapped one owns none."""
+        built = (vars(self).get(name) for name in _INDEXES)
+        return sum(index.nbytes for index in built if index is not None and index.flags.owndata)
+
+    def drop_indexes(self) -> None:
+        for name in _INDEXES if self.index_bytes else ():
+            vars(self).pop(name, None)
 
     def locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
         """In each row, the position of the first neighbour that is not below the column."""
-        return np.searchsorted(self._sorted_pairs, rows * np.int64(self.n_vertices) + columns)
+        pairs = rows * np.int64(self.n_vertices) + columns
+        if self.n_entries <= _MAX_INDEXED_FOR_FEW or pairs.ndim != 1 or len(pairs) > _FEW:
+            return np.searchsorted(self._sorted_pairs, pairs)
+        start = np.maximum(
+            (self._sampled_pairs.searchsorted(pairs) - 1) * _STRIDE, self.indptr[rows]
+        )
+        ahead = start + _STEPS
+        is_below = self.indices.take(ahead, mode="clip") < columns
+        return start + (is_below & (ahead < self.indptr[rows + 1])).sum(axis=0)
+
+    @cached_property
+    def _sampled_pairs(self) -> NDArray[np.int64]:
+        pairs = self.indptr.searchsorted(np.arange(0, self.n_entries, _STRIDE), "right") - 1
+        pairs *= self.n_vertices
+        pairs += self.indices[::_STRIDE]
+        return pairs
 
     def adjacent(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:
         """Whether each pair is an edge."""
         positions = self.locate(rows, columns)
         found = self.indices.take(positions, mode="clip") == columns
         return found & (positions < self.indptr[rows + 1])
+
+    def hot_bytes(self, free_bytes: int) -> int:
+        """How much of some free memory is best spent on keeping rows `resident`."""
+        return 0
+
+    def resident(self, n_bytes: int) -> AbstractContextManager[None]:
+        """Keep this much of the longest rows in memory, where all of them are already."""
+        return nullcontext()
 
     def first_of_degree(self, degree: int) -> int:
         """The lowest vertex with at least this degree; all later ones have it too."""

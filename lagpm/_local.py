@@ -24,6 +24,7 @@ from lagpm._places import orbit_titles
 from lagpm._planner.query import Maps, Query, Request
 from lagpm._planner.terms import flipped, term_of
 from lagpm._results import Naming, named
+from lagpm._scheduler import require_memory
 from lagpm._shape import Shape, edges_of
 from lagpm._subject import Subject
 from lagpm.kernels.backend import Rows
@@ -33,6 +34,8 @@ from lagpm.semirings.integers import Exact
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+# For each entry of A, while it is renumbered and sorted beside what the back end keeps.
+_PAIR_BYTES, _GRAPHBLAS_PAIR_BYTES = 60, 88
 _Pairs = tuple[NDArray[np.int64], NDArray[np.int64], Exact]  # rows, columns and values, sorted
 
 
@@ -76,7 +79,8 @@ def local_counts(
         roles = _roles(at, shape)
         request, n_roles = Request.copies(term_of(shape, roles, marks)), len(roles)
     query, subject = Query((request,), maps, run.strategy, unordered=is_per_edge), Subject(graph)
-    if subject.graph._from_cupy and run.backend == "cupy":
+    is_here = not (run.cluster or run.checkpoint)
+    if subject.graph._from_cupy and run.backend == "cupy" and is_here:
         from lagpm._local_on_device import local_on_device
 
         if (result := local_on_device(subject, query, n_roles, run)) is not None:
@@ -173,6 +177,8 @@ def _per_vertex(subject: Subject, query: Query, run: Run) -> Exact:
 def _per_pair(subject: Subject, query: Query, run: Run) -> _Pairs:
     """In the caller's numbering; only pairs with i < j if the query is unordered."""
     graph: Graph = subject.graph
+    entry_bytes = _GRAPHBLAS_PAIR_BYTES if run.backend == "graphblas" else _PAIR_BYTES
+    require_memory((entry_bytes + 8 * len(query.requests)) * graph._adjacency.n_entries, run)
     formulas, outcomes = subject.compute(query, run)
     if listed := [rows for rows in outcomes.values() if isinstance(rows, Rows)]:
         tails, heads = graph._order[listed[0].vertices.T]

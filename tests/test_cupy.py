@@ -278,6 +278,36 @@ def test_two_devices_share_the_slices(work, machine, monkeypatch):
 
 
 @emulated
+def test_a_checkpoint_holds_counts_from_a_device(machine, tmp_path):
+    for has_work in True, False:
+        machine.reset()
+        found = lagpm.local_counts(
+            on_device(MATRIX), TREE, at=1, backend="cupy", checkpoint=tmp_path / "counts"
+        )
+        assert found.get().tolist() == on_cpu("vertices")
+        assert bool(machine.launches) == has_work
+
+
+@emulated
+@pytest.mark.slow
+def test_dask_workers_count_on_their_devices(machine):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        for work in "fringes", "edges", "labels", "pivoting", "census", "frequent":
+            assert WORK[work](backend="cupy", client=client) == on_cpu(work)
+        assert any(client.run(lambda: bool(__import__("stand_in").machine.launches)).values())
+    assert not machine.launches
+
+
+@emulated
 def test_two_devices_give_local_counts_on_the_callers(machine, monkeypatch):
     monkeypatch.setattr(module("program").Program, "slice_seconds", 1e-12)
     machine.reset(n_devices=2)

@@ -54,7 +54,7 @@ def test_every_package_is_listed_for_the_wheel():
 
 
 def test_public_names():
-    public = [name for name in vars(lagpm) if name[0] != "_" and name not in LAYERS]
+    public = [name for name in dir(lagpm) if name[0] != "_" and name not in LAYERS]
     assert sorted(lagpm.__all__) == sorted(public)
     errors = [getattr(lagpm, name) for name in public if name.endswith("Error")]
     assert all(issubclass(error, lagpm.LagpmError) for error in errors)
@@ -64,7 +64,7 @@ def test_public_names():
         *("count_cliques", "count_homomorphisms", "count_motifs", "count_orbits"),
         *("core_counts", "count_pattern", "count_patterns", "local_counts"),
         *("contains_pattern", "find_matches"),
-        *("orbit_columns", "plan", "read_graph"),
+        *("orbit_columns", "plan", "read_graph", "save_matches"),
         *("Estimate", "estimate_local_counts", "estimate_pattern", "estimate_patterns"),
         "worst_case_iterations",
         *("Significance", "motif_significance"),

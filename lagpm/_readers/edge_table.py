@@ -48,6 +48,8 @@ class EdgeTable:
     start: Line
     columns: tuple[int, int]
     titles: list[str]
+    as_text: bool = False
+    """Whether names stay text even if all are numbers, as in a piece of a larger table."""
 
     def read(self, weights: str | None, is_weighted: bool | None) -> Source:
         """`weights` is the caller's choice of column, and `is_weighted` what a comment says."""
@@ -122,7 +124,8 @@ class EdgeTable:
         fields = split(start.text, delimiter)
         is_regular = len(self.titles) < 2 or not any(fields[len(self.titles) :])
         types = dict.fromkeys(self.columns, "int64")
-        if is_regular and all(fields[c : c + 1] and is_number(fields[c]) for c in self.columns):
+        are_numbers = all(fields[c : c + 1] and is_number(fields[c]) for c in self.columns)
+        if is_regular and are_numbers and not self.as_text:
             extras = [] if weight is None or weight in types else [{weight: "float64"}]
             for extra in [*extras, {}]:
                 found = bulk.read_numbers(file, start, types | extra, delimiter, True)
@@ -130,7 +133,7 @@ class EdgeTable:
                     return pairs.from_ids(*found[:2]), narrowed(found[2]) if extra else None
         named = bulk.read_names(file, start, self.columns, delimiter) if is_regular else None
         names, ends = named or self._names_by_line()
-        if (integers := as_integers(names)) is not None:
+        if not self.as_text and (integers := as_integers(names)) is not None:
             distinct: list[Any] = sorted(set(integers))
             number = {value: index for index, value in enumerate(distinct)}
             indices = [number[value] for value in integers]
