@@ -13,7 +13,7 @@ from lagpm.kernels.steps import Result
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
 
-_BLOCK_ENTRIES = 1 << 17
+_BLOCK_PRODUCTS = 1 << 18  # past this, OpenBLAS wakes threads, which then spin on the cores
 _EXACT_FLOATS = 2.0**52
 _CLIP = 1 << 60  # far past what floats hold exactly, and far from their overflow
 
@@ -41,7 +41,7 @@ def table(formulas: Sequence[Formula], arrays: Mapping[Result, Exact], rows: NDA
     divisors = np.array([min(formula.divisor, _CLIP) for formula in formulas], np.float64)
     result: Exact = np.empty((len(rows), len(formulas)), np.int64)
     is_large = np.empty(len(rows), np.bool_)
-    step = max(_BLOCK_ENTRIES // max(len(sources), 1), 1024)
+    step = max(_BLOCK_PRODUCTS // max(scales.size, 1), 1024)
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
         block = np.empty((len(sources), len(rows[part])))

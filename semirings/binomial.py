@@ -175,6 +175,8 @@ def evaluate(
         for sign, index in rest:
             size = size + sign * counts[index]
         columns = dict(zip(stage.draws, binomials(padding, stage), strict=True))
+        # Counts can be negative in a row that no match extends, whose sum is never used.
+        size = size.clip(0, len(columns[stage.draws[0]]) - padding - 1)
         following: list[Exact | None] = [None] * stage.n_targets
         for source, target, taken, drawn in stage.moves:
             check()

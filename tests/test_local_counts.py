@@ -4,6 +4,7 @@ from functools import cache, partial
 from itertools import permutations
 from math import comb
 
+import marked
 import networkx as nx
 import numpy as np
 import oracle
@@ -190,3 +191,10 @@ def test_no_option_and_no_numbering_changes_orbits(k, backend, sliced):
 def test_orbits_past_a_limit_are_refused(k, per):
     with pytest.raises(lagpm.OptionError, match="face" if per == "face" else str(k)):
         lagpm.count_orbits(A, k, per=per)
+
+
+@pytest.mark.parametrize("at", [None, "edges", (0, 1)], ids=str)
+def test_a_binomial_sum_at_rows_that_no_match_extends(at, backend):
+    graph, bull = nx.Graph(marked.labelled_graph(12, 3, 0.5)), graph_of("01 02 04 12 23")
+    found = lagpm.local_counts(matrix_of(graph), bull, at=at, backend=backend)
+    assert_array_equal(dense(found), oracle.Copies(graph, bull).local(at))

@@ -26,6 +26,9 @@ def write_sum(
     binomials = []
     for index, (stage, (_, width)) in enumerate(zip(recurrence.stages, stage_bits, strict=True)):
         size = sum((counts[anchors] * sign for sign, anchors in stage.size), f.integer(0))
+        # A count leaves out core vertices that are bound later, so it can be negative in a row
+        # that no match extends. The sum is multiplied by zero there, but must still be read.
+        size = size.max(0).min(f.number("largest_region", number))
         table = f.array(width, "pascal", number, index, width)
         binomials.append(table + (size + recurrence.n_fringes) * len(stage.draws))
     # A stage of one move is a plain factor. It is applied last, so that states stay narrow.

@@ -108,6 +108,10 @@ class Array:
         stored = self.f.integer(item).to(self.bits).value
         self.f.ir.store(stored, self.address(index), align=self._alignment)
 
+    def prefetch(self, index: Int) -> None:
+        to_read_soon = I32(0), I32(3), I32(1)
+        self.f.intrinsic("llvm.prefetch.p0", ir.VoidType(), self.address(index), *to_read_soon)
+
     def add(self, index: Int | int, amount: Int | int) -> None:
         place = self + index
         place[0] = place[0] + amount

@@ -244,7 +244,9 @@ def write_upper_triangle(f: Kernel, members: Array, size: Int, rows: Array, word
     one_hot, indices = f.array(64, "one_hot", words), f.graph("indices")
     for place in f.range(0, size):
         slots[members[place]] = place + 1
-    for place in f.range(0, size):
+        indices.prefetch(f.graph("diagonal")[members[place]])
+    Bits.empty(f, words).store(rows, (size - 1).max(0))  # no member lies above the last
+    for place in f.range(0, size - 1):
         vertex, found = members[place], Bits.empty(f, words).spilled()
         for position in f.range(f.graph("diagonal")[vertex], f.graph("indptr")[vertex + 1]):
             bit = Bits.load(one_hot, slots[indices[position]], words)

@@ -35,7 +35,7 @@ _SLACK = 64
 
 
 class Program:
-    slice_seconds = 1e-4
+    slice_seconds = 5e-4  # threads queue for the interpreter between slices
 
     def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
         self.nest, self.graph, self.inputs = nest, graph, inputs
@@ -168,6 +168,11 @@ class Worker:
         if _is_by_root(total):
             shared[total] = limbs
         return limbs
+
+    def largest_region(self, number: int) -> int:
+        step = self._program.nest.steps[number]
+        assert isinstance(step, BinomialSum)
+        return self._program.bounds.largest_region(step)
 
     def pascal(self, number: int, stage: int, bits: int) -> NDArray[Any]:
         step = self._program.nest.steps[number]
