@@ -33,22 +33,30 @@ EXAMPLE_COMMANDS = [
 ]
 
 
-def set_up() -> None:
-    """Make the environment, unless it was made for this checkout, Python and pyproject.toml."""
+def set_up(*, for_tests: bool) -> None:
+    """Make the environment, unless it was made for this checkout, Python and pyproject.toml.
+
+    The tests need far more packages than the example, so those are added when first needed.
+    """
     if sys.version_info < OLDEST_PYTHON:
         needed, found = ".".join(map(str, OLDEST_PYTHON)), sys.version.split()[0]
         sys.exit(f"lagpm needs Python {needed} or later, and this is {found}. Use a newer one.")
     stamp = ENVIRONMENT / "made-for"
     purpose = os.fsencode(f"{ROOT}\n{sys.version}\n") + (ROOT / "pyproject.toml").read_bytes()
-    if PYTHON.exists() and stamp.exists() and stamp.read_bytes() == purpose:
+    has_tests = ENVIRONMENT / "has-tests"
+    is_made = PYTHON.exists() and stamp.exists() and stamp.read_bytes() == purpose
+    if is_made and (has_tests.exists() or not for_tests):
         return
     print(f"Installing lagpm and its dependencies into {ENVIRONMENT}", file=sys.stderr)
-    if subprocess.call([sys.executable, "-m", "venv", "--clear", ENVIRONMENT]):
+    if not is_made and subprocess.call([sys.executable, "-m", "venv", "--clear", ENVIRONMENT]):
         sys.exit("Python could not make a virtual environment, for the reason above.")
-    install = ["install", "--quiet", "--disable-pip-version-check", "--editable", ".[test]"]
+    install = ["install", "--quiet", "--disable-pip-version-check", "--editable"]
+    install.append(".[test]" if for_tests else ".")
     if subprocess.call([PYTHON, "-m", "pip", *install], cwd=ROOT):
         sys.exit("pip could not install the dependencies, for the reason above.")
     stamp.write_bytes(purpose)
+    if for_tests:
+        has_tests.touch()
 
 
 def social_network(n_vertices: int = 20_000, n_friends: int = 6) -> str:
@@ -83,10 +91,10 @@ def test(options: list[str]) -> int:
 
 def main(arguments: list[str]) -> int:
     if arguments == ["example"]:
-        set_up()
+        set_up(for_tests=False)
         return example()
     if arguments[:1] == ["test"]:
-        set_up()
+        set_up(for_tests=True)
         return test(arguments[1:])
     asked = arguments in (["-h"], ["--help"])
     print(__doc__, end="", file=sys.stdout if asked else sys.stderr)
