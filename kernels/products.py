@@ -27,8 +27,6 @@ from .steps import (
     Value,
 )
 
-_TRIANGLES = {Side.BELOW: "L", Side.ANY: "A", Side.ABOVE: "U"}
-
 
 @dataclass(frozen=True)
 class Restriction:
@@ -68,18 +66,10 @@ class DotProduct:
     def operands(self) -> tuple[Step, ...]:
         return self.neighbours, self.mask
 
-    @property
-    def formula(self) -> str:
-        return f"(X·{_TRIANGLES[self.neighbours.side]}ᵀ)⟨Y⟩"
-
 
 @dataclass(frozen=True)
 class SummedProduct(DotProduct):
     """A fold of those dot products: Σ |N(t) ∩ X| over t in Y is a row sum of (Y·A)⟨X⟩."""
-
-    @property
-    def formula(self) -> str:
-        return f"(Y·{_TRIANGLES[self.neighbours.side]})⟨X⟩·1"
 
 
 @dataclass(frozen=True)
@@ -94,18 +84,12 @@ class KeyedProduct:
         cuts = self.restriction
         return cuts.table, self.weight, *([cuts.mask] if cuts.mask else cuts.excluded)
 
-    @property
-    def formula(self) -> str:
-        product = f"X·{_TRIANGLES[self.restriction.side]}"
-        return f"({product})⟨M⟩" if self.restriction.masks else product
-
 
 @dataclass(frozen=True)
 class VectorProduct:
     """A fold of a value that depends on the summed vertex alone: X·w."""
 
     matrix: Matrix
-    formula = "X·w"
 
     @property
     def operands(self) -> tuple[Step, ...]:
