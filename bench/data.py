@@ -24,7 +24,7 @@ _SHORT_NAMES = {"Enron": "email-Enron", "AstroPh": "ca-AstroPh"}
 
 def ready(graph: "lagpm.Graph") -> "lagpm.Graph":
     """Do now the preparation that a graph may put off until its first count."""
-    _ = graph._adjacency
+    _ = graph._data.adjacency
     return graph
 
 

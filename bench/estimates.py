@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 import lagpm
-from lagpm._estimates.colour_coding import ColourCoding
-from lagpm._estimates.demands import Demands, Host
-from lagpm._options import Run as Options
+from lagpm._estimation.colour_coding import ColourCoding
+from lagpm._estimation.filters import FilteredGraph, PatternFilters
+from lagpm._pattern.pattern import pattern_data
+from lagpm._runtime.context import RunContext as Options
 
 from .checks import CountsDiffer
 from .data import Dataset, Run, grown
@@ -28,8 +29,8 @@ def binary_tree(k: int) -> list[tuple[int, int]]:
 
 
 def coding_of(graph: lagpm.Graph, k: int, **options: Any) -> ColourCoding:
-    tree = Demands(lagpm.Pattern(binary_tree(k)))
-    return ColourCoding(Host(graph), [tree], None, 0, Options.start(options))
+    tree = PatternFilters(pattern_data(binary_tree(k)))
+    return ColourCoding(FilteredGraph(graph._data), [tree], None, 0, Options.start(options))
 
 
 def race(
@@ -106,7 +107,7 @@ def _plain(A: Any, k: int, limit: float, where: str) -> Timing:
     timing = pgbsc.plain(A, binary_tree(k), colours, limit)
     if not timing.stopped:
         graph = lagpm.Graph(A)
-        [[copies]] = coding_of(graph, k).colourful(colours[None, graph._order])
+        [[copies]] = coding_of(graph, k).colourful(colours[None, graph._data.order])
         ours = copies * lagpm.Pattern(binary_tree(k)).automorphisms
         if not np.isclose(ours, timing.result, rtol=1e-3):
             raise CountsDiffer(f"on {where}: lagpm {ours:g}, plain {timing.result:g}")

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from lagpm.kernels.fused import jit
-from lagpm.kernels.fused.builder import Function
-from lagpm.kernels.fused.vectors import Lanes, Vectors
+from lagpm.kernels.fused.llvm import jit
+from lagpm.kernels.fused.llvm.builder import Function
+from lagpm.kernels.fused.llvm.vectors import Lanes, Vectors
 
 from .checks import require_equal
 

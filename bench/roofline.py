@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lagpm._estimates.colour_coding import Round
-from lagpm._estimates.lifetimes import in_order
-from lagpm.kernels.backend import Stop
-from lagpm.kernels.colour_steps import Canvas, ColourTable, Incidence, Join, Spread
+from lagpm._estimation.colour_coding import Round
+from lagpm._estimation.lifetimes import in_order
+from lagpm.kernels.common.backend import Stop
 from lagpm.kernels.fused import colours
-from lagpm.kernels.schedule import Nest
+from lagpm.kernels.ir.colour_steps import ColourBuffers, ColourTable, Incidence, Join, SpMM
+from lagpm.kernels.ir.schedule import Pass
 
 from . import limits, races
 from .data import FIVE_GRAPHS, Dataset, Run
@@ -95,16 +95,16 @@ def _colour_kernels(
     dataset: Dataset, k: int, bandwidth: float, peak: float
 ) -> Iterator[dict[str, Any]]:
     """The largest spread and the largest join of a binary tree."""
-    coding, graph = coding_of(dataset.graph, k), dataset.graph._adjacency
+    coding, graph = coding_of(dataset.graph, k), dataset.graph._data.adjacency
     drawn = np.random.default_rng(0).integers(k, size=graph.n_vertices, dtype=np.uint8)
     steps = [(op, table) for table in in_order(coding._outputs) for op in table.operations]
 
-    def seconds(value: Spread | Join, like: ColourTable) -> float:
+    def seconds(value: SpMM | Join, like: ColourTable) -> float:
         table = ColourTable(like.colouring, like.places, value, True)
-        canvas = Canvas(drawn, Round([table], 1).tables)
-        for cells in canvas.tables.values():
+        buffers = ColourBuffers(drawn, Round([table], 1).tables)
+        for cells in buffers.tables.values():
             cells[:] = 1
-        program = colours.Program(Nest((table,)), graph, {like.colouring: canvas})
+        program = colours.Program(Pass((table,)), graph, {like.colouring: buffers})
         [worker] = program.workers(1, 0, Stop())
         return limits.cpu_seconds(lambda: worker.run(0, program.n_slices), 3)
 
@@ -112,7 +112,7 @@ def _colour_kernels(
         terms = math.comb(k - 1, join.size) * math.comb(join.size, join.left.size)
         return terms / (1 + (join.left is join.right))
 
-    spread, table = max((s for s in steps if isinstance(s[0], Spread)), key=lambda s: s[0].size)
+    spread, table = max((s for s in steps if isinstance(s[0], SpMM)), key=lambda s: s[0].size)
     sources, targets = dataset.by_degree().nonzero()
     gathered = targets[drawn[sources] != drawn[targets]]
     # A row holds the sets with its own colour; those without the gatherer's are needed.
@@ -126,7 +126,7 @@ def _colour_kernels(
     join, table = max(joins, key=lambda step: multiply_adds(step[0]))
     empty = np.zeros(table.places.count + 1, np.int64), np.zeros(0, np.int32)
     nothing = Incidence(0, lambda: empty)
-    left, right = (Spread(nothing, part.source, False) for part in (join.left, join.right))
+    left, right = (SpMM(nothing, part.source, False) for part in (join.left, join.right))
     operands = sum(seconds(part, table) for part in {left, right})
     alone = max(seconds(Join(left, right), table) - operands, 1e-9)
     flops = 2 * table.places.count * multiply_adds(join)

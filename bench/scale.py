@@ -15,10 +15,12 @@ import numpy as np
 import scipy.sparse
 
 import lagpm
-from lagpm import _passes, _scheduler, _slices
-from lagpm._cluster import driver, tasks
-from lagpm._extras import require
-from lagpm.kernels.backend import Stop
+from lagpm._runtime import passes as running
+from lagpm._runtime import scheduler
+from lagpm._runtime.dask import reducer, tasks
+from lagpm._runtime.slices import cut
+from lagpm._util.extras import require
+from lagpm.kernels.common.backend import Stop
 
 from . import checks
 from .data import Dataset, Run
@@ -55,7 +57,7 @@ _PEAK_NOTE = "The peak is resident memory beyond the loaded graph and libraries.
 
 def _measured(graph: lagpm.Graph, k: int, **options: Any) -> tuple[dict[str, float], Any]:
     lagpm.count_pattern(np.ones((3, 3)), "triangle")  # loads LLVM
-    _passes._return_freed_memory()
+    running._return_freed_memory()
     Path("/proc/self/clear_refs").write_text("5")  # the peak starts afresh
     loaded = megabytes("VmRSS")
     timing = timed(partial(lagpm.count_motifs, graph, k, **options))
@@ -147,9 +149,9 @@ def _two_workers() -> Iterator[Any]:
 def _warm_up(count: Any, **options: Any) -> None:
     """Plan, and load or compile every pass, by running only the lowest root of each."""
     with (
-        mock.patch.object(_passes, "cut", lambda *_: [range(1)]),
-        mock.patch.object(driver, "cut", lambda *_: [range(1), range(1, 2)]),
-        mock.patch("lagpm._formulas.number", lambda *_: 0),
+        mock.patch.object(running, "cut", lambda *_: [range(1)]),
+        mock.patch.object(reducer, "cut", lambda *_: [range(1), range(1, 2)]),
+        mock.patch("lagpm._counting.inputs.evaluate", lambda *_: 0),
     ):
         count(**options)
 
@@ -190,14 +192,14 @@ class _Pass(NamedTuple):
     input_bytes: int
     total_bytes: int  # of its totals, as dense arrays
     reported_bytes: int  # of all its sums, which no task exceeds
-    merge_seconds: float  # to add those to a ledger
+    merge_seconds: float  # to add those to the partial results
 
 
 def projection(run: Run, report: Report) -> None:
     graph = _job(run)
     passes, overhead = _measured_passes(graph), _task_overhead()
     serial = sum(sum(each.seconds.values()) for each in passes)
-    sent = len(pickle.dumps(graph._adjacency))
+    sent = len(pickle.dumps(graph._data.adjacency))
     for size in _CLUSTER_SIZES:
         row: dict[str, Any] = {"workers": size}
         for factor, title in (1, ""), (1000, ", slices 1,000× as long"):
@@ -226,20 +228,20 @@ def projection(run: Run, report: Report) -> None:
 def _measured_passes(graph: lagpm.Graph) -> list[_Pass]:
     passes = []
 
-    def run_pass(ledger: Any, seconds: float, adjacency: Any, outcomes: Any, *_: Any) -> None:
-        nest, times = ledger.nest, {}
-        inputs = {result: outcomes[result] for result in nest.inputs}
-        program, stop = _passes.prepare(nest, adjacency, inputs, "fused"), Stop()
+    def run_pass(partials: Any, seconds: float, adjacency: Any, outputs: Any, *_: Any) -> None:
+        pass_, times = partials.pass_, {}
+        inputs = {result: outputs[result] for result in pass_.inputs}
+        program, stop = running.prepare(pass_, adjacency, inputs, "fused"), Stop()
         [worker] = program.workers(1, 0, stop)
-        most, shortest = max(_CLUSTER_SIZES), driver.SHORTEST_SLICE_SECONDS
-        for roots in _slices.cut(nest, adjacency, seconds, most, shortest):
+        most, shortest = max(_CLUSTER_SIZES), reducer.SHORTEST_SLICE_SECONDS
+        for roots in cut(pass_, adjacency, seconds, most, shortest):
             times[roots] = timed(partial(worker.run, roots.start, roots.stop)).seconds
-        parts = {result: tasks.packed(part) for result, part in worker.outcomes().items()}
-        merge = timed(partial(ledger.add, times, parts)).seconds
-        sizes = _passes.bytes_of(inputs.values()), _passes.total_bytes(nest, adjacency)
+        parts = {result: tasks.packed(part) for result, part in worker.outputs().items()}
+        merge = timed(partial(partials.add, times, parts)).seconds
+        sizes = running.bytes_of(inputs.values()), running.total_bytes(pass_, adjacency)
         passes.append(_Pass(times, *sizes, len(pickle.dumps(list(parts.values()))), merge))
 
-    with mock.patch.object(_scheduler, "_run_pass", run_pass):
+    with mock.patch.object(scheduler, "_run_pass", run_pass):
         lagpm.count_motifs(graph, 5)
     return passes
 
@@ -267,7 +269,7 @@ def _simulated(measured: _Pass, factor: int, n_workers: int, overhead: float) ->
     while pending or ends:
         if pending and len(ends) < n_workers:
             clock += overhead / 2
-            slices = driver.bundle(pending, mean, measured.total_bytes, n_workers)
+            slices = reducer.bundle(pending, mean, measured.total_bytes, n_workers)
             heapq.heappush(ends, clock + factor * sum(map(measured.seconds.get, slices)))
         else:
             clock = max(clock, heapq.heappop(ends)) + overhead / 2 + intake

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import lagpm
-from lagpm._store.convert import convert
+from lagpm._graph.convert import convert
 
 from .checks import require_equal
 from .data import Run
@@ -46,7 +46,7 @@ def large_graph(run: Run, report: Report) -> None:
     require_equal(graph.n_edges, generated.n_edges, "the edges of the store")
     report.note(
         f"{graph.n_vertices:,} vertices, {graph.n_edges:,} edges, largest degree "
-        f"{graph._adjacency.max_degree:,}; {text.stat().st_size / 1e6:,.0f} MB of text, and a "
+        f"{graph._data.adjacency.max_degree:,}; {text.stat().st_size / 1e6:,.0f} MB of text, and a "
         f"store of {store.stat().st_size / 1e6:,.0f} MB. Counts include opening it. Mapped pages "
         "are the system's file cache, which it takes back when memory is short."
     )
@@ -70,7 +70,7 @@ def hubs(run: Run, report: Report) -> None:
     lagpm.Graph.from_edges(edges).save(path)
     graph = lagpm.Graph.open(path)
     path.unlink()
-    adjacency, expected = graph._adjacency, generated.counts()["4-cycle"]
+    adjacency, expected = graph._data.adjacency, generated.counts()["4-cycle"]
     held = adjacency.hot_bytes(adjacency.indices.nbytes // 2)
 
     def count(n_bytes: int) -> Timing:

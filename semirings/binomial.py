@@ -3,7 +3,7 @@
 A *kind* of fringe is a set of anchors in the core, as a bit mask, and a number of fringes. A
 fringe may take any outside vertex that is adjacent to all its anchors, and no two take the same.
 
-Fringe-SGC nests one sum per kind and Venn region. Here the sums are a recurrence instead. Kinds
+Fringe-SGC passes one sum per kind and Venn region. Here the sums are a recurrence instead. Kinds
 are placed one after another; outside vertices fall into *regions* by which of the remaining
 kinds they can serve; and a *state* records only how many vertices of each region are taken.
 Placements that reach the same state share all later work, so the cost is polynomial in the

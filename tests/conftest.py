@@ -57,10 +57,11 @@ def machine(request):
             yield devices
         return
     if request.node.get_closest_marker("gpu"):
-        from lagpm import LagpmError, _cuda
+        from lagpm import LagpmError
+        from lagpm._runtime import cuda
 
         try:
-            _cuda.require_device()
+            cuda.require_device()
         except LagpmError as lack:
             pytest.skip(str(lack))
     yield None

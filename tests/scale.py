@@ -39,7 +39,7 @@ def _core(G, **options):
 
 _LABELLED = lagpm.Pattern("a-b b-c c-d", labels=[0, 1, 2, 0])
 
-# One for each kind of pass and of outcome.
+# One for each kind of pass and of output.
 CALLS = {
     "motifs": lambda G, **o: lagpm.count_motifs(G, 4, **o),
     "wide": lambda G, **o: lagpm.local_counts(G, "30-star", at=0, **o),

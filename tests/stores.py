@@ -7,8 +7,8 @@ import lagpm
 
 def contents(graph):
     """All that a graph holds, in plain Python and by the names of its vertices."""
-    adjacency, names = graph._adjacency, graph.names.tolist()
-    rows, columns = graph._order[adjacency.rows], graph._order[adjacency.indices]
+    adjacency, names = graph._data.adjacency, graph.names.tolist()
+    rows, columns = graph._data.order[adjacency.rows], graph._data.order[adjacency.indices]
 
     def or_error(values):
         try:
@@ -17,18 +17,18 @@ def contents(graph):
             return str(error)
 
     def edge_labels():
-        coded = graph._edge_labels
+        coded = graph._data.edge_labels
         return coded and [coded.values[code] for code in coded.codes]
 
     return {
         "names": [(type(name), name) for name in names],
         "labels": None if graph.labels is None else graph.labels.tolist(),
         "entries": [(names[i], names[j]) for i, j in zip(rows, columns, strict=True)],
-        "arcs": graph._arcs.tolist(),
-        "weights": or_error(lambda: (graph._weights.dtype, graph._weights.tolist())),
+        "arcs": graph._data.arcs.tolist(),
+        "weights": or_error(lambda: (graph._data.weights.dtype, graph._data.weights.tolist())),
         "edge_labels": or_error(edge_labels),
         "dropped": graph.dropped,
-        "notes": graph._notes,
+        "notes": graph._data.notes,
     }
 
 

@@ -5,8 +5,8 @@ from math import factorial
 import networkx as nx
 import pytest
 
-from lagpm._canonical import canonical, symmetry
-from lagpm._shape import components, edges_of, members, relabel, shape_of
+from lagpm._pattern.bitgraph import components, edges_of, members, relabel, shape_of
+from lagpm._pattern.canonical import canonical, symmetry
 
 
 def to_shape(graph):

@@ -11,16 +11,17 @@ import numpy as np
 import pytest
 import workers
 
-from lagpm._canonical import canonical, shape_of
-from lagpm._census import motif_counts
-from lagpm._graph import Graph
-from lagpm._planner.cost import census_seconds
-from lagpm.kernels.backend import Rows
-from lagpm.kernels.steps import ROOT, Census
+from lagpm._counting.census import motif_counts
+from lagpm._graph.graph import Graph
+from lagpm._pattern.bitgraph import shape_of
+from lagpm._pattern.canonical import canonical
+from lagpm._planner.cost.model import census_seconds
+from lagpm.kernels.common.backend import Rows
+from lagpm.kernels.ir.steps import ROOT, Census
 
 
-def census(backend, data, k, **crew):
-    parts = workers.outcomes(backend, Census(ROOT, k), data, **crew)
+def census(backend, data, k, **pool):
+    parts = workers.outputs(backend, Census(ROOT, k), data, **pool)
     rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
     assert (rows.values > 0).all()
     return motif_counts(rows, k)
@@ -118,12 +119,12 @@ def test_known_counts(backend, most_sets, data_dir):
 @pytest.mark.parametrize("k", range(1, 12))
 def test_the_estimate_is_finite_and_repeatable(k):
     for data in (np.zeros((0, 0)), np.zeros((3, 3)), nx.path_graph(2), nx.star_graph(5000)):
-        graph = Graph(data)._adjacency
+        graph = Graph(data)._data.adjacency
         assert 0 <= census_seconds(graph, k) == census_seconds(graph, k) < math.inf
 
 
 def test_the_estimate_finds_one_hub_among_many_vertices():
     ring = [(v, (v + 1) % 100_000) for v in range(100_000)]
     spokes = [(0, v) for v in range(2, 100_000, 100)]
-    assert census_seconds(Graph.from_edges(ring)._adjacency, 8) < 1
-    assert census_seconds(Graph.from_edges(ring + spokes)._adjacency, 8) > 86_400
+    assert census_seconds(Graph.from_edges(ring)._data.adjacency, 8) < 1
+    assert census_seconds(Graph.from_edges(ring + spokes)._data.adjacency, 8) > 86_400

@@ -15,9 +15,10 @@ from scale import CALLS, labelled, python, same, skewed, wait_until
 from workers import Cut, saved_slices
 
 import lagpm
-from lagpm import _checkpoint, _passes
 from lagpm._cli import main
 from lagpm._planner.editions import EDITIONS
+from lagpm._runtime import passes
+from lagpm._runtime.checkpoint import folder
 
 GRAPH = labelled(150, 700)
 FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-1"
@@ -26,8 +27,8 @@ FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-1"
 @pytest.fixture
 def cut_after(monkeypatch):
     """Makes runs save after every slice, and fail after so many saves. Returns the slices run."""
-    write, left = _checkpoint.Checkpoint.write, [math.inf]
-    slices = saved_slices(monkeypatch, _passes._Reporter, 3)
+    write, left = folder.Checkpoint.write, [math.inf]
+    slices = saved_slices(monkeypatch, passes._CheckpointingWorker, 3)
 
     def failing_write(*arguments):
         if left[0] <= 0:
@@ -39,8 +40,8 @@ def cut_after(monkeypatch):
         left[0] = saves
         return slices
 
-    monkeypatch.setattr(_checkpoint.Checkpoint, "write", failing_write)
-    monkeypatch.setattr(_checkpoint, "_WORK_PER_SAVE", 0)
+    monkeypatch.setattr(folder.Checkpoint, "write", failing_write)
+    monkeypatch.setattr(folder, "_WORK_PER_SAVE", 0)
     return cut_after
 
 
@@ -172,10 +173,10 @@ def test_format_version_1_resumes(cut_after, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "later", [{"version": _checkpoint.FORMAT_VERSION + 1}, {"edition": max(EDITIONS) + 1}]
+    "later", [{"version": folder.FORMAT_VERSION + 1}, {"edition": max(EDITIONS) + 1}]
 )
 def test_a_later_format_or_planner_is_refused(later, tmp_path):
-    manifest = {"version": _checkpoint.FORMAT_VERSION, "name": "manifest.npz", "arrays": []}
+    manifest = {"version": folder.FORMAT_VERSION, "name": "manifest.npz", "arrays": []}
     facts = json.dumps({**manifest, "choices": {}, **later}).encode()
     np.savez(tmp_path / "manifest.npz", facts=np.frombuffer(facts, np.uint8))
     with pytest.raises(lagpm.CheckpointError, match="needs a later lagpm"):

@@ -28,7 +28,7 @@ from scale import (
 
 import lagpm
 from lagpm._cli import arguments, main
-from lagpm._cluster import driver, relay
+from lagpm._runtime.dask import reducer, row_stream
 
 distributed = pytest.importorskip("distributed")
 
@@ -77,14 +77,14 @@ def sent(client, monkeypatch):
 @pytest.mark.parametrize("backend", ["fused", pytest.param("graphblas", marks=pytest.mark.slow)])
 def test_every_kind_of_call(name, backend, client, monkeypatch):
     expected = CALLS[name](GRAPH, backend=backend)
-    monkeypatch.delattr("lagpm._scheduler.run_here")
+    monkeypatch.delattr("lagpm._runtime.scheduler.run_here")
     assert same(CALLS[name](GRAPH, backend=backend, client=client), expected)
 
 
 @pytest.mark.parametrize("name", cases(STREAMS, "matches", "table"))
 def test_every_kind_of_stream(name, client, monkeypatch):
     expected = STREAMS[name](GRAPH, threads=1)
-    monkeypatch.delattr("lagpm._scheduler.stream_here")
+    monkeypatch.delattr("lagpm._runtime.scheduler.stream_here")
     assert STREAMS[name](GRAPH, client=client) == expected
 
 
@@ -121,14 +121,14 @@ def test_a_graph_that_no_worker_holds_goes_in_regions(client, sent):
 @pytest.fixture
 def cut_up(monkeypatch):
     """Every worker behaves as if the whole graph had left it too little room."""
-    hand_out = driver.Dispatch.hand_out
+    hand_out = reducer.DaskReducer.hand_out
 
     def hand_out_regions(self):
         self._outgrown.update(self._hosts)
         hand_out(self)
 
-    monkeypatch.setattr(driver.Dispatch, "hand_out", hand_out_regions)
-    monkeypatch.setattr(driver, "cut", lambda _, A, *__: [range(v, v + 50) for v in (0, 50, 100)])
+    monkeypatch.setattr(reducer.DaskReducer, "hand_out", hand_out_regions)
+    monkeypatch.setattr(reducer, "cut", lambda _, A, *__: [range(v, v + 50) for v in (0, 50, 100)])
 
 
 @pytest.mark.parametrize("name", cases(STREAMS, "matches", "limited"))
@@ -139,7 +139,7 @@ def test_streams_from_regions(name, client, cut_up, sent):
     )
     graph = lagpm.Graph(chain, labels=np.arange(150) % 3)
     assert STREAMS[name](graph, client=client) == STREAMS[name](graph, threads=1)
-    assert sent and all(part is not graph._adjacency for part in sent)
+    assert sent and all(part is not graph._data.adjacency for part in sent)
 
 
 _RING_LABELS = lagpm.Pattern("triangle", labels=[0, 1, 2])
@@ -187,12 +187,14 @@ def _running_tasks(dask_worker):
 
 def test_a_killed_worker_neither_loses_nor_repeats_a_slice(client, monkeypatch):
     graph = skewed(1500, 20_000)
-    monkeypatch.setattr(driver, "bundle", lambda pending, *_: [pending.pop(0) for _ in pending[:8]])
+    monkeypatch.setattr(
+        reducer, "bundle", lambda pending, *_: [pending.pop(0) for _ in pending[:8]]
+    )
     expected = lagpm.local_counts(graph, "5-cycle")
-    pids, collect, take_back = client.run(os.getpid), driver.Dispatch.collect, []
+    pids, collect, take_back = client.run(os.getpid), reducer.DaskReducer.collect, []
 
     def collect_and_kill(self):
-        is_midway = self._ledger.done and len(self.pending) > 4
+        is_midway = self._partials.done and len(self.pending) > 4
         waiting = [task for task in self.running if task.future.status == "pending"]
         if is_midway and waiting and pids:
             os.kill(pids[waiting[-1].worker], signal.SIGKILL)
@@ -200,7 +202,7 @@ def test_a_killed_worker_neither_loses_nor_repeats_a_slice(client, monkeypatch):
         take_back.extend(self._losses)
         return collect(self)
 
-    monkeypatch.setattr(driver.Dispatch, "collect", collect_and_kill)
+    monkeypatch.setattr(reducer.DaskReducer, "collect", collect_and_kill)
     assert np.array_equal(lagpm.local_counts(graph, "5-cycle", client=client), expected)
     assert take_back
 
@@ -216,14 +218,14 @@ def _kill(client, worker):
 @pytest.fixture
 def pages(monkeypatch):
     """For each page that arrives: its worker, its bytes, and whether it leaves a slice open."""
-    noted, fresh = [], relay.Relay.fresh
+    noted, fresh = [], row_stream.DaskRowStream.fresh
 
     def note(self, task, page):
         n_bytes = sum(found.rows.nbytes for found in page.found if found.rows is not None)
         noted.append((task.worker, n_bytes, n_bytes > 0 and page.found[-1].rows is not None))
         return fresh(self, task, page)
 
-    monkeypatch.setattr(relay.Relay, "fresh", note)
+    monkeypatch.setattr(row_stream.DaskRowStream, "fresh", note)
     return noted
 
 
@@ -246,7 +248,7 @@ def test_a_worker_killed_inside_one_root_neither_loses_nor_repeats_a_match(backe
 @pytest.mark.parametrize("name", STREAMS)
 @pytest.mark.parametrize("backend", ["fused", "graphblas"])
 def test_slices_that_are_lost_halfway_run_again_in_regions(name, backend, client, monkeypatch):
-    fresh, go_on, lost = relay.Relay.fresh, relay.Relay._go_on, []
+    fresh, go_on, lost = row_stream.DaskRowStream.fresh, row_stream.DaskRowStream._go_on, []
 
     def lose_half_of_the_first_pages(self, task, page):
         if len(self._abandoned) > 2 or not page.found:
@@ -263,8 +265,8 @@ def test_slices_that_are_lost_halfway_run_again_in_regions(name, backend, client
         self.running.append(task)
         self._take_back(task)
 
-    monkeypatch.setattr(relay.Relay, "fresh", lose_half_of_the_first_pages)
-    monkeypatch.setattr(relay.Relay, "_go_on", go_on_unless_lost)
+    monkeypatch.setattr(row_stream.DaskRowStream, "fresh", lose_half_of_the_first_pages)
+    monkeypatch.setattr(row_stream.DaskRowStream, "_go_on", go_on_unless_lost)
     assert STREAMS[name](GRAPH, backend=backend, client=client) == STREAMS[name](GRAPH, threads=1)
     assert lost or name == "absent"
 
@@ -275,7 +277,7 @@ def test_a_slice_that_gives_other_rows_when_it_runs_again_is_an_error(client, mo
         self._take_back(task)
         self._given = {roots: given._replace(crc=0) for roots, given in self._given.items()}
 
-    monkeypatch.setattr(relay.Relay, "_go_on", lose_the_second_page)
+    monkeypatch.setattr(row_stream.DaskRowStream, "_go_on", lose_the_second_page)
     with pytest.raises(lagpm.ClusterError, match="other rows"):
         list(lagpm.find_matches(nx.star_graph(130), "3-star", client=client, memory="2MB"))
 
@@ -342,12 +344,12 @@ def test_a_run_on_a_cluster_resumes_without_it(client, tmp_path, monkeypatch):
     graph = skewed(1000, 20_000)
 
     def until_a_task_is_done(self):
-        if self._ledger.done:
+        if self._partials.done:
             raise KeyboardInterrupt
         if not self.running:
             self._start(*self._hosts.popitem())
 
-    monkeypatch.setattr(driver.Dispatch, "hand_out", until_a_task_is_done)
+    monkeypatch.setattr(reducer.DaskReducer, "hand_out", until_a_task_is_done)
     with pytest.raises(KeyboardInterrupt):
         lagpm.count_cliques(graph, client=client, checkpoint=tmp_path)
     assert len(list(tmp_path.iterdir())) == 2
@@ -373,10 +375,10 @@ def test_bad_clients(client, monkeypatch):
 def test_the_command_line(client, tmp_path, capsys, monkeypatch):
     (graph := tmp_path / "graph.txt").write_text("1 2\n2 3\n3 1\n3 4\n")
     command = ["count", str(graph), "triangle", "--scheduler"]
-    monkeypatch.delattr("lagpm._scheduler.run_here")
+    monkeypatch.delattr("lagpm._runtime.scheduler.run_here")
     assert main([*command, client.scheduler.address]) == 0
     assert capsys.readouterr().out == "1\n"
-    monkeypatch.delattr("lagpm._scheduler.stream_here")
+    monkeypatch.delattr("lagpm._runtime.scheduler.stream_here")
     assert main(["find", str(graph), "wedge", "--scheduler", client.scheduler.address]) == 0
     assert len(capsys.readouterr().out.splitlines()) == 1 + 5
     monkeypatch.setattr(arguments, "_CONNECT_SECONDS", 0.2)

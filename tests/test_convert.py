@@ -13,9 +13,9 @@ from stores import contents, skewed_edges
 
 import lagpm
 from lagpm._cli import main
-from lagpm._store import convert as conversion
-from lagpm._store import pieces, scratch
-from lagpm._store.convert import convert
+from lagpm._graph import convert as conversion
+from lagpm._graph.convert import convert
+from lagpm._io.store import pieces, scratch
 
 EDGES = skewed_edges(90, 1500).tolist()
 RANDOM = np.random.default_rng(1).random(len(EDGES)).tolist()

@@ -24,8 +24,8 @@ from stand_in.arrays import OutOfMemoryError
 from test_estimates_colourful import by_brute_force, colourful, colourings_of
 
 import lagpm
-from lagpm.kernels import algebra
-from lagpm.kernels.steps import ONE, ROOT, Count, Fold, Neighbours, Side, Table, Total
+from lagpm.kernels.ir import algebra
+from lagpm.kernels.ir.steps import ONE, ROOT, Count, Fold, GlobalSum, Neighbours, Side, Table
 
 anywhere = pytest.mark.parametrize(
     "backend",
@@ -122,7 +122,7 @@ def test_cusparse_takes_only_sums_that_floats_hold(side, scale, machine):
         return algebra.add([(2 * scale, Count(Neighbours(table, Side.ANY, None))), (1, ONE)])
 
     gathers, scatters = Fold(v, odd_value(v), (ROOT,), None), Fold(v, odd_value(ROOT), (v,), None)
-    totals = [Total((fold,), False) for fold in (gathers, scatters)]
+    totals = [GlobalSum((fold,), False) for fold in (gathers, scatters)]
     assert all(test_steps.check("cupy", totals, graph).values())
     assert machine.launches["spmv", 0] == (2 if scale == 1 else 0)
 
@@ -258,7 +258,7 @@ def test_a_slice_that_fails_halfway_adds_and_lists_nothing_twice(name, share, ma
 
 
 def in_turns(self, workers, slices, seconds, posts=False):
-    """`Crew.work` with each worker taking a slice in turn, so that all of them have a share."""
+    """`Pool.work` with each worker taking a slice in turn, so that all of them have a share."""
     posted = []
     self.post = posted.append
     for number, roots in enumerate(slices):
@@ -269,7 +269,7 @@ def in_turns(self, workers, slices, seconds, posts=False):
 def cut_many_slices(monkeypatch):
     for name in "program", "pivot", "census":
         monkeypatch.setattr(module(name).Program, "slice_seconds", 1e-12)
-    monkeypatch.setattr("lagpm.kernels.colour_pass._SLICE_CELLS", 500)
+    monkeypatch.setattr("lagpm.kernels.common.colour_pass._SLICE_CELLS", 500)
 
 
 @emulated
@@ -279,7 +279,7 @@ def test_two_devices_share_the_slices(work, machine, monkeypatch):
     machine.reset(n_devices=2)
     assert WORK[work](backend="cupy", threads=3) == on_cpu(work)
     machine.reset(n_devices=2)
-    monkeypatch.setattr("lagpm._crew.Crew.work", in_turns)
+    monkeypatch.setattr("lagpm._runtime.threads.ThreadPool.work", in_turns)
     assert WORK[work](backend="cupy", threads=3) == on_cpu(work)
     assert {device for _, device in machine.launches} == {0, 1}
 
@@ -308,8 +308,10 @@ def test_a_checkpoint_keeps_one_thread_on_each_device(
     for is_threaded in True, False:
         machine.reset(n_devices=3)
         if not is_threaded:
-            monkeypatch.setattr("lagpm._crew.Crew.work", work_in_turns)
-            monkeypatch.setattr("lagpm._passes.Pace.is_due", False)  # each keeps its device
+            monkeypatch.setattr("lagpm._runtime.threads.ThreadPool.work", work_in_turns)
+            monkeypatch.setattr(
+                "lagpm._runtime.passes.SaveTimer.is_due", False
+            )  # each keeps its device
         options = {"threads": threads, "checkpoint": tmp_path / str(is_threaded)}
         with module("cupy").cuda.Device(2):
             assert WORK[work](backend="cupy", **options) == on_cpu(work)
@@ -358,7 +360,7 @@ def test_a_graph_larger_than_the_device(machine):
 
 @emulated
 def test_the_longest_rows_stay_on_the_device(machine):
-    graph = lagpm.Graph(nx.star_graph(50))._adjacency
+    graph = lagpm.Graph(nx.star_graph(50))._data.adjacency
     store = module("sets").Store(graph.indptr, graph.indices, 8 * 52 + 4 * 50)
     cp = module("cupy")
     for vertex, is_staged in (50, False), (49, True):

@@ -59,7 +59,7 @@ def untidy_matrix(seed):
 
 
 def is_on_device(graph):
-    return "indices" not in vars(graph._adjacency)
+    return "indices" not in vars(graph._data.adjacency)
 
 
 @anywhere
@@ -70,10 +70,12 @@ def test_a_device_prepares_the_same_graph_as_the_host(backend):
         expected, found = lagpm.Graph(matrix), lagpm.Graph(same_on_device(matrix))
         n_on_device += is_on_device(found)
         assert (found.dropped, found.n_edges) == (expected.dropped, expected.n_edges)
-        for name in "_order", "_rank", "_arcs", "_weights":
-            assert_array_equal(getattr(found, name), getattr(expected, name))
+        for name in "order", "rank", "arcs", "weights":
+            assert_array_equal(getattr(found._data, name), getattr(expected._data, name))
         for name in "indptr", "diagonal", "indices":
-            assert_array_equal(getattr(found._adjacency, name), getattr(expected._adjacency, name))
+            assert_array_equal(
+                getattr(found._data.adjacency, name), getattr(expected._data.adjacency, name)
+            )
     assert 104 <= n_on_device < 128  # all but those whose repeats may cancel
 
 
@@ -90,7 +92,7 @@ def test_the_planner_gets_the_same_answers_from_a_device(backend):
     A = oracle.matrix_of(nx.powerlaw_cluster_graph(400, 6, 0.5, seed=0))
     expected, found = lagpm.Graph(A), lagpm.Graph(on_device(A))
     rows, columns = np.random.default_rng(0).integers(400, size=(2, 3, 500))
-    starts, ends = expected._adjacency.indptr[:-1], expected._adjacency.diagonal
+    starts, ends = expected._data.adjacency.indptr[:-1], expected._data.adjacency.diagonal
     for method, *arguments in [
         ("locate", rows, columns),
         ("locate", rows[0], 17),
@@ -98,7 +100,9 @@ def test_the_planner_gets_the_same_answers_from_a_device(backend):
         ("columns_at", rows * 7),
         ("neighbour_sums", np.arange(400) ** 2, starts, ends),
     ]:
-        answers = (getattr(graph._adjacency, method)(*arguments) for graph in (found, expected))
+        answers = (
+            getattr(graph._data.adjacency, method)(*arguments) for graph in (found, expected)
+        )
         assert_array_equal(*answers, strict=True)
     assert str(lagpm.plan("house", found)) == str(lagpm.plan("house", expected))
     assert is_on_device(found)
@@ -210,7 +214,7 @@ def crossing(machine):
 @pytest.fixture
 def without_samples(monkeypatch):
     """The plan is then made for another graph, as it is for all tiny ones."""
-    monkeypatch.setattr("lagpm._jobs._TINY_WALKS", math.inf)
+    monkeypatch.setattr("lagpm._runtime.jobs._TINY_WALKS", math.inf)
 
 
 DENSE = oracle.matrix_of(nx.gnp_random_graph(120, 0.4, seed=0))
@@ -225,8 +229,10 @@ def test_neither_entries_nor_counts_cross(
     at, n_devices, crossing, without_samples, machine, monkeypatch
 ):
     machine.reset(n_devices)
-    monkeypatch.setattr("lagpm._scheduler.slices_of", lambda *_: [range(70, 120), range(70)])
-    monkeypatch.setattr("lagpm._crew.Crew.work", in_turns)
+    monkeypatch.setattr(
+        "lagpm._runtime.scheduler.slices_of", lambda *_: [range(70, 120), range(70)]
+    )
+    monkeypatch.setattr("lagpm._runtime.threads.ThreadPool.work", in_turns)
     assert crossing(DENSE, PAW, at=at, threads=2) < FEW_BYTES < 4 * DENSE.nnz
     assert len({device for _, device in machine.launches}) == n_devices
 
@@ -248,7 +254,9 @@ def test_the_planner_takes_samples_and_not_the_graph(machine):
     assert 12 * 700 <= machine.downloaded_bytes < 13 * 700
     machine.downloaded_bytes = machine.uploaded_bytes = 0
     lagpm.plan("triangle", graph, backend="cupy")
-    assert 0 < machine.downloaded_bytes + machine.uploaded_bytes < 2 * graph._adjacency.n_entries
+    assert (
+        0 < machine.downloaded_bytes + machine.uploaded_bytes < 2 * graph._data.adjacency.n_entries
+    )
     assert is_on_device(graph)
 
 
@@ -264,7 +272,7 @@ def test_the_planner_takes_samples_and_not_the_graph(machine):
     ids=["pattern", "census", "cliques", "matches"],
 )
 def test_other_counts_leave_the_entries_on_the_device(count, backend, monkeypatch):
-    monkeypatch.setattr("lagpm._jobs._TINY_WALKS", 0)
+    monkeypatch.setattr("lagpm._runtime.jobs._TINY_WALKS", 0)
     graph = lagpm.Graph(on_device(MATRIX))
     assert count(graph, backend=backend) == count(MATRIX, backend="graphblas")
     assert is_on_device(graph)
@@ -286,8 +294,8 @@ def test_counts_arrive_on_the_callers_device(at, machine, monkeypatch):
 @pytest.mark.parametrize("at", PLACES)
 @pytest.mark.parametrize("n_trials", [8, pytest.param(300, marks=pytest.mark.slow)])
 def test_the_host_takes_over_wherever_a_device_runs_out(at, n_trials, machine, monkeypatch):
-    monkeypatch.setattr("lagpm._scheduler.slices_of", lambda *_: [range(8, 12), range(8)])
-    monkeypatch.setattr("lagpm._crew.Crew.work", in_turns)
+    monkeypatch.setattr("lagpm._runtime.scheduler.slices_of", lambda *_: [range(8, 12), range(8)])
+    monkeypatch.setattr("lagpm._runtime.threads.ThreadPool.work", in_turns)
     expected = lagpm.local_counts(MATRIX, PAW, at=at)
 
     def check(failures):

@@ -78,7 +78,9 @@ def test_estimates_with_a_checkpoint_start_from_the_current_device(machine, tmp_
 @pytest.mark.parametrize("pattern", cases(["diamond", "house", "a-b c-d"], "diamond"))
 def test_rows_come_in_one_order_whatever_the_device(pattern, machine, monkeypatch):
     """A slice that is lost with its Dask worker runs again on another device."""
-    monkeypatch.setattr("lagpm._passes.cut", lambda nest, graph, *_: [range(graph.n_vertices)])
+    monkeypatch.setattr(
+        "lagpm._runtime.passes.cut", lambda pass_, graph, *_: [range(graph.n_vertices)]
+    )
 
     def rows(capacity, failures=()):
         machine.reset(capacity=capacity)
@@ -105,7 +107,7 @@ def test_splits_and_leaps_on_two_devices_that_run_out(
 
     if is_staged:
         monkeypatch.setattr(module("device").Device, "_allow", allow)
-    monkeypatch.setattr("lagpm._scheduler.slices_of", lambda *_: [range(7, 10), range(7)])
+    monkeypatch.setattr("lagpm._runtime.scheduler.slices_of", lambda *_: [range(7, 10), range(7)])
     A, expected = oracle.matrix_of(test_hubs.GRAPH), oracle.Copies(test_hubs.GRAPH, pattern)
     options = {"at": at, "strategy": "contraction", "backend": "cupy", "threads": 2}
     failures = []
@@ -189,15 +191,15 @@ def test_dask_workers_count_on_their_devices(n_workers, n_devices, no_cupy_here,
 
 @slow
 def test_a_worker_killed_inside_one_root_neither_loses_nor_repeats_a_match(monkeypatch):
-    from lagpm._cluster.relay import Relay
+    from lagpm._runtime.dask.row_stream import DaskRowStream
 
-    n, fresh, senders, codes = 100, Relay.fresh, [], []
+    n, fresh, senders, codes = 100, DaskRowStream.fresh, [], []
 
     def noted(self, task, page):
         senders.append(task.worker)
         return fresh(self, task, page)
 
-    monkeypatch.setattr(Relay, "fresh", noted)
+    monkeypatch.setattr(DaskRowStream, "fresh", noted)
     with dask_client(2, 1) as client:
         pids = client.run(os.getpid)
         for worker, capacity in zip(pids, (1 << 22, 1 << 28), strict=True):

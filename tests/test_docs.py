@@ -10,7 +10,7 @@ from manual import PAGES, ROOT, run_page
 
 import lagpm
 from lagpm._cli import _parser
-from lagpm._options import Options
+from lagpm._runtime.context import Options
 
 
 def read(page):

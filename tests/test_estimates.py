@@ -16,8 +16,8 @@ import scipy.sparse
 
 import lagpm
 from lagpm._cli import main
-from lagpm._estimates.intervals import Moments
-from lagpm._jobs import warn_if_out_of_reach
+from lagpm._estimation.intervals import Moments
+from lagpm._runtime.jobs import warn_if_out_of_reach
 
 GRAPH = oracle.random_graph(13, 2)
 A = oracle.matrix_of(GRAPH)
@@ -157,7 +157,7 @@ def test_no_copies():
 
 
 def test_sampling_gives_up_where_it_sees_nothing(monkeypatch):
-    monkeypatch.setattr(lagpm._estimates.rounds, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("lagpm._estimation.rounds._PATIENCE_SECONDS", 0)
     found = lagpm.estimate_pattern(nx.complete_bipartite_graph(5, 5), "triangle")
     assert (found.value, found.converged) == (0, False)
     assert found.high >= 1

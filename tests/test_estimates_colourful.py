@@ -9,11 +9,13 @@ import oracle
 import pytest
 
 import lagpm
-from lagpm._estimates.colour_coding import ColourCoding
-from lagpm._estimates.demands import Demands, Host
-from lagpm._options import Run
-from lagpm.kernels.fused import colour_code, jit
-from lagpm.kernels.fused.vectors import Lanes
+from lagpm._estimation.colour_coding import ColourCoding
+from lagpm._estimation.filters import FilteredGraph, PatternFilters
+from lagpm._pattern.pattern import pattern_data
+from lagpm._runtime.context import RunContext
+from lagpm.kernels.fused.codegen import colour_code
+from lagpm.kernels.fused.llvm import jit
+from lagpm.kernels.fused.llvm.vectors import Lanes
 from lagpm.semirings import colours
 
 WITH_CYCLES = [
@@ -30,11 +32,11 @@ WITH_CYCLES = [
 
 def colourful(graph, patterns, colourings, roots=None, **options):
     """What lagpm finds, with colourings and results by the graph's own vertices."""
-    graph, wanted = lagpm.Graph(graph), [Demands(lagpm.Pattern(p)) for p in patterns]
-    coding = ColourCoding(Host(graph), wanted, roots, 0, Run.start(options))
+    graph, wanted = lagpm.Graph(graph), [PatternFilters(pattern_data(p)) for p in patterns]
+    coding = ColourCoding(FilteredGraph(graph._data), wanted, roots, 0, RunContext.start(options))
     coding.require_room()
-    found = coding.colourful(np.array(colourings, np.uint8)[:, graph._order])
-    return found if roots is None else found[:, graph._rank]
+    found = coding.colourful(np.array(colourings, np.uint8)[:, graph._data.order])
+    return found if roots is None else found[:, graph._data.rank]
 
 
 def by_brute_force(graph, pattern, colourings):
@@ -57,7 +59,7 @@ def check(graph, pattern, seed, **options):
     assert expected.any()
     totals = colourful(A, [pattern], colourings, **options)[:, 0]
     np.testing.assert_allclose(totals, expected.sum(1) / len(pattern), rtol=1e-12)
-    roots = Demands(lagpm.Pattern(pattern)).representatives()
+    roots = PatternFilters(pattern_data(pattern)).representatives()
     local = colourful(A, [pattern], colourings[:1], roots, **options)
     np.testing.assert_allclose(local, expected[:1], rtol=1e-12)
 
@@ -140,9 +142,9 @@ def test_several_trees_share_colours_and_tables(backend):
     np.testing.assert_allclose(found.T, expected, rtol=1e-12)
 
     def seconds(*names):
-        host = Host(lagpm.Graph(oracle.matrix_of(graph)))
-        wanted = [Demands(lagpm.Pattern(name)) for name in names]
-        return ColourCoding(host, wanted, None, 0, Run.start({})).seconds
+        host = FilteredGraph(lagpm.Graph(oracle.matrix_of(graph))._data)
+        wanted = [PatternFilters(pattern_data(name)) for name in names]
+        return ColourCoding(host, wanted, None, 0, RunContext.start({})).seconds
 
     assert seconds("9-path", "9-path") == seconds("9-path")
     assert seconds("9-path", "7-path") < 1.5 * seconds("9-path")

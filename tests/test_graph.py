@@ -9,9 +9,9 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 
-from lagpm._errors import ArgumentTypeError, GraphError
-from lagpm._graph import Graph, as_graph
-from lagpm._union import Union
+from lagpm._graph.graph import Graph, graph_data
+from lagpm._graph.union import DisjointUnion
+from lagpm._util.errors import ArgumentTypeError, GraphError
 
 FORMATS = ["csr", "csc", "coo", "bsr", "lil", "dok", "dia"]
 DTYPES = [bool, "i1", "u1", ">i4", "u8", "f2", "f4", "g", "c8", object]
@@ -28,11 +28,11 @@ def assert_is_graph_of(graph, dense):
     assert (graph.n_vertices, graph.n_edges) == (len(dense), expected.sum() // 2)
     assert np.array_equal(graph.to_scipy().toarray(), expected)
     order = sorted(range(len(dense)), key=lambda vertex: expected[vertex].sum())
-    assert graph._order.tolist() == order
-    assert graph._rank[order].tolist() == list(range(len(dense)))
+    assert graph._data.order.tolist() == order
+    assert graph._data.rank[order].tolist() == list(range(len(dense)))
     rows, columns = expected[np.ix_(order, order)].nonzero()
-    assert graph._adjacency.rows.tolist() == rows.tolist()
-    assert graph._adjacency.indices.tolist() == columns.tolist()
+    assert graph._data.adjacency.rows.tolist() == rows.tolist()
+    assert graph._data.adjacency.indices.tolist() == columns.tolist()
 
 
 @pytest.mark.parametrize("kind", ["array", "matrix"])
@@ -186,9 +186,9 @@ def test_graphblas_round_trip():
     for data in M, M.T, M + M:
         graph = Graph(data)
         assert_is_graph_of(graph, A.toarray())
-        assert graph._from_graphblas
+        assert graph._data.from_graphblas
     assert Graph(M).dropped.zeros == 1
-    assert not Graph(A)._from_graphblas
+    assert not Graph(A)._data.from_graphblas
     assert graph.to_graphblas().dtype == "INT64"
     assert np.array_equal(graph.to_graphblas().to_dense(0), graph.to_scipy().toarray())
     for n in 0, 3:
@@ -247,7 +247,7 @@ def test_bad_edges(edges, message):
 
 def test_copies_and_repr():
     graph = Graph.from_edges(zip("aab", "abc", strict=True))
-    assert as_graph(graph) is graph
+    assert graph_data(graph) is graph._data
     for copy in Graph(graph), pickle.loads(pickle.dumps(graph)):
         assert repr(copy) == "<Graph: 3 vertices, 2 edges; dropped self_loops=1>"
         assert (copy.names.tolist(), copy.labels) == (["a", "b", "c"], None)
@@ -258,21 +258,23 @@ def test_disjoint_union():
     blocks = [random_matrix(n, 0.3, seed) for seed, n in enumerate([5, 0, 9, 1, 7, 8, 0, 6] * 3)]
     blocks += [random_matrix(90, 0.7, seed) for seed in range(5)]
     kinds = [np.array, sp.csr_array, Graph, sp.coo_array, nx.DiGraph]
-    graph = Union([kinds[i % 5](block) for i, block in enumerate(blocks)])
-    assert graph.offsets.dtype == np.int64
-    assert graph.offsets.tolist() == np.cumsum([0, *map(len, blocks)]).tolist()
+    union = DisjointUnion([kinds[i % 5](block) for i, block in enumerate(blocks)])
+    graph = Graph(union)
+    assert union.offsets.dtype == np.int64
+    assert union.offsets.tolist() == np.cumsum([0, *map(len, blocks)]).tolist()
     assert_is_graph_of(graph, scipy.linalg.block_diag(*blocks))
 
-    graph = Union([])
-    assert (graph.n_vertices, graph.offsets.tolist()) == (0, [0])
+    union = DisjointUnion([])
+    graph = Graph(union)
+    assert (graph.n_vertices, union.offsets.tolist()) == (0, [0])
     with pytest.raises(GraphError, match=r"item 1 .*\(2, 3\)"):
-        Union([np.eye(2), np.ones((2, 3))])
+        DisjointUnion([np.eye(2), np.ones((2, 3))])
 
 
 def test_heavy_modules_stay_unloaded():
     code = (
-        "import sys; from lagpm._graph import Graph; Graph([[0, 1], [1, 0]]).n_edges;"
-        "heavy = {'graphblas', 'llvmlite', 'networkx', 'scipy.io', 'lagpm._readers.files'};"
+        "import sys; from lagpm import Graph; Graph([[0, 1], [1, 0]]).n_edges;"
+        "heavy = {'graphblas', 'llvmlite', 'networkx', 'scipy.io', 'lagpm._io.readers.files'};"
         "print(heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

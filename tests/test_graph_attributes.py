@@ -6,36 +6,36 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from lagpm._errors import ArgumentTypeError, GraphError
-from lagpm._graph import Graph, read_graph
+from lagpm._graph.graph import Graph, read_graph
+from lagpm._util.errors import ArgumentTypeError, GraphError
 
 
 def by_pair(graph, values):
     """Values by position, keyed by the names of the two ends."""
-    names = graph.names[graph._order].tolist()
-    adjacency = graph._adjacency
+    names = graph.names[graph._data.order].tolist()
+    adjacency = graph._data.adjacency
     rows = zip(adjacency.rows, adjacency.indices, values, strict=True)
     return {(names[i], names[j]): value for i, j, value in rows}
 
 
 def arcs_of(graph):
-    return {pair for pair, is_arc in by_pair(graph, graph._arcs).items() if is_arc}
+    return {pair for pair, is_arc in by_pair(graph, graph._data.arcs).items() if is_arc}
 
 
 def weights_of(graph):
-    return {pair: w for pair, w in by_pair(graph, graph._weights.tolist()).items() if w}
+    return {pair: w for pair, w in by_pair(graph, graph._data.weights.tolist()).items() if w}
 
 
 def edge_labels_of(graph):
-    codes, values = graph._edge_labels
+    codes, values = graph._data.edge_labels
     assert codes.dtype == np.int32
     return by_pair(graph, [values[code] for code in codes])
 
 
 def labels_of(graph):
-    codes, values = graph._vertex_labels
+    codes, values = graph._data.vertex_labels
     assert codes.dtype == np.int32
-    return {name: values[c] for name, c in zip(graph.names[graph._order], codes, strict=True)}
+    return {name: values[c] for name, c in zip(graph.names[graph._data.order], codes, strict=True)}
 
 
 @pytest.mark.parametrize("n_entries", [60, 6000])
@@ -54,7 +54,7 @@ def test_direction_and_weights_of_matrices(n_entries, choices, symmetric):
         graph = pickle.loads(pickle.dumps(graph))
         assert weights_of(graph) == expected
         assert arcs_of(graph) == set(expected)
-        assert graph._weights.dtype == (np.float64 if dense.dtype.kind == "f" else np.int64)
+        assert graph._data.weights.dtype == (np.float64 if dense.dtype.kind == "f" else np.int64)
 
 
 def test_weights_do_not_wrap():
@@ -99,11 +99,11 @@ def test_forms_of_labels():
     for labels in [5, 5, 7], np.array([5, 5, 7], "u1"), {2: 7, 1: 5, 0: 5}, iter([5, 5, 7]):
         graph = Graph(A, labels=labels)
         assert labels_of(graph) == {0: 5, 1: 5, 2: 7}
-        assert set(map(type, graph._vertex_labels.values)) == {int}
+        assert set(map(type, graph._data.vertex_labels.values)) == {int}
     relabelled = Graph(graph, labels=np.array([0.5, np.nan, np.nan]))
     assert labels_of(relabelled) == {0: 0.5, 1: None, 2: None}
     assert graph.labels.tolist() == [5, 5, 7]
-    assert (Graph(A)._vertex_labels, Graph(A)._edge_labels) == (None, None)
+    assert (Graph(A)._data.vertex_labels, Graph(A)._data.edge_labels) == (None, None)
 
     L = np.array([[9, 1, 3], [2, 0, 9], [0, 0, 0]])
     for edge_labels in L, L.tolist(), sp.csr_array(L), {(0, 1): 1, (1, 0): 2, (0, 2): 3}:
@@ -151,4 +151,4 @@ def test_labels_of_real_files(data_dir):
         assert labels_of(graph) == {int(row[1]): int(row[2]) for row in rows if row[0] == "v"}
         found = edge_labels_of(graph)
         assert all(found[int(r[1]), int(r[2])] == float(r[3]) for r in rows if r[0] == "e")
-        assert graph._arcs.all()
+        assert graph._data.arcs.all()

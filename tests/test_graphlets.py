@@ -4,9 +4,9 @@ from itertools import combinations, permutations
 import networkx as nx
 import pytest
 
-from lagpm._canonical import canonical
-from lagpm._graphlets import connected_shapes, greatest_code, greatest_numbering
-from lagpm._shape import edges_of, relabel, shape_of
+from lagpm._pattern.bitgraph import edges_of, relabel, shape_of
+from lagpm._pattern.canonical import canonical
+from lagpm._pattern.graphlets import connected_shapes, greatest_code, greatest_numbering
 
 
 def code(shape, order):

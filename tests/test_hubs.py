@@ -13,11 +13,13 @@ from numpy.testing import assert_array_equal
 from oracle import matrix_of, name_of
 
 import lagpm
-import lagpm.kernels.hubs
-from lagpm import _jobs
-from lagpm._planner import choice, contraction, elimination
-from lagpm._planner.effort import Purse
-from lagpm.kernels.fused import jit, prefetch
+from lagpm._planner import search
+from lagpm._planner.budget import SharedBudget
+from lagpm._planner.rules import contraction, elimination
+from lagpm._runtime import jobs
+from lagpm.kernels.fused.codegen import prefetch
+from lagpm.kernels.fused.llvm import jit
+from lagpm.kernels.storage.hubs import Hubs
 
 slow = pytest.mark.slow
 
@@ -63,8 +65,8 @@ def forced(monkeypatch):
         taken.extend(["leap"] * bool(leaps))
         return leaps or every
 
-    monkeypatch.setattr(_jobs, "_plans", weakref.WeakKeyDictionary())
-    monkeypatch.setattr(Purse, "offer", lambda *_: 0)
+    monkeypatch.setattr(jobs, "_plans", weakref.WeakKeyDictionary())
+    monkeypatch.setattr(SharedBudget, "offer", lambda *_: 0)
     monkeypatch.setattr(contraction.Contractor, "_at_the_top", split)
     monkeypatch.setattr(elimination._Search, "_moves", leaps_only)
     return taken
@@ -91,13 +93,13 @@ def test_splits_and_leaps_count_alike(pattern, forced, backend):
 
 @pytest.mark.parametrize("least_degree", [0, 7, 9])
 def test_rows_of_bits_and_prefetching_count_alike(least_degree, induced, monkeypatch):
-    monkeypatch.setattr(lagpm.kernels.hubs, "_LEAST_DEGREE", least_degree)
+    monkeypatch.setattr("lagpm.kernels.storage.hubs._LEAST_DEGREE", least_degree)
     monkeypatch.setattr(prefetch, "_CACHED_BYTES", 0)
     graph = oracle.renumbered(oracle.random_graph(13, seed=5, density=0.55), seed=2)
     prepared, patterns = lagpm.Graph(matrix_of(graph)), oracle.connected_graphs(3, 4)
     found = lagpm.count_patterns(prepared, patterns, induced=induced, strategy="fringes")
     assert found == [oracle.count(graph, pattern, induced) for pattern in patterns]
-    first = lagpm.kernels.hubs.Hubs.of(prepared._adjacency).first
+    first = Hubs.of(prepared._data.adjacency).first
     assert (0 < first < 13) == (least_degree > 0)
 
 
@@ -113,7 +115,7 @@ def test_more_hubs_than_the_corner_holds():
     ("least_degree", "has_pext"), [(0, True), (148, True), (175, True), (999, True), (0, False)]
 )
 def test_local_graphs_of_several_words_with_any_share_of_hubs(least_degree, has_pext, monkeypatch):
-    monkeypatch.setattr(lagpm.kernels.hubs, "_LEAST_DEGREE", least_degree)
+    monkeypatch.setattr("lagpm.kernels.storage.hubs._LEAST_DEGREE", least_degree)
     if not has_pext:
         monkeypatch.setattr(jit, "extracts_bits", lambda: False)
         monkeypatch.setattr(jit, "_provenance", lambda: "without PEXT")
@@ -137,8 +139,8 @@ def test_counts_that_a_batch_takes_from_other_totals(function, size, induced, mo
         offered.extend(found := list(rivals(*arguments)))
         return found
 
-    monkeypatch.setattr(_jobs, "_plans", weakref.WeakKeyDictionary())
-    monkeypatch.setattr(choice, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(jobs, "_plans", weakref.WeakKeyDictionary())
+    monkeypatch.setattr(search, "_WORTH_SHARING", 0)
     monkeypatch.setattr(contraction.Contractor, "totals_over_an_edge", noting)
     graph = matrix_of(GRAPH)
     found = getattr(lagpm, function)(graph, size, induced=induced)

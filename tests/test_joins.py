@@ -6,14 +6,14 @@ import pytest
 from marked import Case
 
 import lagpm
-from lagpm import _scheduler
-from lagpm._planner import joins
+from lagpm._planner.rules import joins
+from lagpm._runtime import scheduler
 
 
 @pytest.fixture
 def passes(monkeypatch):
-    run_pass, noted = _scheduler._run_pass, []
-    monkeypatch.setattr(_scheduler, "_run_pass", lambda *a: (noted.append(1), run_pass(*a))[1])
+    run_pass, noted = scheduler._run_pass, []
+    monkeypatch.setattr(scheduler, "_run_pass", lambda *a: (noted.append(1), run_pass(*a))[1])
     return noted
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from oracle import matrix_of, name_of
 
 import lagpm
-from lagpm import _jobs
+from lagpm._runtime import jobs
 
 slow = pytest.mark.slow
 
@@ -29,8 +29,8 @@ def large(request):
 
 @pytest.fixture(autouse=True)
 def plan_for_the_large_graph(large, monkeypatch):
-    monkeypatch.setattr(_jobs, "reference_graph", lambda n: large)
-    monkeypatch.setattr(_jobs, "_TINY_WALKS", 10**30)
+    monkeypatch.setattr(jobs, "reference_graph", lambda n: large._data)
+    monkeypatch.setattr(jobs, "_TINY_WALKS", 10**30)
 
 
 def patterns(quick, n_slow):

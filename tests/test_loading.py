@@ -9,19 +9,19 @@ import pytest
 import scipy.sparse
 
 import lagpm
-from lagpm import _native
-from lagpm._prepare import Arcs, prepare
-from lagpm._readers import bulk, pairs
-from lagpm._readers.fields import split
-from lagpm._readers.text import TextFile
+from lagpm._io import native
+from lagpm._io.prepare import Arcs, prepare
+from lagpm._io.readers import bulk, pairs
+from lagpm._io.readers.fields import split
+from lagpm._io.readers.text import TextFile
 
 
 @pytest.fixture(params=["scipy", "compiled", "blocked"])
 def route(request, monkeypatch):
     if request.param != "scipy":
-        monkeypatch.setattr(_native, "ARCS_FROM", 0)
+        monkeypatch.setattr(native, "ARCS_FROM", 0)
     if request.param == "blocked":
-        monkeypatch.setattr("lagpm.kernels.fused.edges.BLOCKED_FROM", 0)
+        monkeypatch.setattr("lagpm.kernels.fused.loading.edges.BLOCKED_FROM", 0)
 
 
 def assert_is_prepared(prepared, n, listed):
@@ -70,10 +70,10 @@ def test_large_inputs_load_where_generated_code_is_forbidden(monkeypatch, tmp_pa
         raise PermissionError("cannot allocate executable memory")
 
     monkeypatch.setattr("llvmlite.binding.check_jit_execution", forbid)
-    monkeypatch.setattr("lagpm.kernels.fused.jit.compiled", forbid)
-    monkeypatch.setattr(_native, "can_run", _native.can_run.__wrapped__)
-    monkeypatch.setattr(_native, "ARCS_FROM", 0)
-    monkeypatch.setattr(_native, "CHARACTERS_FROM", 0)
+    monkeypatch.setattr("lagpm.kernels.fused.llvm.jit.compiled", forbid)
+    monkeypatch.setattr(native, "can_run", native.can_run.__wrapped__)
+    monkeypatch.setattr(native, "ARCS_FROM", 0)
+    monkeypatch.setattr(native, "CHARACTERS_FROM", 0)
     (path := tmp_path / "ring.txt").write_text(
         "".join(f"{i} {(i + 1) % 3000}\n" for i in range(3000))
     )
@@ -85,7 +85,9 @@ def test_a_large_graph_keeps_nothing_of_the_callers(route):
     matrix = scipy.sparse.coo_array((np.full(3000, 2), tuple(ends)), (3001, 3001))
     graphs = lagpm.Graph(matrix), lagpm.Graph.from_edges(ends, weights=matrix.data)
     ends[:] = matrix.row[:] = matrix.col[:] = matrix.data[:] = 0
-    assert [(graph._arcs.sum(), graph._weights.sum()) for graph in graphs] == [(3000, 6000)] * 2
+    assert [(graph._data.arcs.sum(), graph._data.weights.sum()) for graph in graphs] == [
+        (3000, 6000)
+    ] * 2
 
 
 def plain_columns(text, width, wanted, delimiter):
@@ -105,7 +107,7 @@ def plain_columns(text, width, wanted, delimiter):
     "layout", [(2, (0, 1), ","), (2, (0, 1), None), (4, (2, 1), "\t"), (3, (0, 2), None)]
 )
 def test_the_compiled_parser_reads_plain_integers_and_nothing_else(monkeypatch, layout):
-    monkeypatch.setattr(_native, "CHARACTERS_FROM", 0)
+    monkeypatch.setattr(native, "CHARACTERS_FROM", 0)
     width, _, delimiter = layout
     rng, n_read = random.Random(width), 0
     limits = [base + step for base in (10**7, 10**8, 2**31, 2**63, 2**64) for step in (-1, 0, 5)]
@@ -122,7 +124,7 @@ def test_the_compiled_parser_reads_plain_integers_and_nothing_else(monkeypatch, 
             text[place : place + rng.randrange(2)] = rng.choice('0 \t,\n"-+./:x\xa0é')
         text = "".join(text)
         pieces = [piece.encode() for piece in text.split("\n", rng.randrange(3))]
-        found = _native.integer_columns(pieces.copy, len(text), *layout)
+        found = native.integer_columns(pieces.copy, len(text), *layout)
         expected = plain_columns(text, *layout)
         assert (found and [column.tolist() for column in found]) == expected, text
         n_read += found is not None
@@ -130,7 +132,7 @@ def test_the_compiled_parser_reads_plain_integers_and_nothing_else(monkeypatch, 
 
 
 def test_comments_and_line_ends_at_any_cut_between_pieces(monkeypatch, tmp_path):
-    monkeypatch.setattr(_native, "CHARACTERS_FROM", 0)
+    monkeypatch.setattr(native, "CHARACTERS_FROM", 0)
     monkeypatch.setattr(np, "loadtxt", None)
     path = tmp_path / "edges.txt"
     path.write_bytes("# é\r\n50 61\r\n\r\n61  7\r\n # 1 2\r\n%\r\n\t7\t800 \r\n800 50".encode())

@@ -16,12 +16,14 @@ import pytest
 from scale import CALLS, labelled, python, same, skewed
 
 import lagpm
-from lagpm import _passes, _scheduler, _slices
-from lagpm._cluster import regions, tasks
-from lagpm.kernels.backend import Stop
-from lagpm.kernels.fused import cache, jit
-from lagpm.kernels.schedule import Nest
-from lagpm.kernels.steps import ROOT, Pivoting
+from lagpm._runtime import passes, scheduler
+from lagpm._runtime.dask import regions, tasks
+from lagpm._runtime.slices import cut
+from lagpm._util import cache
+from lagpm.kernels.common.backend import Stop
+from lagpm.kernels.fused.llvm import jit
+from lagpm.kernels.ir.schedule import Pass
+from lagpm.kernels.ir.steps import ROOT, Pivoting
 
 GRAPH = labelled(150, 700)
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc, and forks")
@@ -50,35 +52,39 @@ def test_peak_resident_memory_in_the_least_budget(backend, name):
 
 @pytest.mark.parametrize("is_saved", [False, True])
 def test_a_pass_runs_again_in_less_memory_if_the_system_has_none(is_saved, tmp_path, monkeypatch):
-    expected, hire, sizes = CALLS["by edge"](GRAPH), _passes.Staff.hire, []
+    expected, create_workers, sizes = (
+        CALLS["by edge"](GRAPH),
+        passes.WorkerAllocation.create_workers,
+        [],
+    )
 
-    def hire_greedy_workers(staff, program, stop):
+    def create_workers_greedy_workers(allocation, program, stop):
         def run_and_fail(*roots):
             run(*roots)
             raise MemoryError
 
-        sizes.append(staff.spare_bytes)
-        workers = hire(staff, program, stop)
-        if staff.spare_bytes:
+        sizes.append(allocation.spare_bytes)
+        workers = create_workers(allocation, program, stop)
+        if allocation.spare_bytes:
             run, workers[0].run = workers[0].run, run_and_fail
         return workers
 
-    monkeypatch.setattr(_passes.Staff, "hire", hire_greedy_workers)
+    monkeypatch.setattr(passes.WorkerAllocation, "create_workers", create_workers_greedy_workers)
     checkpoint = tmp_path if is_saved else None
     assert same(CALLS["by edge"](GRAPH, threads=1, checkpoint=checkpoint), expected)
     assert sizes[0] and not sizes[-1]
 
 
 def test_slices_cover_the_roots_and_share_out_the_work():
-    graph = skewed(20_000, 200_000)._adjacency
-    slices = _slices.cut(Nest((Pivoting(ROOT, 1, 3),)), graph, 1.0, 2, 1e-4)
+    graph = skewed(20_000, 200_000)._data.adjacency
+    slices = cut(Pass((Pivoting(ROOT, 1, 3),)), graph, 1.0, 2, 1e-4)
     assert [v for piece in slices[::-1] for v in piece] == list(range(graph.n_vertices))
     work = (graph.indptr[1:] - graph.diagonal) ** 2
     assert max(work[s.start + 1 : s.stop].sum() for s in slices) <= work.sum() / 50
 
 
 def test_few_pairs_are_located_like_many():
-    graph, random = skewed(300_000, 200_000)._adjacency, np.random.default_rng(0)
+    graph, random = skewed(300_000, 200_000)._data.adjacency, np.random.default_rng(0)
     positions = random.integers(graph.n_entries, size=2000)
     rows = np.r_[graph.rows[positions], random.integers(graph.n_vertices, size=2000)]
     columns = np.r_[graph.indices[positions], random.integers(graph.n_vertices + 1, size=2000)]
@@ -91,24 +97,24 @@ def in_regions(monkeypatch):
     """Every pass runs as it would on workers that hold only a few roots with their regions."""
     sizes = []
 
-    def run_pass(ledger, seconds, graph, outcomes, run, crew, save):
-        nest = ledger.nest
-        inputs = {result: outcomes[result] for result in nest.inputs}
-        assert not regions.why_whole(nest)
+    def run_pass(partials, seconds, graph, outputs, run, pool, save):
+        pass_ = partials.pass_
+        inputs = {result: outputs[result] for result in pass_.inputs}
+        assert not regions.why_whole(pass_)
         for first in range(0, graph.n_vertices, 9):
             roots = range(first, min(first + 9, graph.n_vertices))
-            region = regions.Region(nest, graph, roots, np.inf)
+            region = regions.Region(pass_, graph, roots, np.inf)
             part = pickle.loads(pickle.dumps(region.subgraph()))
             given = dict(zip(inputs, region.restricted(inputs), strict=True))
-            [worker] = _passes.prepare(nest, part, given, run.backend).workers(1, 1 << 20, Stop())
+            [worker] = passes.prepare(pass_, part, given, run.backend).workers(1, 1 << 20, Stop())
             worker.run(region.roots.start, region.roots.stop)
-            found = worker.outcomes().items()
-            ledger.add([roots], {r: region.restored(r, tasks.packed(x)) for r, x in found})
+            found = worker.outputs().items()
+            partials.add([roots], {r: region.restored(r, tasks.packed(x)) for r, x in found})
             sizes.append(part.n_entries / graph.n_entries)
 
     def in_regions(call):
         with monkeypatch.context() as patch:
-            patch.setattr(_scheduler, "_run_pass", run_pass)
+            patch.setattr(scheduler, "_run_pass", run_pass)
             found = call()
         assert min(sizes) < 0.5
         return found

@@ -15,8 +15,9 @@ import scipy.sparse
 from marked import Case, cases
 
 import lagpm
-from lagpm import Graph, _matches, contains_pattern, find_matches
+from lagpm import Graph, contains_pattern, find_matches
 from lagpm._cli import main
+from lagpm._counting import matches
 
 
 def rows_of(batches, k):
@@ -117,11 +118,11 @@ def test_a_count_answers_when_the_search_is_overdue(induced, monkeypatch):
     """A tiny graph's count is estimated at no time, and here any other job at a long one."""
 
     def overdue(*_):
-        raise _matches._Overdue
+        raise matches._Overdue
 
     graph = nx.complete_graph(9)
-    monkeypatch.setattr(_matches, "_has_row", overdue)
-    monkeypatch.setattr(_matches.Job, "seconds", lambda job, _: 0 if job.passes[0][1] == 0 else 99)
+    monkeypatch.setattr(matches, "_has_row", overdue)
+    monkeypatch.setattr(matches.Job, "seconds", lambda job, _: 0 if job.passes[0][1] == 0 else 99)
     assert contains_pattern(graph, "5-cycle", induced=induced) is not induced
 
 

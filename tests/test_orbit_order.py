@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from lagpm._errors import OptionError
-from lagpm._orbit_order import orbit_columns
+from lagpm._pattern.orbits import orbit_columns
+from lagpm._util.errors import OptionError
 
 EDGES = [(i, j) for i, j in combinations(range(14), 2) if (i * i + 3 * j * j + i * j) % 13 < 7]
 # From ORCA's output for EDGES: the sum of each column, with row r weighted by (r + 1)².

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from lagpm._errors import ArgumentTypeError, PatternError
-from lagpm._pattern import Pattern
+from lagpm._pattern.pattern import Pattern
+from lagpm._util.errors import ArgumentTypeError, PatternError
 
 PAW = ((0, 1), (0, 2), (1, 2), (2, 3))
 PAW_MATRIX = nx.to_numpy_array(nx.Graph(PAW), dtype=int)

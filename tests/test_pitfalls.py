@@ -189,19 +189,19 @@ STOPS = {"interrupt": "KeyboardInterrupt", "timeout": "TimeoutError"}
 
 @pytest.mark.parametrize("how", STOPS)
 def test_a_long_count_stops_and_the_next_is_right(how, backend):
-    outcome = run_python(STOPPED, "pattern", backend, how)
-    assert STOPS[how] in outcome["kinds"]
-    assert outcome["after"] == 3 * comb(9, 4)
+    output = run_python(STOPPED, "pattern", backend, how)
+    assert STOPS[how] in output["kinds"]
+    assert output["after"] == 3 * comb(9, 4)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", STOPS)
 @pytest.mark.parametrize("work", ["pattern", "cliques", "motifs"])
 def test_a_long_count_stops_within_a_second(work, how, backend):
-    outcome = run_python(STOPPED, work, backend, how)
-    assert STOPS[how] in outcome["kinds"]
-    assert outcome["after"] == 3 * comb(9, 4)
-    assert outcome["late"] < 1
+    output = run_python(STOPPED, work, backend, how)
+    assert STOPS[how] in output["kinds"]
+    assert output["after"] == 3 * comb(9, 4)
+    assert output["late"] < 1
 
 
 def test_many_small_graphs():

@@ -10,15 +10,15 @@ import numpy as np
 import pytest
 import workers
 
-from lagpm._graph import Graph
-from lagpm.kernels.steps import ROOT, Pivoting
+from lagpm._graph.graph import Graph
+from lagpm.kernels.ir.steps import ROOT, Pivoting
 
 ALL = 10**6
 SLOW_ON_GRAPHBLAS = ["fused", pytest.param("graphblas", marks=pytest.mark.slow)]
 
 
-def cliques(backend, data, low=1, high=ALL, **crew):
-    parts = workers.outcomes(backend, Pivoting(ROOT, low, high), data, **crew)
+def cliques(backend, data, low=1, high=ALL, **pool):
+    parts = workers.outputs(backend, Pivoting(ROOT, low, high), data, **pool)
     sums = map(sum, zip(*(part.tolist() for part in parts), strict=True))
     return {size: count for size, count in enumerate(sums) if count}
 

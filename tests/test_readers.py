@@ -14,14 +14,14 @@ import scipy.io
 import scipy.sparse as sp
 
 from lagpm import count_pattern
-from lagpm._errors import (
+from lagpm._graph.graph import Graph, read_graph
+from lagpm._util.errors import (
     ArgumentTypeError,
     FileAccessError,
     GraphFileError,
     MissingFileError,
     OptionError,
 )
-from lagpm._graph import Graph, read_graph
 
 ROWS = [(10, 20), (20, 30), (30, 10), (30, 7), (7, 900_000_000_000)]
 NAMED_ROWS = [("Ann Lee", "NA"), ("NA", "Zoë"), ("Zoë", "Ann Lee"), ("Zoë", "007"), ("007", "7")]
@@ -57,7 +57,7 @@ def test_real_files(data_dir):
     for row in rows:
         path = data_dir / row["file"]
         graph = read_graph(path)
-        order = graph._order  # Only for speed: any numbering gives the same count.
+        order = graph._data.order  # Only for speed: any numbering gives the same count.
         U = sp.triu(graph.to_scipy()[order][:, order], format="csr")
         found = graph.n_vertices, graph.n_edges, (U @ U).multiply(U).sum()
         assert found == tuple(int(row[key]) for key in ("vertices", "edges", "triangles")), path
@@ -122,7 +122,7 @@ def test_cells_between_tabs_may_be_empty_or_hold_spaces(read, header, template, 
     rows = [(*row, note) for row, note in zip(ROWS, notes, strict=True)]
     graph = read(header + write(template, rows), **options)
     assert edges_of(graph) == as_edges(ROWS)
-    assert graph._weights[graph._arcs].tolist() == [2] * len(ROWS)
+    assert graph._data.weights[graph._data.arcs].tolist() == [2] * len(ROWS)
 
 
 @pytest.mark.parametrize("last", ["40\t\t41\t7", "40\t41\t\t7", "40\t41 7", "40\t\t7"])
@@ -217,7 +217,7 @@ def test_archives(read, tmp_path):
 
 
 def test_packing_has_limits(read, monkeypatch):
-    monkeypatch.setattr("lagpm._readers.archives.ALWAYS_UNPACKED", 10**5)
+    monkeypatch.setattr("lagpm._io.readers.archives.ALWAYS_UNPACKED", 10**5)
     content = b"1 2\n" * 10**5
     for packed in gzip.compress(content), lzma.compress(content), zipped({"a": content}):
         with pytest.raises(GraphFileError, match="unpacks to more than"):
@@ -433,4 +433,4 @@ def test_a_row_of_units_does_not_move_the_ends(read):
 
 def test_undirected_as_people_type_it(read):
     rows = "a,b,Undirected.\nb,c,Ｕｎｄｉｒｅｃｔｅｄ\nc,d,undirected\nd,e,Directed\n"
-    assert read("Source,Target,Type\n" + rows)._arcs.sum() == 7
+    assert read("Source,Target,Type\n" + rows)._data.arcs.sum() == 7

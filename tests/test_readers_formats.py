@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from test_graph_attributes import arcs_of, edge_labels_of, labels_of, weights_of
 
 from lagpm import Graph, GraphError, GraphFileError, LagpmError, OptionError
-from lagpm._readers.options import FORMATS
+from lagpm._io.readers.options import FORMATS
 
 BOTH_WAYS = {(1, 2): 5, (2, 1): 5, (2, 3): 7, (3, 2): 7}
 ONE_WAY = {(1, 2): 5, (3, 2): 7}
@@ -75,7 +75,7 @@ WEIGHTED = [
 def test_direction_and_weights(read, format, text, weights):
     for graph in read(text), read(text.replace("\n", "\r\n").encode("utf-16"), format=format):
         graph = pickle.loads(pickle.dumps(graph))
-        assert (graph._notes["format"], weights_of(graph)) == (format, weights)
+        assert (graph._data.notes["format"], weights_of(graph)) == (format, weights)
 
 
 @pytest.mark.parametrize(
@@ -281,7 +281,7 @@ def mutated(rng, text):
     return text
 
 
-def outcome(read, text, **options):
+def output(read, text, **options):
     """What is read, or None for a refusal. Any other failure is the reader's fault."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -312,7 +312,7 @@ def test_mutated_files_are_read_or_refused(read, n_files):
     for _ in range(n_files):
         format, text = rng.choice(samples)
         format = rng.choice([None, None, format, rng.choice(FORMATS[:-1])])
-        n_read += outcome(read, mutated(rng, text), format=format) is not None
+        n_read += output(read, mutated(rng, text), format=format) is not None
     assert n_files / 10 < n_read < n_files / 2
 
 
@@ -326,14 +326,14 @@ def test_every_way_to_read_a_table_agrees(read, monkeypatch, frozen_heap, n_file
         rows = [rng.choices(ids, k=2) + ["0.5"] * (width - 2) for _ in range(6)]
         text = mutated(rng, "".join(delimiter.join(row) + "\n" for row in rows))
         with monkeypatch.context() as patch:
-            by_numpy = outcome(read, text)
-            patch.setattr("lagpm._readers.bulk.ARROW_FROM", 0)
-            by_arrow = outcome(read, text)
-            patch.setattr("lagpm._native.CHARACTERS_FROM", 0)
-            by_compiled = outcome(read, text)
+            by_numpy = output(read, text)
+            patch.setattr("lagpm._io.readers.bulk.ARROW_FROM", 0)
+            by_arrow = output(read, text)
+            patch.setattr("lagpm._io.native.CHARACTERS_FROM", 0)
+            by_compiled = output(read, text)
             for function in "read_numbers", "read_cells":
-                patch.setattr(f"lagpm._readers.bulk.{function}", lambda *_: None)
-            by_line = outcome(read, text)
+                patch.setattr(f"lagpm._io.readers.bulk.{function}", lambda *_: None)
+            by_line = output(read, text)
         # Damage outside the ends' columns may go unnoticed, but never changes the edges.
         if by_line:
             assert by_numpy[:2] == by_arrow[:2] == by_compiled[:2] == by_line[:2], text

@@ -12,7 +12,7 @@ import pytest
 
 import lagpm
 from lagpm._cli import _parser
-from lagpm._options import Options
+from lagpm._runtime.context import Options
 
 RELEASES = sorted((Path(__file__).parent / "fixtures").glob("surface-*.txt"))
 

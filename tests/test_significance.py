@@ -12,10 +12,10 @@ import scipy.stats
 
 import lagpm
 from lagpm import Graph, Pattern, motif_significance
-from lagpm._null_models import edges_of_graph, null_graphs
-from lagpm._options import Run
-from lagpm._progress import Progress
-from lagpm._significance import _compared
+from lagpm._runtime.context import RunContext
+from lagpm._runtime.progress import Progress
+from lagpm._significance.api import _compared
+from lagpm._significance.null_models import edges_of_graph, null_graphs
 
 KARATE = nx.karate_club_graph()
 TRIANGLE = Pattern("triangle")
@@ -25,13 +25,13 @@ UNDIRECTED, DIRECTED, MUTUAL = (False, False), (True, False), (True, True)
 def sample(graph, model, samples, seed=0, swaps=10):
     """Each random graph as a set of arcs, in which an undirected edge runs both ways."""
     graph = Graph(graph)
-    edges, run = edges_of_graph(graph, *model), Run.start({"threads": 1})
+    edges, run = edges_of_graph(graph._data, *model), RunContext.start({"threads": 1})
     for batch in null_graphs(
         edges, graph.n_vertices, samples, swaps, seed, run, lambda _: Progress(run)
     ):
         for each in batch:
-            assert not any(each.dropped)
-            ends = each._order[[each._adjacency.rows, each._adjacency.indices]][:, each._arcs]
+            assert not any(each.prepared.dropped)
+            ends = each.order[[each.adjacency.rows, each.adjacency.indices]][:, each.arcs]
             yield frozenset(zip(*ends.tolist(), strict=True))
 
 

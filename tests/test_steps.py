@@ -10,21 +10,21 @@ import numpy as np
 import pytest
 from stand_in import CUPY
 
-from lagpm.kernels import algebra
-from lagpm.kernels.adjacency import Adjacency
-from lagpm.kernels.backend import Stop, Stopped
-from lagpm.kernels.schedule import passes
-from lagpm.kernels.steps import (
+from lagpm.kernels.common.backend import Stop, Stopped
+from lagpm.kernels.ir import algebra
+from lagpm.kernels.ir.schedule import group_passes
+from lagpm.kernels.ir.steps import (
     ONE,
     ROOT,
+    AllVertices,
     BinomialSum,
     Constant,
     Contains,
     Count,
+    EmitRows,
     Entry,
-    Everything,
     Fold,
-    Listing,
+    GlobalSum,
     Local,
     Mask,
     Neighbours,
@@ -34,9 +34,9 @@ from lagpm.kernels.steps import (
     Sum,
     Support,
     Table,
-    Total,
     local_of,
 )
+from lagpm.kernels.storage.adjacency import Adjacency
 from lagpm.semirings.binomial import compile_sum
 
 BELOW, ANY, ABOVE = Side
@@ -52,7 +52,7 @@ class Oracle:
         self.known = {}
 
     def __call__(self, step, row):
-        key = (step, *(row[table] for table in step.home.chain)) if step.home else step
+        key = (step, *(row[table] for table in step.loop_level.chain)) if step.loop_level else step
         if key not in self.known:
             self.known[key] = self.meaning(step, row)
         return self.known[key]
@@ -61,7 +61,7 @@ class Oracle:
         match step:
             case Neighbours(table, side):
                 return on_side(self.neighbours[row[table]], side, row[table])
-            case Everything():
+            case AllVertices():
                 return set(self.vertices)
             case Select(source, side, table):
                 return on_side(self(source, row), side, row[table])
@@ -90,10 +90,10 @@ class Oracle:
                 for inner in self.rows(table, onto, row):
                     sums[tuple(inner[t] for t in key)] += self(value, inner)
                 return +sums if key or onto is None else sums[()]
-            case Total(folds, symmetric):
+            case GlobalSum(folds, symmetric):
                 sums = sum((self(fold, {}) for fold in folds), Counter())
                 return sums + Counter({key[::-1]: n for key, n in sums.items() if symmetric})
-            case Listing(table, value):
+            case EmitRows(table, value):
                 rows = self.rows(table, None, {})
                 return +Counter({tuple(r[t] for t in table.chain): self(value, r) for r in rows})
 
@@ -146,14 +146,14 @@ def run(backend, results, graph, *, n_slices=1, spare_bytes=1 << 26):
     keys = [[()], [(v,) for v in range(graph.n_vertices)], edges]
     cuts = [graph.n_vertices * i // n_slices for i in range(n_slices + 1)]
     inputs, found = {}, {}
-    for nest in passes(results):
-        workers = prepare(nest, graph, inputs).workers(2, spare_bytes, Stop())
+    for pass_ in group_passes(results):
+        workers = prepare(pass_, graph, inputs).workers(2, spare_bytes, Stop())
         for worker, ends in zip(itertools.cycle(workers), list(itertools.pairwise(cuts))[::-1]):
             worker.run(*ends)
-        outcomes = [worker.outcomes() for worker in workers]
-        for result in nest.results:
-            parts = [outcome[result] for outcome in outcomes if result in outcome]
-            if isinstance(result, Listing):
+        outputs = [worker.outputs() for worker in workers]
+        for result in pass_.results:
+            parts = [output[result] for output in outputs if result in output]
+            if isinstance(result, EmitRows):
                 rows = [tuple(row) for part in parts for row in part.vertices.tolist()]
                 assert len(set(rows)) == len(rows)
                 values = [value for part in parts for value in part.values.tolist()]
@@ -162,7 +162,7 @@ def run(backend, results, graph, *, n_slices=1, spare_bytes=1 << 26):
             assert all(part.dtype in (np.int64, object) for part in parts)
             sums = sum(part.astype(object) for part in parts)
             if result.symmetric:
-                sums = sums + sums[graph.mirror]
+                sums = sums + sums[graph.transpose_index]
             inputs[result] = sums.astype(np.int64) if max(sums, default=0) < 2**63 else sums
             found[result] = {k: n for k, n in zip(keys[result.arity], sums, strict=True) if n}
     return found
@@ -171,8 +171,8 @@ def run(backend, results, graph, *, n_slices=1, spare_bytes=1 << 26):
 def check(backend, results, graph, **options):
     oracle, found = Oracle(graph), run(backend, results, graph, **options)
     assert set(found) >= set(results)
-    for result, outcome in found.items():
-        assert outcome == dict(oracle(result, {}))
+    for result, output in found.items():
+        assert output == dict(oracle(result, {}))
     return found
 
 
@@ -209,7 +209,7 @@ def extend(parent, entries, *unequal):
 
 
 def total(table, value=ONE, *key, symmetric=False):
-    return Total((algebra.keyed_fold(table, value, None, key),), symmetric)
+    return GlobalSum((algebra.keyed_fold(table, value, None, key),), symmetric)
 
 
 def triangles(*key):
@@ -260,12 +260,12 @@ def reading_edges():
 def induced_paths():
     v = extend(ROOT, row_of(ROOT))
     w = extend(v, Mask(row_of(v), row_of(ROOT), True), ROOT)
-    return Listing(w, Count(Mask(Mask(row_of(w), row_of(v), True), row_of(ROOT), True)))
+    return EmitRows(w, Count(Mask(Mask(row_of(w), row_of(v), True), row_of(ROOT), True)))
 
 
 def components():
     v = extend(ROOT, row_of(ROOT, ABOVE))
-    w = extend(v, Mask(Everything(ROOT), row_of(ROOT), True), ROOT, v)
+    w = extend(v, Mask(AllVertices(ROOT), row_of(ROOT), True), ROOT, v)
     return total(extend(w, row_of(w), ROOT, v), ONE, w)
 
 
@@ -334,9 +334,9 @@ def test_closed_forms_in_a_complete_graph(backend):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_stopped_worker_raises(backend):
-    (nest,), stop = passes([cliques(4)]), Stop()
+    (pass_,), stop = group_passes([cliques(4)]), Stop()
     graph = random_graph(random.Random(2), 14, 0.5)
-    program = importlib.import_module(f"lagpm.kernels.{backend}").prepare(nest, graph, {})
+    program = importlib.import_module(f"lagpm.kernels.{backend}").prepare(pass_, graph, {})
     worker = program.workers(1, 0, stop)[0]
     stop.set()
     with pytest.raises(Stopped):
@@ -404,7 +404,7 @@ class RandomSteps:
     def matrix(self, table):
         if self.chance(0.15):
             return self.local_matrix(table)
-        matrix = Everything(self.root) if self.chance(0.04) else self.row(table)
+        matrix = AllVertices(self.root) if self.chance(0.04) else self.row(table)
         while self.chance(0.45):
             other = self.row(self.rng.choice(table.chain))
             pair = (matrix, other) if self.chance(0.6) else (other, matrix)
@@ -513,7 +513,7 @@ class RandomSteps:
     def result(self):
         tables = [self.descendant(self.root, 0, 2) for _ in range(self.rng.choice([1, 1, 2]))]
         if self.chance(0.12):
-            return Listing(tables[0], self.value(tables[0], 2))
+            return EmitRows(tables[0], self.value(tables[0], 2))
         arity = self.rng.randrange(3)
         keys = [self.key(table, arity) for table in tables]
         if None in keys:
@@ -522,7 +522,7 @@ class RandomSteps:
             self.fold(table, self.value(table, self.rng.randrange(3)), None, key)
             for table, key in zip(tables, keys, strict=True)
         )
-        self.totals.append(Total(tuple(dict.fromkeys(folds)), arity == 2 and self.chance(0.3)))
+        self.totals.append(GlobalSum(tuple(dict.fromkeys(folds)), arity == 2 and self.chance(0.3)))
         return self.totals[-1]
 
 

@@ -25,8 +25,8 @@ from stores import contents, skewed_edges
 import lagpm
 from lagpm import Graph
 from lagpm._cli import main
-from lagpm._store import container
-from lagpm.kernels import mapped
+from lagpm._io.store import container
+from lagpm.kernels.storage import mapped
 
 FIXTURE = Path(__file__).with_name("fixtures") / "store-v1.lagpm"
 VALUES = [
@@ -75,7 +75,7 @@ def stored(graph, path):
 @pytest.mark.parametrize("case", GRAPHS)
 def test_everything_survives(case, path):
     expected, opened = contents(GRAPHS[case]()), stored(GRAPHS[case](), path)
-    assert opened._adjacency.store == str(path.resolve())
+    assert opened._data.adjacency.store == str(path.resolve())
     copies = [pickle.loads(pickle.dumps(opened)), Graph(opened), lagpm.read_graph(str(path))]
     for graph in opened, *copies, stored(opened, path):
         assert contents(graph) == expected
@@ -233,10 +233,10 @@ def test_counts_from_a_store(as_if_large, path, backend):
 def test_a_mapped_adjacency_answers_like_one_in_memory(as_if_large, path):
     A = np.zeros((70, 70))
     A[tuple(skewed_edges(60, 400).T)] = 1
-    plain, opened = Graph(A)._adjacency, stored(Graph(A), path)._adjacency
+    plain, opened = Graph(A)._data.adjacency, stored(Graph(A), path)._data.adjacency
     pairs = np.indices((70, 71)).reshape(2, -1)
     assert np.array_equal(opened.locate(*pairs), plain.locate(*pairs))
-    assert np.array_equal(opened.mirror, plain.mirror)
+    assert np.array_equal(opened.transpose_index, plain.transpose_index)
     assert np.array_equal(opened.diagonal, plain.diagonal)
     assert list(path.parent.iterdir()) == [path]
 
@@ -269,7 +269,7 @@ def test_hubs_are_held_in_memory(bipartite):
         return 1024 * sum(map(int, sizes))
 
     graph = Graph.open(bipartite)
-    adjacency, before = graph._adjacency, graph._adjacency.indices.copy()
+    adjacency, before = graph._data.adjacency, graph._data.adjacency.indices.copy()
     assert [adjacency.hot_bytes(free) for free in (-5, 10**7, 10**8)] == [0, 5 * 10**6, 0]
     with adjacency.resident(10**7), adjacency.resident(10**6):
         assert 0 <= 10**7 - held() < mmap.PAGESIZE
@@ -320,11 +320,11 @@ def test_a_timeout_does_not_wait_for_the_reverse_entries(tmp_path, monkeypatch):
         if next(calls) == 2:
             raise TimeoutError
 
-    monkeypatch.setattr("lagpm.kernels.mapped.MAX_ENTRIES_IN_MEMORY", 0)
-    monkeypatch.setattr("lagpm.kernels.mapped.BLOCK", 16)
+    monkeypatch.setattr("lagpm.kernels.storage.mapped.MAX_ENTRIES_IN_MEMORY", 0)
+    monkeypatch.setattr("lagpm.kernels.storage.mapped.BLOCK", 16)
     (graph := lagpm.Graph(np.ones((9, 9)))).save(tmp_path / "graph.lagpm")
-    opened, calls = lagpm.Graph.open(tmp_path / "graph.lagpm")._adjacency, itertools.count()
+    opened, calls = lagpm.Graph.open(tmp_path / "graph.lagpm")._data.adjacency, itertools.count()
     with pytest.raises(TimeoutError):
-        opened.build_mirror(check)
-    opened.build_mirror(check)
-    assert np.array_equal(opened.mirror, graph._adjacency.mirror)
+        opened.build_transpose_index(check)
+    opened.build_transpose_index(check)
+    assert np.array_equal(opened.transpose_index, graph._data.adjacency.transpose_index)

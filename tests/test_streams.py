@@ -16,10 +16,11 @@ from scale import STREAMS, cases, copies, copies_by_networkx, labelled, python, 
 from workers import Cut, saved_slices
 
 import lagpm
-from lagpm import _passes, _row_log, _scheduler
-from lagpm._options import Run
-from lagpm.kernels.schedule import Nest
-from lagpm.kernels.steps import ONE, ROOT, Listing, Neighbours, Side, Table
+from lagpm._runtime import passes, scheduler
+from lagpm._runtime.checkpoint import row_log
+from lagpm._runtime.context import RunContext
+from lagpm.kernels.ir.schedule import Pass
+from lagpm.kernels.ir.steps import ONE, ROOT, EmitRows, Neighbours, Side, Table
 
 GRAPH = labelled(80, 400)
 FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-1-rows"
@@ -28,8 +29,8 @@ FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-1-rows"
 @pytest.fixture
 def cut_after(monkeypatch):
     """Makes runs save after every slice, and fail after so much news. Returns the slices run."""
-    note, left = _row_log.RowLog.note, [math.inf]
-    slices = saved_slices(monkeypatch, _passes._Poster, 5)
+    note, left = row_log.RowLog.note, [math.inf]
+    slices = saved_slices(monkeypatch, passes._StreamingWorker, 5)
 
     def failing_note(self, found):
         note(self, found)
@@ -41,7 +42,7 @@ def cut_after(monkeypatch):
         left[0] = news
         return slices
 
-    monkeypatch.setattr(_row_log.RowLog, "note", failing_note)
+    monkeypatch.setattr(row_log.RowLog, "note", failing_note)
     return cut_after
 
 
@@ -171,7 +172,7 @@ def test_a_checkpoint_knows_a_filter_by_its_code_and_what_it_reads(tmp_path, mon
 
 
 def test_a_table_takes_threads_unless_a_callback_could_tell(cut_after, monkeypatch):
-    monkeypatch.setattr("lagpm._embeddings._THREADED_SECONDS", 0)
+    monkeypatch.setattr("lagpm._mining.embeddings._THREADED_SECONDS", 0)
     slices, threads = cut_after(math.inf), set()
 
     def keep(batch):
@@ -189,7 +190,7 @@ def test_a_table_takes_threads_unless_a_callback_could_tell(cut_after, monkeypat
 )
 def test_rows_come_in_one_order_whatever_the_memory(pattern, backend, induced, sliced, monkeypatch):
     """A slice that is lost with its Dask worker relies on this."""
-    monkeypatch.setattr(_passes, "cut", lambda nest, graph, *_: [range(graph.n_vertices)])
+    monkeypatch.setattr(passes, "cut", lambda pass_, graph, *_: [range(graph.n_vertices)])
 
     def rows(**options):
         found = lagpm.find_matches(GRAPH, pattern, induced=induced, backend=backend, **options)
@@ -200,12 +201,12 @@ def test_rows_come_in_one_order_whatever_the_memory(pattern, backend, induced, s
 
 
 def _edges_of_k12(checkpoint):
-    edges = Listing(Table(ROOT, Neighbours(ROOT, Side.ABOVE, None), (), 0), ONE)
+    edges = EmitRows(Table(ROOT, Neighbours(ROOT, Side.ABOVE, None), (), 0), ONE)
     graph, run = (
-        lagpm.Graph(np.ones((12, 12)))._adjacency,
-        Run.start({"checkpoint": checkpoint, "threads": 1}),
+        lagpm.Graph(np.ones((12, 12)))._data.adjacency,
+        RunContext.start({"checkpoint": checkpoint, "threads": 1}),
     )
-    return _scheduler.stream(Nest((edges,)), 0.0, graph, run, {}, np.asarray)
+    return scheduler.stream(Pass((edges,)), 0.0, graph, run, {}, np.asarray)
 
 
 def test_format_version_1_resumes(cut_after, tmp_path):

@@ -10,10 +10,10 @@ import pytest
 
 import lagpm
 from lagpm import Pattern
-from lagpm._options import Run
-from lagpm._progress import Progress
-from lagpm._results import Table
-from lagpm._views import picture
+from lagpm._pattern.drawing import picture
+from lagpm._results.tables import ResultTable
+from lagpm._runtime.context import RunContext
+from lagpm._runtime.progress import Progress
 
 KARATE = nx.karate_club_graph()
 MARKUP = ["<script>", "\"&amp;'", "$\\frac{$", "]]></svg>"]
@@ -113,7 +113,7 @@ def test_arcs_absent_pairs_and_labels_are_drawn():
 def test_labels_stay_text():
     pattern = Pattern("4-path", labels=MARKUP, edge_labels=["a\x00b", "\ud800", "<i>"])
     assert {*MARKUP, "a\ufffdb", "<i>"} <= set(Drawing(pattern).texts)
-    pages = Page(Table([(pattern, 1)])._repr_html_()), Page(lagpm.plan(pattern)._repr_html_())
+    pages = Page(ResultTable([(pattern, 1)])._repr_html_()), Page(lagpm.plan(pattern)._repr_html_())
     assert pages[0].rows[1] == [str(pattern), "1"]
     assert not any({"script", "i"}.intersection(page.tags) for page in pages)
 
@@ -123,7 +123,7 @@ def test_motif_tables():
     page = Page(counts._repr_html_())
     assert page.rows == [["pattern", "count"], *([str(p), f"{n:,}"] for p, n in counts.items())]
     assert page.tags.count("svg") == 6
-    long = Table(((size, 10**30) for size in range(500)), ("size", "count"))._repr_html_()
+    long = ResultTable(((size, 10**30) for size in range(500)), ("size", "count"))._repr_html_()
     assert "first 120 of 500" in long
     assert Page(long).rows[-1] == ["119", "1" + ",000" * 10]
 
@@ -155,11 +155,11 @@ def test_each_motif_is_drawn_under_its_bar(ax):
 
 def test_plots_of_awkward_tables(ax):
     keys = [Pattern("edge", labels=[label, None]) for label in MARKUP]
-    table = Table(zip(keys, [math.inf, 0.5, -(10**30), 2], strict=True))
+    table = ResultTable(zip(keys, [math.inf, 0.5, -(10**30), 2], strict=True))
     table.plot(top=3, ax=ax).figure.savefig(io.BytesIO())
     assert [bar.get_height() for bar in ax.patches] == pytest.approx([1.1e30, -1e30, 2])
     assert (ax.get_yscale(), ax.get_title("right")) == ("symlog", "the largest 3 of 4")
-    assert not Table().plot(ax=ax.figure.add_subplot()).patches
+    assert not ResultTable().plot(ax=ax.figure.add_subplot()).patches
     with pytest.raises(lagpm.OptionError, match="Choose from 'count'"):
         table.plot("z_score", ax=ax)
 
@@ -178,8 +178,8 @@ def test_when_a_bar_appears(monkeypatch, progress, is_terminal, age, is_shown):
     stream = io.StringIO()
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(Run, "elapsed", age)
-    bar = Progress(Run.start({"progress": progress}))
+    monkeypatch.setattr(RunContext, "elapsed", age)
+    bar = Progress(RunContext.start({"progress": progress}))
     bar.show(0.25)
     bar.close()
     assert ("counting  25%" in stream.getvalue()) == is_shown

@@ -6,10 +6,11 @@ from itertools import pairwise, starmap
 import numpy as np
 import pytest
 
-from lagpm import _passes, _slices
-from lagpm._graph import Graph
-from lagpm.kernels.backend import Stop, Stopped
-from lagpm.kernels.schedule import Nest
+from lagpm._graph.graph import Graph
+from lagpm._runtime import passes
+from lagpm._runtime.slices import SaveTimer
+from lagpm.kernels.common.backend import Stop, Stopped
+from lagpm.kernels.ir.schedule import Pass
 
 
 class Cut(Exception):
@@ -27,23 +28,23 @@ def saved_slices(monkeypatch, worker_class, least):
         slices.append(range(first, last))
         run(self, first, last)
 
-    def cut(nest, graph, *_):
+    def cut(pass_, graph, *_):
         ends = np.linspace(0, graph.n_vertices, least + 1 + len(slices) % 3, dtype=int)
         return list(starmap(range, pairwise(ends.tolist())))
 
-    monkeypatch.setattr(_slices.Pace, "is_due", True)
+    monkeypatch.setattr(SaveTimer, "is_due", True)
     monkeypatch.setattr(worker_class, "run", noted_run)
-    monkeypatch.setattr(_passes, "cut", cut)
+    monkeypatch.setattr(passes, "cut", cut)
     return slices
 
 
 def _hired(backend, step, data, n_workers, spare_bytes, stop):
-    graph = Graph(data)._adjacency
-    program = _passes.prepare(Nest((step,)), graph, {}, backend)
+    graph = Graph(data)._data.adjacency
+    program = passes.prepare(Pass((step,)), graph, {}, backend)
     return graph.n_vertices, program.workers(n_workers, spare_bytes, stop)
 
 
-def outcomes(backend, step, data, *, n_workers=1, spare_bytes=1 << 26):
+def outputs(backend, step, data, *, n_workers=1, spare_bytes=1 << 26):
     """That of each worker, from two slices that it runs on a thread of its own."""
     n_vertices, workers = _hired(backend, step, data, n_workers, spare_bytes, Stop())
     n_workers = len(workers)  # no more than there are devices
@@ -52,7 +53,7 @@ def outcomes(backend, step, data, *, n_workers=1, spare_bytes=1 << 26):
     def work(number):
         for first, last in slices[number::n_workers]:
             workers[number].run(first, last)
-        return workers[number].outcomes()[step]
+        return workers[number].outputs()[step]
 
     with ThreadPoolExecutor(n_workers) as pool:
         return list(pool.map(work, range(n_workers)))

@@ -10,7 +10,7 @@ import cupy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from ..adjacency import Adjacency
+from ..storage.adjacency import Adjacency
 from .library import Array
 from .memory import if_it_fits, is_here
 from .sets import Store, offsets_of

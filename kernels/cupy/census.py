@@ -12,12 +12,13 @@ from typing import NamedTuple
 import cupy as cp
 import numpy as np
 
-from ...semirings.integers import Exact
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Outcome, Stop
-from ..census_tally import TALLY_BYTES, CensusTally, enumerated_size, first_bit
-from ..schedule import Nest
-from ..steps import Census, Result
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, PassOutput, Stop
+from ..common.census_tally import TALLY_BYTES, CensusTally, enumerated_size, first_bit
+from ..ir.schedule import Pass
+from ..ir.steps import Census, Result
+from ..storage.adjacency import Adjacency
 from . import wide
 from .device import SLICE_SECONDS, Device, Devices
 from .library import Array
@@ -30,8 +31,8 @@ class Program(BaseProgram):
     slice_seconds = SLICE_SECONDS
     worker_bytes = 2 * TALLY_BYTES
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        [step] = nest.results
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        [step] = pass_.results
         assert isinstance(step, Census)
         self._step, self._n_chosen = step, enumerated_size(step.size)
         self._devices = Devices(graph)
@@ -63,7 +64,7 @@ class Worker:
         codes, counts = self._draft.rows()
         self._tally.add(codes[:, 0], counts)
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         return {self._step: self._tally.rows()}
 
     @property

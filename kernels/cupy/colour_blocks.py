@@ -7,9 +7,10 @@ from functools import partial
 import cupy as cp
 import numpy as np
 
-from ...semirings.colours import splits, translation
-from ..colour_pass import ColourProgram
-from ..colour_steps import Join, Spread
+from lagpm.semirings.colours import splits, translation
+
+from ..common.colour_pass import ColourProgram
+from ..ir.colour_steps import Join, SpMM
 from . import library
 from .device import Device
 from .library import Array, launch
@@ -35,20 +36,20 @@ class Blocks:
         for start, end in zip(program.starts[blocks], program.ends[blocks], strict=True):
             for first in range(start, end, n_rows):
                 rows = program.order[first : min(first + n_rows, end)]
-                values: dict[Spread | Join | None, Array] = {}
+                values: dict[SpMM | Join | None, Array] = {}
                 own, block = int(program.colours[step][rows[0]]), cp.asarray(rows, np.int64)
                 for op in operations:
                     device.stop.check()
                     if isinstance(op, Join):
                         values[op] = self._join(op, values[op.left], values[op.right])
                     else:
-                        values[op] = self._spread(op, block, own)
+                        values[op] = self._spmm(op, block, own)
                 result = values[step.value]
                 if step.summed:
                     result = result.sum(axis=1, keepdims=True)
                 program.tables[step][rows] = result.get()
 
-    def _spread(self, op: Spread, block: Array, own: int) -> Array:
+    def _spmm(self, op: SpMM, block: Array, own: int) -> Array:
         """A row for each row of a block, which all have one colour, and a column for each set."""
         device, program, colouring, source = self._device, self._program, self._colouring, op.source
         precision, links = colouring.precision, device.store(op.links, lambda: op.links.csr)
@@ -61,7 +62,7 @@ class Blocks:
                 if op.same_vertex:
                     sums[lanes] = read(linked)
                     continue
-                colours = device.take((Spread, source), lambda: program.colours[source], linked)
+                colours = device.take((SpMM, source), lambda: program.colours[source], linked)
                 # Source rows of one colour number their columns alike, so each has its own L·M.
                 for colour in set(range(colouring.n_colours)) - {own}:
                     device.stop.check()

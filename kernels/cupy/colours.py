@@ -6,21 +6,21 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..adjacency import Adjacency
-from ..backend import Stop
-from ..colour_pass import ColourProgram, Filler, Worker
-from ..colour_steps import ColourTable, Join
-from ..schedule import Nest
-from ..steps import Result
+from ..common.backend import Stop
+from ..common.colour_pass import ColourProgram, Filler, Worker
+from ..ir.colour_steps import ColourTable, Join
+from ..ir.schedule import Pass
+from ..ir.steps import Result
+from ..storage.adjacency import Adjacency
 
 _MAX_BLOCK_ROWS = 1 << 18
 
 
 class Program(ColourProgram):
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Any]) -> None:
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Any]) -> None:
         from .device import Devices
 
-        super().__init__(nest, graph, inputs)
+        super().__init__(pass_, graph, inputs)
         self._devices = Devices(graph)
         self.max_workers = len(self._devices)
 

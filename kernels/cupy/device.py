@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import cupy as cp
 from numpy.typing import NDArray
 
-from ..adjacency import Adjacency
-from ..backend import DeviceTooSmall, Stop
+from ..common.backend import DeviceTooSmall, Stop
+from ..storage.adjacency import Adjacency
 from . import memory
 from .adjacency import DeviceAdjacency, whole_store
 from .library import Array

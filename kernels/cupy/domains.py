@@ -13,12 +13,13 @@ from functools import reduce
 import cupy as cp
 import numpy as np
 
-from ...semirings.integers import Exact
-from ..adjacency import Adjacency
-from ..backend import Stop
-from ..domains import CANDIDATE, CONFIRMED, OUT, DomainProgram, DomainWorker, Level, Vertices
-from ..schedule import Nest
-from ..steps import Result, Side
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import Stop
+from ..common.domains import CANDIDATE, CONFIRMED, OUT, DomainProgram, DomainWorker, Level, Vertices
+from ..ir.schedule import Pass
+from ..ir.steps import Result, Side
+from ..storage.adjacency import Adjacency
 from . import wide
 from .device import Device, Devices
 from .library import Array
@@ -30,8 +31,8 @@ _ROOTS_AT_ONCE = 1 << 16
 
 
 class Program(DomainProgram):
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        super().__init__(nest, graph, inputs)
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        super().__init__(pass_, graph, inputs)
         self._devices = Devices(graph)
         self.max_workers = len(self._devices)
         if self.edge_labels is not None:

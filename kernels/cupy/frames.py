@@ -8,7 +8,7 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from ..steps import Table
+from ..ir.steps import Table
 from . import wide
 from .library import Array
 from .sets import Sets, offsets_in, search

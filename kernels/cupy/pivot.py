@@ -13,12 +13,13 @@ from typing import NamedTuple
 import cupy as cp
 import numpy as np
 
-from ...semirings.integers import Exact
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Outcome, Stop
-from ..clique_tally import CliqueTally, largest_size
-from ..schedule import Nest
-from ..steps import Pivoting, Result, Side
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, PassOutput, Stop
+from ..common.clique_tally import CliqueTally, largest_size
+from ..ir.schedule import Pass
+from ..ir.steps import Pivoting, Result, Side
+from ..storage.adjacency import Adjacency
 from . import wide
 from .device import SLICE_SECONDS, Device, Devices
 from .library import Array
@@ -31,8 +32,8 @@ _LEVELS = 8  # a tree is seldom wide at more levels than this
 class Program(BaseProgram):
     slice_seconds = SLICE_SECONDS
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        [step] = nest.results
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        [step] = pass_.results
         assert isinstance(step, Pivoting)
         self._step = step
         self._devices = Devices(graph)
@@ -60,8 +61,8 @@ class Worker:
     def run(self, first: int, last: int) -> None:
         self._tally.add(0, 0, self._device.attempt(lambda: self._polynomial(first, last)))
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
-        return {self._step: self._tally.outcome(self._step.min_size)}
+    def outputs(self) -> Mapping[Result, PassOutput]:
+        return {self._step: self._tally.output(self._step.min_size)}
 
     def _polynomial(self, first: int, last: int) -> Exact:
         # Trees can be deeper than Python's stack.

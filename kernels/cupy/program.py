@@ -1,4 +1,4 @@
-"""Running a nest: frames are extended depth first, and each adds its rows to the sinks."""
+"""Running a pass: frames are extended depth first, and each adds its rows to the sinks."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from functools import cache, partial
 import cupy as cp
 import numpy as np
 
-from ...semirings import integers
-from .. import steps
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Lister, Outcome, Rows, Stop, outcome_size
-from ..bounds import Bounds
-from ..schedule import Body, Nest, Sink, body_of
-from ..steps import Fold, Listing, Mask, Matrix, Related, Result, Step, Table, Total
+from lagpm.semirings import integers
+
+from ..common.backend import BaseProgram, Lister, PassOutput, Rows, Stop, output_size
+from ..ir import steps
+from ..ir.bounds import Bounds
+from ..ir.schedule import Body, Pass, Sink, body_of
+from ..ir.steps import EmitRows, Fold, GlobalSum, Mask, Matrix, Related, Result, Step, Table
+from ..storage.adjacency import Adjacency
 from . import wide
 from .device import SLICE_SECONDS, Device, Devices
 from .frames import Frame, KeyedSums
@@ -34,28 +35,28 @@ class Program(BaseProgram):
 
     slice_seconds = SLICE_SECONDS
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Input]) -> None:
-        self.nest, self.graph = nest, graph
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Input]) -> None:
+        self.pass_, self.graph = pass_, graph
         self._devices = Devices(graph)
         self.max_workers = len(self._devices)
-        self.inputs = {result: inputs[result] for result in nest.inputs}
+        self.inputs = {result: inputs[result] for result in pass_.inputs}
         self.bounds = Bounds(graph, {r: magnitude_of(v) for r, v in self.inputs.items()})
-        self.totals = [result for result in nest.results if isinstance(result, Total)]
-        readers = (step for step in nest.own_steps if not isinstance(step, steps.Count))
+        self.totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
+        readers = (step for step in pass_.own_steps if not isinstance(step, steps.Count))
         self.stored: set[Step] = {
             m for step in readers for m in step.operands if isinstance(m, Mask)
         }
-        self.vector_products = vector_products(nest, graph, self.bounds)
+        self.vector_products = vector_products(pass_, graph, self.bounds)
         self.body_of = cache(body_of)
         # One frame per table of a chain is in memory, and one more while it is cut into parts.
-        self.n_frames = 2 + max(step.depth for step in nest.steps if isinstance(step, Table))
+        self.n_frames = 2 + max(step.depth for step in pass_.steps if isinstance(step, Table))
         self.listed_bytes = ROW_BYTES + 16 * self.n_frames
         # The host builds each relation, and counts the walks that bound a fold by vertex.
-        n_arrays = len({step.positions for step in nest.steps if isinstance(step, Related)})
-        n_arrays += 4 * any(isinstance(s, Fold) and s.key and s.onto for s in nest.own_steps)
+        n_arrays = len({step.positions for step in pass_.steps if isinstance(step, Related)})
+        n_arrays += 4 * any(isinstance(s, Fold) and s.key and s.onto for s in pass_.own_steps)
         self.shared_bytes = 32 * graph.n_vertices + n_arrays * VERTEX_BYTES * graph.n_entries
         self.worker_bytes = _MIN_EMITTED_ROWS * self.listed_bytes + sum(
-            16 * integers.limbs_for(self.bounds(total)) * outcome_size(total.arity, graph)
+            16 * integers.limbs_for(self.bounds(total)) * output_size(total.arity, graph)
             for total in self.totals
         )
 
@@ -73,14 +74,14 @@ class Worker(Lister):
         self._evaluator = Evaluator(device, program.inputs, program.bounds, program.stored)
         self._shares = {
             total: Share(
-                device, outcome_size(total.arity, self._graph), self._evaluator.width(total)
+                device, output_size(total.arity, self._graph), self._evaluator.width(total)
             )
             for total in program.totals
         }
-        self._sizer = Sizer(program.nest, program.n_frames, self._evaluator)
+        self._sizer = Sizer(program.pass_, program.n_frames, self._evaluator)
         self._emitted_rows = emitted_rows
         self._n_emitted = self._n_listed = 0  # in this slice, and in this attempt at it
-        if isinstance(listing := program.nest.results[0], Listing):
+        if isinstance(listing := program.pass_.results[0], EmitRows):
             super().__init__(listing)
 
     def run(self, first: int, last: int) -> None:
@@ -90,20 +91,20 @@ class Worker(Lister):
             share.commit()
 
     def _slice(self, first: int, last: int) -> None:
-        root, self._n_listed = self._program.nest.root, 0
+        root, self._n_listed = self._program.pass_.root, 0
         step = self._sizer.max_rows(root)
         for start in range(max(first, self._graph.first_of_degree(root.min_degree)), last, step):
             frame = Frame(root, cp.arange(start, min(start + step, last)))
-            self._visit(frame, self._program.nest.sinks)
+            self._visit(frame, self._program.pass_.sinks)
 
     def _evict(self) -> None:
         for share in self._shares.values():
             share.evict()
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         if not self._shares:
             return self.listed()
-        return {total: share.outcome() for total, share in self._shares.items()}
+        return {total: share.output() for total, share in self._shares.items()}
 
     def _visit(self, frame: Frame, sinks: tuple[Sink, ...]) -> None:
         body = self._program.body_of(frame.table, sinks)
@@ -115,7 +116,7 @@ class Worker(Lister):
                 self._loop(part, child, child_sinks)
             for sink in body.sinks:
                 values = self._evaluator.value(sink.value, part)
-                if isinstance(sink, Listing):
+                if isinstance(sink, EmitRows):
                     self._list(part, values)
                 else:
                     self._add(sink, part, values)

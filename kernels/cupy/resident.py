@@ -1,4 +1,4 @@
-"""The cupy back end for a caller who wants arrays on the device: outcomes stay there.
+"""The cupy back end for a caller who wants arrays on the device: outputs stay there.
 
 The first worker gathers the shares of all. What has no room goes to the host, as in any pass.
 """
@@ -11,9 +11,10 @@ from typing import Any
 
 import cupy as cp
 
-from ...semirings import integers
-from ..backend import Outcome, Rows, outcome_size
-from ..steps import Result, Total
+from lagpm.semirings import integers
+
+from ..common.backend import PassOutput, Rows, output_size
+from ..ir.steps import GlobalSum, Result
 from . import program, wide
 from .adjacency import whole_store
 from .device import Device
@@ -36,8 +37,8 @@ prepare = Program
 class Worker(program.Worker):
     others: Sequence[Worker] | None = None  # those that it reports for, if it is the first
 
-    def __init__(self, nest_program: Program, device: Device, emitted_rows: int) -> None:
-        super().__init__(nest_program, device, emitted_rows)
+    def __init__(self, pass_program: Program, device: Device, emitted_rows: int) -> None:
+        super().__init__(pass_program, device, emitted_rows)
         self._held: list[tuple[Array, Wide]] = []  # listed rows
         self._holds_all = True
 
@@ -59,7 +60,7 @@ class Worker(program.Worker):
         super()._evict()
         self._release_rows()
 
-    def outcomes(self) -> Mapping[Result, Any]:
+    def outputs(self) -> Mapping[Result, Any]:
         if self.others is None:
             return {}
         team = [self, *self.others]
@@ -67,26 +68,26 @@ class Worker(program.Worker):
             return {self._listing: self._rows(team)}
         return {total: self._total(total, team) for total in self._shares}
 
-    def _total(self, total: Total, team: list[Worker]) -> Outcome | OnDevice:
+    def _total(self, total: GlobalSum, team: list[Worker]) -> PassOutput | OnDevice:
         shares = [worker._shares[total] for worker in team]
         parts = [share.on_device() for share in shares]
         if total.arity and all(terms is not None for terms in parts):
             terms = [term for terms in parts for term in terms or ()]
             if kept := if_it_fits(self._device.number, partial(self._sum, total, terms)):
                 return kept
-        return reduce(integers.accumulate, (share.outcome() for share in shares))
+        return reduce(integers.accumulate, (share.output() for share in shares))
 
-    def _sum(self, total: Total, terms: list[Wide]) -> OnDevice:
+    def _sum(self, total: GlobalSum, terms: list[Wide]) -> OnDevice:
         if len(terms) == 1 and not total.symmetric:
             return OnDevice.of(cp.asarray(terms[0]))
-        sums = wide.zeros(outcome_size(total.arity, self._graph), self._evaluator.width(total))
+        sums = wide.zeros(output_size(total.arity, self._graph), self._evaluator.width(total))
         for term in terms:
             wide.add(sums, cp.asarray(term))
         if total.symmetric:
-            wide.add(sums, sums.take(whole_store(self._graph).mirror(), axis=0))
+            wide.add(sums, sums.take(whole_store(self._graph).transpose_index(), axis=0))
         return OnDevice.of(sums)
 
-    def _rows(self, team: list[Worker]) -> Outcome | OnDevice:
+    def _rows(self, team: list[Worker]) -> PassOutput | OnDevice:
         held = [part for worker in team for part in worker._held]
         is_whole = held and all(worker._holds_all for worker in team)
         if is_whole and (kept := if_it_fits(self._device.number, partial(_joined, held))):

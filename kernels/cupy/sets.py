@@ -11,7 +11,7 @@ import cupy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from ..steps import Side
+from ..ir.steps import Side
 from .library import WARP, Array, launch
 
 VERTEX_BYTES = 4
@@ -145,10 +145,10 @@ class Store:
         return self.offsets[rows] + self.rows(rows).locate(columns)[0]
 
     def owners(self) -> Array:
-        """The row of each entry. Like `mirror`, only for a store that is resident."""
+        """The row of each entry. Like `transpose_index`, only for a store that is resident."""
         return cp.searchsorted(self.offsets, cp.arange(len(self.columns)), side="right") - 1
 
-    def mirror(self) -> Array:
+    def transpose_index(self) -> Array:
         """For the position of (i, j) in a symmetric pattern, that of (j, i). Sorts are stable."""
         return cp.argsort(self.columns)
 

@@ -8,10 +8,10 @@ from functools import partial
 import cupy as cp
 import numpy as np
 
-from .. import steps
-from ..schedule import Nest
-from ..steps import Fold, Mask, Matrix, Neighbours, Related, Side, Step, Table
-from ..walks import ceilings, walk_to, walks
+from ..ir import steps
+from ..ir.schedule import Pass
+from ..ir.steps import Fold, Mask, Matrix, Neighbours, Related, Side, Step, Table
+from ..ir.walks import ceilings, walk_to, walks
 from . import wide
 from .frames import Frame
 from .library import Array
@@ -25,8 +25,8 @@ ROW_BYTES, _SET_BYTES, _LIMB_BYTES, _SORTED_BYTES = 96, 32, 16, 64
 class Sizer:
     """So many frames are in memory together."""
 
-    def __init__(self, nest: Nest, n_frames: int, evaluator: Evaluator) -> None:
-        self._nest, self._n_frames, self._evaluator = nest, n_frames, evaluator
+    def __init__(self, pass_: Pass, n_frames: int, evaluator: Evaluator) -> None:
+        self._pass, self._n_frames, self._evaluator = pass_, n_frames, evaluator
         self._device, self._graph = evaluator.device, evaluator.device.graph
         self._demands: dict[Table, tuple[int, list[Step]]] = {}
 
@@ -51,7 +51,7 @@ class Sizer:
     def _demand(self, table: Table) -> tuple[int, list[Step]]:
         """The bytes of a row without any entries, and the steps that may hold entries."""
         if table not in self._demands:
-            own = [step for step in self._nest.own_steps if step.home is table]
+            own = [step for step in self._pass.own_steps if step.loop_level is table]
             nbytes = ROW_BYTES + 8 * table.depth + _SET_BYTES * len(own)
             for step in own:
                 if isinstance(step, steps.BinomialSum):
@@ -78,7 +78,7 @@ class Sizer:
     def _bound(self, step: Step, frame: Frame) -> Array:
         """On the entries in each row of a matrix or a fold by vertex."""
         match step:
-            case Matrix(home=home) if home is not frame.table:
+            case Matrix(loop_level=loop_level) if loop_level is not frame.table:
                 return self._evaluator.sets(step, frame).lengths
             case Neighbours() | Related():
                 return self._evaluator.store(step).lengths(frame.vertices)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import cupy as cp
 import numpy as np
 
-from ..adjacency import Adjacency
-from ..bounds import Bounds
-from ..products import VectorProduct, recognise
-from ..schedule import Nest
-from ..steps import Fold, Neighbours, Side
+from ..ir.bounds import Bounds
+from ..ir.products import VectorProduct, recognise
+from ..ir.schedule import Pass
+from ..ir.steps import Fold, Neighbours, Side
+from ..storage.adjacency import Adjacency
 from . import library, wide
 from .device import Device
 from .frames import Frame
@@ -20,12 +20,12 @@ from .wide import Wide
 _ENTRY_BYTES = 40  # of A with values, and the copies that are made on the way
 
 
-def vector_products(nest: Nest, graph: Adjacency, bounds: Bounds) -> set[Fold]:
+def vector_products(pass_: Pass, graph: Adjacency, bounds: Bounds) -> set[Fold]:
     """Those that gather a value of each neighbour, and those that scatter one of the root."""
-    products = recognise(nest)
+    products = recognise(pass_)
     return {
         fold
-        for fold in nest.own_steps
+        for fold in pass_.own_steps
         if isinstance(fold, Fold)
         and isinstance(matrix := fold.table.entries, Neighbours)
         and not (matrix.within or fold.table.unequal)

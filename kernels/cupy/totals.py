@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings import integers
-from ...semirings.integers import Exact
-from ..backend import Kept, Outcome, Rows
+from lagpm.semirings import integers
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import DeviceResult, PassOutput, Rows
 from . import wide
 from .device import Device
 from .library import Array
@@ -18,8 +19,8 @@ from .wide import Wide
 
 
 @dataclass(frozen=True)
-class OnDevice(Kept):
-    """The outcome of a `Total`, or with `vertices` that of a `Listing`."""
+class OnDevice(DeviceResult):
+    """The output of a `Total`, or with `vertices` that of a `Listing`."""
 
     values: Wide
     magnitude: int  # no value is larger
@@ -29,7 +30,7 @@ class OnDevice(Kept):
     def of(cls, values: Wide, vertices: Array | None = None) -> OnDevice:
         return cls(*wide.trimmed(values), vertices)
 
-    def downloaded(self) -> Outcome:
+    def downloaded(self) -> PassOutput:
         values = wide.to_host(self.values)
         return values if self.vertices is None else Rows(self.vertices.get(), values)
 
@@ -88,7 +89,7 @@ class Share:
             return None
         return [] if self._sums is None else [self._sums]
 
-    def outcome(self) -> Exact:
+    def output(self) -> Exact:
         self.evict()
         return self._host_sums()
 

@@ -8,11 +8,23 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from ...semirings.binomial import Stage, pascal_columns
-from ...semirings.integers import limbs_for
-from .. import steps
-from ..bounds import Bounds
-from ..steps import BinomialSum, Fold, Mask, Matrix, Neighbours, Related, Result, Step, Table, Value
+from lagpm.semirings.binomial import Stage, pascal_columns
+from lagpm.semirings.integers import limbs_for
+
+from ..ir import steps
+from ..ir.bounds import Bounds
+from ..ir.steps import (
+    BinomialSum,
+    Fold,
+    Mask,
+    Matrix,
+    Neighbours,
+    Related,
+    Result,
+    Step,
+    Table,
+    Value,
+)
 from . import wide
 from .device import Device
 from .frames import Frame
@@ -42,41 +54,43 @@ class Evaluator:
         return self.device.store(matrix.positions, lambda: self._graph.restricted(positions))
 
     def sets(self, matrix: Matrix, frame: Frame) -> Sets:
-        home, rows = frame.lineage(matrix.home)
-        if matrix not in home.known:
+        loop_level, rows = frame.lineage(matrix.loop_level)
+        if matrix not in loop_level.known:
             self.device.stop.check()
-            home.known[matrix] = self._build(matrix, home)
-        return home.known[matrix] if rows is None else home.known[matrix].take(rows)
+            loop_level.known[matrix] = self._build(matrix, loop_level)
+        return loop_level.known[matrix] if rows is None else loop_level.known[matrix].take(rows)
 
     def value(self, value: Value, frame: Frame) -> Wide:
         """The value at each of the frame's rows."""
         values = self._operand(value, frame)
-        return values if value.home else values.take(cp.zeros(len(frame), np.int64), axis=0)
+        return values if value.loop_level else values.take(cp.zeros(len(frame), np.int64), axis=0)
 
     def places(self, key: tuple[Table, ...], frame: Frame) -> Array:
         """Where each row's vertex or edge lies in a total."""
         if len(key) == 1:
             return frame.bound(key[0])
-        home, rows = frame.lineage(steps.deepest(key))
-        if key not in home.known:
-            home.known[key] = self.device.A.positions(*map(home.bound, key))
-        return home.known[key] if rows is None else home.known[key][rows]
+        loop_level, rows = frame.lineage(steps.deepest(key))
+        if key not in loop_level.known:
+            loop_level.known[key] = self.device.A.positions(*map(loop_level.bound, key))
+        return loop_level.known[key] if rows is None else loop_level.known[key][rows]
 
     def _operand(self, value: Value, frame: Frame) -> Wide:
         """Like `value`, but a value of the whole graph has a single row."""
-        if value.home is None:
+        if value.loop_level is None:
             return self.device.keep(value, lambda: self._compute(value, frame, 1))
-        home, rows = frame.lineage(value.home)
-        if value not in home.known:
+        loop_level, rows = frame.lineage(value.loop_level)
+        if value not in loop_level.known:
             self.device.stop.check()
-            home.known[value] = self._compute(value, home, len(home))
-        return home.known[value] if rows is None else home.known[value].take(rows, axis=0)
+            loop_level.known[value] = self._compute(value, loop_level, len(loop_level))
+        return (
+            loop_level.known[value] if rows is None else loop_level.known[value].take(rows, axis=0)
+        )
 
     def _build(self, matrix: Matrix, frame: Frame) -> Sets:
         match matrix:
             case Neighbours(_, side) | Related(_, side):
                 return self.store(matrix).rows(frame.vertices).select(side, frame.vertices)
-            case steps.Everything():
+            case steps.AllVertices():
                 n = self._graph.n_vertices
                 row = self.device.keep(matrix, lambda: Sets.of(cp.arange(2) * n, cp.arange(n)))
                 return row.take(cp.zeros(len(frame), np.int64))

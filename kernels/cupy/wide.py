@@ -14,8 +14,9 @@ import cupy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings import integers
-from ...semirings.integers import Exact
+from lagpm.semirings import integers
+from lagpm.semirings.integers import Exact
+
 from .library import Array, launch
 
 Wide = Array  # of shape (rows, limbs)

@@ -1,8 +1,8 @@
-"""The fused back end: each pass of a plan compiled to one native loop nest."""
+"""The fused back end: each pass of a plan compiled to one native loop pass."""
 
 from functools import partial
 
-from ..dispatch import prepare_in
+from ..common.dispatch import prepare_in
 
 __all__ = ["prepare"]
 

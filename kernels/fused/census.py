@@ -6,14 +6,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...semirings.integers import Exact
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Outcome, Stop
-from ..census_tally import BATCH, TALLY_BYTES, CensusTally, enumerated_size, first_bit
-from ..schedule import Nest
-from ..steps import Census, Result
-from . import census_code, jit
-from .routines import Record
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, PassOutput, Stop
+from ..common.census_tally import BATCH, TALLY_BYTES, CensusTally, enumerated_size, first_bit
+from ..ir.schedule import Pass
+from ..ir.steps import Census, Result
+from ..storage.adjacency import Adjacency
+from .codegen import census_code
+from .llvm import jit
+from .llvm.routines import Record
 
 _MAX_TABLE_BYTES = 1 << 27
 _ROW_OVERHEAD_BYTES = 24  # its code, and up to four slots of the index
@@ -23,8 +25,8 @@ class Program(BaseProgram):
     slice_seconds = 1e-4
     shared_bytes = 0
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        [step] = nest.results
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        [step] = pass_.results
         assert isinstance(step, Census)
         self.step, self.graph = step, graph
         self.code = jit.compiled("census", census_code.generate, thorough=True)
@@ -85,7 +87,7 @@ class Worker:
             if first < last:
                 self._empty_table()
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         self._empty_table()
         return {self._program.step: self._tally.rows()}
 

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Stop
-from ..colour_pass import ColourProgram, Filler
-from ..colour_steps import ColourTable, Join, Spread
-from . import colour_code, colour_index, jit
-from .routines import Record
-from .vectors import Lanes
+from ..common.backend import Stop
+from ..common.colour_pass import ColourProgram, Filler
+from ..ir.colour_steps import ColourTable, Join, SpMM
+from .codegen import colour_code, colour_index
+from .llvm import jit
+from .llvm.routines import Record
+from .llvm.vectors import Lanes
 
 _LINE_BYTES = 64
 _AHEAD_COLUMNS = 1024  # so much of the coming rows is prefetched
@@ -49,8 +50,8 @@ class Program(ColourProgram):
         place = {op: sums[column * column_bytes :] for op, column in layout.starts.items()}
         listed: list[tuple[Any, ...]] = []
         for op in self.operations:
-            if isinstance(op, Spread):
-                listed.append((colour_code.SPREAD, place[op], *self._spread_fields(op, lanes)))
+            if isinstance(op, SpMM):
+                listed.append((colour_code.SPREAD, place[op], *self._spmm_fields(op, lanes)))
             else:
                 sizes = step.colouring.n_colours - 1, n_low, op.left.size, op.right.size
                 terms = colour_index.terms(*sizes, op.left is op.right)
@@ -83,7 +84,7 @@ class Program(ColourProgram):
 
         return fill
 
-    def _spread_fields(self, op: Spread, lanes: Lanes) -> list[Any]:
+    def _spmm_fields(self, op: SpMM, lanes: Lanes) -> list[Any]:
         colouring, (indptr, indices) = self.step.colouring, op.links.csr
         moves = colour_index.moves(colouring.n_colours, op.size, op.same_vertex, lanes.count)
         fields = moves._asdict() | {
@@ -110,7 +111,7 @@ class _Scratch:
         lengths: dict[int, int] = {}
         free: list[int] = []
         for op in operations:
-            length = step.colouring.width(op.size) + 1  # a spread discards into the last
+            length = step.colouring.width(op.size) + 1  # a SpMM discards into the last
             start = next((start for start in free if lengths[start] >= length), self.columns)
             if start in free:
                 free.remove(start)

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from llvmlite import ir
 
-from ..backend import Stop
-from ..domains import CONFIRMED, OUT, DomainProgram, DomainWorker, Level, Vertices
-from . import jit
-from .builder import Array, Int
-from .primitives import _search
-from .routines import Fields, Record, Routine
+from ..common.backend import Stop
+from ..common.domains import CONFIRMED, OUT, DomainProgram, DomainWorker, Level, Vertices
+from .codegen.primitives import _search
+from .llvm import jit
+from .llvm.builder import Array, Int
+from .llvm.routines import Fields, Record, Routine
 
 _FIELDS: Fields = {
     "stop": 64,

@@ -12,16 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings import integers
-from ...semirings.integers import Exact
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Outcome, Stop
-from ..clique_tally import CliqueTally, largest_size
-from ..schedule import Nest
-from ..steps import Pivoting, Result
-from . import jit, pivot_code
-from .clique_polynomial import WIDTHS, record_words, stack_words
-from .routines import Record
+from lagpm.semirings import integers
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, PassOutput, Stop
+from ..common.clique_tally import CliqueTally, largest_size
+from ..ir.schedule import Pass
+from ..ir.steps import Pivoting, Result
+from ..storage.adjacency import Adjacency
+from .codegen import pivot_code
+from .codegen.clique_polynomial import WIDTHS, record_words, stack_words
+from .llvm import jit
+from .llvm.routines import Record
 
 # The memo's ring, in words. Its index has an entry for every eight of them.
 _MIN_RING, _MAX_RING = 1 << 12, 1 << 20
@@ -33,8 +35,8 @@ _ONE = np.ones(1, object)
 class Program(BaseProgram):
     slice_seconds = 1e-4
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        [step] = nest.results
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        [step] = pass_.results
         assert isinstance(step, Pivoting)
         self.step, self.graph = step, graph
         self.high = largest_size(step, graph)
@@ -133,9 +135,9 @@ class Worker:
             self._tally.add(0, 0, self._take_sums())
             self._run_large(root)
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         self._tally.add(0, 0, self._take_sums())
-        return {self._program.step: self._tally.outcome(self._program.low)}
+        return {self._program.step: self._tally.output(self._program.low)}
 
     def _take_sums(self) -> Exact:
         used = np.flatnonzero(self._sums.any(axis=1)).max(initial=0) + 1

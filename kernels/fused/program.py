@@ -10,18 +10,20 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings import integers
-from ...semirings.binomial import pascal_columns
-from ...semirings.integers import Exact
-from .. import hubs
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Lister, Outcome, Rows, Stop, outcome_size
-from ..bounds import Bounds
-from ..schedule import Nest
-from ..steps import BinomialSum, Listing, Result, Side, Total
-from . import jit, loops, prefetch, primitives
-from .bits import one_hot_rows
-from .layout import Layout
+from lagpm.semirings import integers
+from lagpm.semirings.binomial import pascal_columns
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, Lister, PassOutput, Rows, Stop, output_size
+from ..ir.bounds import Bounds
+from ..ir.schedule import Pass
+from ..ir.steps import BinomialSum, EmitRows, GlobalSum, Result, Side
+from ..storage import hubs
+from ..storage.adjacency import Adjacency
+from .codegen import loops, prefetch, primitives
+from .codegen.bits import one_hot_rows
+from .codegen.layout import Layout
+from .llvm import jit
 
 T = TypeVar("T")
 
@@ -40,11 +42,11 @@ _CACHE_LINE = 64
 class Program(BaseProgram):
     slice_seconds = 5e-4  # threads queue for the interpreter between slices
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        self.nest, self.graph, self.inputs = nest, graph, inputs
-        self.bounds = Bounds(graph, {r: integers.magnitude(inputs[r]) for r in nest.inputs})
-        self.layout = layout = Layout(nest, self.bounds, prefetch.is_needed(graph))
-        self.code = jit.compiled(layout.name, lambda module: loops.generate(module, nest, layout))
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        self.pass_, self.graph, self.inputs = pass_, graph, inputs
+        self.bounds = Bounds(graph, {r: integers.magnitude(inputs[r]) for r in pass_.inputs})
+        self.layout = layout = Layout(pass_, self.bounds, prefetch.is_needed(graph))
+        self.code = jit.compiled(layout.name, lambda module: loops.generate(module, pass_, layout))
         self.primitives = jit.compiled("primitives", primitives.generate, thorough=True)
         self.run: Callable[[int, int, int], int] = _Run(self.code.address("run"))
         self.shared: dict[Any, Any] = {}
@@ -61,38 +63,38 @@ class Program(BaseProgram):
             elif kind == "pascal":
                 self.shared_bytes += self._pascal_bytes(*details)
             elif kind == "output":
-                total = nest.steps[details[0]]
-                assert isinstance(total, Total)
-                size = outcome_size(total.arity, graph) * details[1] // 8
+                total = pass_.steps[details[0]]
+                assert isinstance(total, GlobalSum)
+                size = output_size(total.arity, graph) * details[1] // 8
                 self.worker_bytes += 0 if _is_by_root(total) else size
                 self.shared_bytes += size if _is_by_root(total) else 0
                 # Wide limbs are copied into an array of their own.
                 self.shared_bytes += 0 if details[1] == 64 else size * 64 // details[1]
             elif kind == "input" and details[1] > 64:
-                self.shared_bytes += len(inputs[nest.steps[details[0]]]) * details[1] // 8
-        is_symmetric = any(isinstance(r, Total) and r.symmetric for r in nest.results)
-        self.reads_mirror = is_symmetric or ["graph", "mirror"] in self.code.notes
-        self.shared_bytes += graph.mirror_bytes * self.reads_mirror
+                self.shared_bytes += len(inputs[pass_.steps[details[0]]]) * details[1] // 8
+        is_symmetric = any(isinstance(r, GlobalSum) and r.symmetric for r in pass_.results)
+        self.reads_transpose_index = is_symmetric or ["graph", "transpose_index"] in self.code.notes
+        self.shared_bytes += graph.transpose_index_bytes * self.reads_transpose_index
 
     def scratch_bytes(self, bits: int, length: int | str) -> int:
         if length == "vertices":
             length = self.graph.n_vertices
         elif isinstance(length, str):
-            length = self.bounds(self.nest.steps[int(length.removeprefix("entries "))])
+            length = self.bounds(self.pass_.steps[int(length.removeprefix("entries "))])
         return (length + _SLACK) * bits // 8
 
     def _pascal_bytes(self, number: int, stage: int, bits: int) -> int:
-        step = self.nest.steps[number]
+        step = self.pass_.steps[number]
         assert isinstance(step, BinomialSum)
         rows = self.bounds.largest_region(step) + step.recurrence.n_fringes + 1
         return rows * len(step.recurrence.stages[stage].draws) * bits // 8
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
-        if not isinstance(listing := self.nest.results[0], Listing):
-            hired = [Worker(self, stop) for _ in range(count)]
-            for result in self.nest.results:
+        if not isinstance(listing := self.pass_.results[0], EmitRows):
+            workers = [Worker(self, stop) for _ in range(count)]
+            for result in self.pass_.results:
                 self.shared.pop(result, None)
-            return hired
+            return workers
         entries = min(_LEAST_BATCH_ENTRIES + spare_bytes // _BYTES_PER_LISTED, _BATCH_ENTRIES)
         self.batch_rows = entries // len(listing.table.chain)
         return [_ListingWorker(self, stop) for _ in range(count)]
@@ -104,7 +106,7 @@ def _aligned_zeros(n_bytes: int) -> NDArray[np.uint8]:
     return space[-space.ctypes.data % _CACHE_LINE :]
 
 
-def _is_by_root(total: Total) -> bool:
+def _is_by_root(total: GlobalSum) -> bool:
     """Whether slices write to disjoint parts of the total, so that threads can share it."""
     return all(fold.key and fold.key[0].parent is None for fold in total.folds)
 
@@ -124,7 +126,7 @@ class Worker:
         self._program.run(self._address, first, last)
         self._stop.check()
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         return {total: integers.from_limbs(limbs) for total, limbs in self._outputs.items()}
 
     def _shared(self, key: Any, make: Callable[[], T]) -> T:
@@ -176,36 +178,36 @@ class Worker:
         return _aligned_zeros(self._program.scratch_bytes(bits, length))
 
     def input(self, number: int, bits: int) -> NDArray[Any]:
-        result = self._program.nest.steps[number]
+        result = self._program.pass_.steps[number]
         assert isinstance(result, Result)
         values = self._program.inputs[result]
         return self._shared(result, lambda: integers.to_limbs(values, bits // 64))
 
     def relation(self, number: int, part: int) -> NDArray[Any]:
-        graph, given = self._program.graph, self._program.nest.steps[number]
+        graph, given = self._program.graph, self._program.pass_.steps[number]
         assert isinstance(given, Result)
         return self._shared((given, "CSR"), lambda: graph.restricted(self._program.inputs[given]))[
             part
         ]
 
     def output(self, number: int, bits: int) -> NDArray[Any]:
-        total, shared = self._program.nest.steps[number], self._program.shared
-        assert isinstance(total, Total)
+        total, shared = self._program.pass_.steps[number], self._program.shared
+        assert isinstance(total, GlobalSum)
         if total in shared:
             return shared[total]  # the first worker reports it
-        limbs = np.zeros((outcome_size(total.arity, self._program.graph), bits // 64), np.uint64)
+        limbs = np.zeros((output_size(total.arity, self._program.graph), bits // 64), np.uint64)
         self._outputs[total] = limbs
         if _is_by_root(total):
             shared[total] = limbs
         return limbs
 
     def largest_region(self, number: int) -> int:
-        step = self._program.nest.steps[number]
+        step = self._program.pass_.steps[number]
         assert isinstance(step, BinomialSum)
         return self._program.bounds.largest_region(step)
 
     def pascal(self, number: int, stage: int, bits: int) -> NDArray[Any]:
-        step = self._program.nest.steps[number]
+        step = self._program.pass_.steps[number]
         assert isinstance(step, BinomialSum)
         size = self._program.bounds.largest_region(step)
         table = (size, step.recurrence.stages[stage].draws, step.recurrence.n_fringes)
@@ -220,8 +222,8 @@ class _ListingWorker(Worker, Lister):
     """Rows are handed on whenever `room` runs out. It starts at one, for those who want one."""
 
     def __init__(self, program: Program, stop: Stop) -> None:
-        listing = program.nest.results[0]
-        assert isinstance(listing, Listing)
+        listing = program.pass_.results[0]
+        assert isinstance(listing, EmitRows)
         Lister.__init__(self, listing)
         self._fill = np.array([0, 1], np.int64)  # the rows that are written, and the room
         self._vertices = np.empty((program.batch_rows, len(listing.table.chain)), np.int32)
@@ -248,7 +250,7 @@ class _ListingWorker(Worker, Lister):
             assert self._failure is not None
             raise self._failure
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         return self.listed()
 
     def listed_fill(self) -> NDArray[Any]:

@@ -14,10 +14,10 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from ..backend import Stop
-from . import jit
-from .builder import I32, Array, Int
-from .routines import Record, Routine
+from ..common.backend import Stop
+from .llvm import jit
+from .llvm.builder import I32, Array, Int
+from .llvm.routines import Record, Routine
 
 _FIELDS = {
     "stop": 64,

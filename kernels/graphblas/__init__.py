@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..dispatch import prepare_in
+from ..common.dispatch import prepare_in
 
 __all__ = ["prepare"]
 

@@ -12,14 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...semirings.integers import Exact
-from .. import segments
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Outcome, Stop
-from ..census_tally import TALLY_BYTES, CensusTally, coalesced, enumerated_size, first_bit
-from ..schedule import Nest
-from ..segments import Indices
-from ..steps import Census, Result, Side
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, PassOutput, Stop
+from ..common.census_tally import TALLY_BYTES, CensusTally, coalesced, enumerated_size, first_bit
+from ..ir.schedule import Pass
+from ..ir.steps import Census, Result, Side
+from ..storage import segments
+from ..storage.adjacency import Adjacency
+from ..storage.segments import Indices
 from . import library
 from .sets import Triangle
 
@@ -31,8 +32,8 @@ _ENTRY_BYTES = 128
 class Program(BaseProgram):
     slice_seconds = 2e-3
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        [step] = nest.results
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        [step] = pass_.results
         assert isinstance(step, Census)
         self.step, self.graph, self.n_chosen = step, graph, enumerated_size(step.size)
         self.A = Triangle.of(graph, Side.ANY).matrix
@@ -71,7 +72,7 @@ class Worker:
                 roots = np.arange(start, min(start + self._entries, last))
                 self._visit(roots[:, None], np.zeros(len(roots), np.int64))
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         return {self._step: self._tally.rows()}
 
     def _visit(self, sets: Indices, codes: Indices) -> None:

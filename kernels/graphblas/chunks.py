@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import segments
-from ..products import DotProduct, KeyedProduct, SummedProduct
-from ..schedule import Sink
-from ..steps import (
+from ..ir.products import DotProduct, KeyedProduct, SummedProduct
+from ..ir.schedule import Sink
+from ..ir.steps import (
     BinomialSum,
     Fold,
     Local,
@@ -27,7 +26,8 @@ from ..steps import (
     Table,
     Value,
 )
-from ..walks import ceilings, walk_to, walks
+from ..ir.walks import ceilings, walk_to, walks
+from ..storage import segments
 from .frames import Frame
 from .values import Evaluator
 
@@ -63,7 +63,7 @@ class Chunks:
 
     def builds(self, matrix: Matrix, sinks: tuple[Sink, ...]) -> bool:
         """Whether the sinks need the matrix's entries, and not just a product in its place."""
-        return matrix in self._demand(matrix.home, sinks).built
+        return matrix in self._demand(matrix.loop_level, sinks).built
 
     def split(self, frame: Frame, sinks: tuple[Sink, ...]) -> Iterator[Frame]:
         demand = self._demand(frame.table, sinks)
@@ -122,15 +122,15 @@ class Chunks:
         for step in self._needed(sinks):
             product = products.get(step)
             if isinstance(product, DotProduct):
-                if product.neighbours.home is table:
+                if product.neighbours.loop_level is table:
                     scanned.append(product.neighbours)
                     if not isinstance(product, SummedProduct):
                         scanned.append(Mask(product.neighbours, product.mask, False))
-                if product.mask.home is table and _is_cut(product.mask):
+                if product.mask.loop_level is table and _is_cut(product.mask):
                     built[product.mask] = None
             elif isinstance(product, KeyedProduct) and product.restriction.table is table:
                 scanned.append(product.restriction.neighbours)
-            if step.home is not table:
+            if step.loop_level is not table:
                 continue
             if isinstance(step, Mask) or (isinstance(step, Fold) and step.key):
                 built[step] = None
@@ -171,8 +171,10 @@ class Chunks:
     ) -> NDArray[Any]:
         graph = self._evaluator.graph
         match step:
-            case Matrix(home=home) if home is not frame.table:
-                return frame.lift(self._evaluator.sets(step, frame.ancestor(home)).lengths, home)
+            case Matrix(loop_level=loop_level) if loop_level is not frame.table:
+                return frame.lift(
+                    self._evaluator.sets(step, frame.ancestor(loop_level)).lengths, loop_level
+                )
             case Related():
                 return self._evaluator.sets(step, frame).lengths
             case Neighbours(table, side):

@@ -10,11 +10,12 @@ import graphblas as gb
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings.colours import splits, translation
-from ..backend import Stop
-from ..colour_pass import ColourProgram, Filler
-from ..colour_steps import ColourTable, Join, Spread
-from ..segments import offsets_of, owners, ranges
+from lagpm.semirings.colours import splits, translation
+
+from ..common.backend import Stop
+from ..common.colour_pass import ColourProgram, Filler
+from ..ir.colour_steps import ColourTable, Join, SpMM
+from ..storage.segments import offsets_of, owners, ranges
 from . import library
 
 _MAX_BLOCK_ROWS = 2048
@@ -52,11 +53,11 @@ class Program(ColourProgram):
                     values[op] = self._join(op, values[op.left], values[op.right], stop)
                 else:
                     with library.one_thread():
-                        values[op] = self._spread(op, rows, spare_bytes, stop)
+                        values[op] = self._spmm(op, rows, spare_bytes, stop)
             result = values[self.step.value]
             self.tables[self.step][rows] = result.sum(0)[:, None] if self.step.summed else result.T
 
-    def _spread(self, op: Spread, rows: NDArray[Any], spare_bytes: int, stop: Stop) -> NDArray[Any]:
+    def _spmm(self, op: SpMM, rows: NDArray[Any], spare_bytes: int, stop: Stop) -> NDArray[Any]:
         """One row of the result for each colour set, and one column for each row of the block."""
         colouring, source = self.step.colouring, self.tables[op.source]
         indptr, indices = op.links.csr

@@ -11,14 +11,15 @@ from functools import reduce
 
 import numpy as np
 
-from ...semirings.integers import Exact
-from .. import segments
-from ..adjacency import Adjacency
-from ..backend import Stop
-from ..domains import CANDIDATE, CONFIRMED, OUT, DomainProgram, DomainWorker, Level, Vertices
-from ..schedule import Nest
-from ..segments import Indices
-from ..steps import Result, Side
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import Stop
+from ..common.domains import CANDIDATE, CONFIRMED, OUT, DomainProgram, DomainWorker, Level, Vertices
+from ..ir.schedule import Pass
+from ..ir.steps import Result, Side
+from ..storage import segments
+from ..storage.adjacency import Adjacency
+from ..storage.segments import Indices
 from . import library
 from .sets import Sets, Store
 
@@ -30,14 +31,14 @@ _Sources = list[tuple[int, Store]]  # the earlier levels that a level is joined 
 
 
 class Program(DomainProgram):
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        super().__init__(nest, graph, inputs)
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        super().__init__(pass_, graph, inputs)
         self._entry_bytes = self.size * (_ENTRY_BYTES + 8 * self.size)
         self.worker_bytes += self._entry_bytes * max(_MIN_ENTRIES, graph.max_degree)
         # A search holds a part of A for each orbit, in numpy and in GraphBLAS.
         self.worker_bytes += 20 * self.n_orbits * graph.n_entries
         self.worker_bytes += 24 * self.size**2 * graph.n_vertices
-        self._links = {link for n in self.step.nominees for row in n.links for link in row if link}
+        self._links = {link for n in self.step.patterns for row in n.links for link in row if link}
         self.shared_bytes += 32 * graph.n_entries + 24 * graph.n_vertices * len(self._links)
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...semirings import integers
-from ...semirings.integers import INT64_LIMIT, Exact
-from .. import segments
-from ..products import KeyedProduct, Restriction, SummedProduct
-from ..steps import ONE, Fold, Side, Support, Table
+from lagpm.semirings import integers
+from lagpm.semirings.integers import INT64_LIMIT, Exact
+
+from ..ir.products import KeyedProduct, Restriction, SummedProduct
+from ..ir.steps import ONE, Fold, Side, Support, Table
+from ..storage import segments
 from . import library
 from .frames import Frame
 from .keyed import Block

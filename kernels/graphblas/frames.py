@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import segments
-from ..segments import Indices
-from ..steps import Table
+from ..ir.steps import Table
+from ..storage import segments
+from ..storage.segments import Indices
 from .sets import Sets, Store
 
 
@@ -59,9 +59,9 @@ class Frame:
             return self.first, self.offsets
         return segments.group(self.rows_in(table))
 
-    def lift(self, values: Indices, home: Table) -> Indices:
+    def lift(self, values: Indices, loop_level: Table) -> Indices:
         """Values at the rows of an ancestor, repeated for these rows."""
-        return values if home is self.table else values.take(self.rows_in(home))
+        return values if loop_level is self.table else values.take(self.rows_in(loop_level))
 
     def bound(self, table: Table) -> Indices:
         """The vertex that each row has for a table of its chain."""

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import segments
-from ..adjacency import Adjacency
-from ..segments import Indices
-from ..steps import Side
+from ..ir.steps import Side
+from ..storage import segments
+from ..storage.adjacency import Adjacency
+from ..storage.segments import Indices
 from . import library
 from .sets import Triangle
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...semirings import integers
-from ...semirings.integers import INT64_LIMIT, Exact
-from .. import segments
-from ..segments import Indices
+from lagpm.semirings import integers
+from lagpm.semirings.integers import INT64_LIMIT, Exact
+
+from ..storage import segments
+from ..storage.segments import Indices
 from . import library
 from .lazy import lazy
 from .sets import Store

@@ -17,7 +17,7 @@ from graphblas import Matrix, Vector, binary, dtypes, semiring
 from graphblas.exceptions import NullPointer
 from graphblas.ss import Context
 
-from ..segments import Indices
+from ..storage.segments import Indices
 
 _ANY_PAIR = semiring.any_pair[dtypes.BOOL]
 _PLUS_PAIR = semiring.plus_pair[dtypes.INT64]

@@ -13,15 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...semirings import integers
-from ...semirings.integers import Exact
-from .. import segments
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Outcome, Stop
-from ..clique_tally import CliqueTally, largest_size
-from ..schedule import Nest
-from ..segments import Indices
-from ..steps import Pivoting, Result, Side
+from lagpm.semirings import integers
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, PassOutput, Stop
+from ..common.clique_tally import CliqueTally, largest_size
+from ..ir.schedule import Pass
+from ..ir.steps import Pivoting, Result, Side
+from ..storage import segments
+from ..storage.adjacency import Adjacency
+from ..storage.segments import Indices
 from . import library
 from .sets import Triangle
 
@@ -34,8 +35,8 @@ _MAX_WORK = 1 << 23  # the pairs of members in one batch, which bounds the wait 
 class Program(BaseProgram):
     slice_seconds = 2e-3
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        [step] = nest.results
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        [step] = pass_.results
         assert isinstance(step, Pivoting)
         self.step, self.graph = step, graph
         self.A = Triangle.of(graph, Side.ANY).matrix
@@ -80,8 +81,8 @@ class Worker:
                     room -= len(inner.members)
                     levels.append((self._children(inner, chosen, room), room))
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
-        return {self._step: self._tally.outcome(self._step.min_size)}
+    def outputs(self) -> Mapping[Result, PassOutput]:
+        return {self._step: self._tally.output(self._step.min_size)}
 
     def _roots(self, first: int, last: int) -> Iterator[_Nodes]:
         graph = self._graph

@@ -1,4 +1,4 @@
-"""Running a nest: frames are extended depth first, and each adds its rows to the sinks."""
+"""Running a pass: frames are extended depth first, and each adds its rows to the sinks."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...semirings import integers
-from ...semirings.integers import Exact
-from .. import segments
-from ..adjacency import Adjacency
-from ..backend import BaseProgram, Lister, Outcome, Rows, Stop, outcome_size
-from ..bounds import Bounds
-from ..products import KeyedProduct, SummedProduct, VectorProduct, recognise
-from ..schedule import Body, Nest, Sink, body_of
-from ..steps import Fold, Listing, Mask, Result, Support, Table, Total
+from lagpm.semirings import integers
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, Lister, PassOutput, Rows, Stop, output_size
+from ..ir.bounds import Bounds
+from ..ir.products import KeyedProduct, SummedProduct, VectorProduct, recognise
+from ..ir.schedule import Body, Pass, Sink, body_of
+from ..ir.steps import EmitRows, Fold, GlobalSum, Mask, Result, Support, Table
+from ..storage import segments
+from ..storage.adjacency import Adjacency
 from . import library
 from .chunks import ENTRY_WORDS, Chunks
 from .folds import Folds
@@ -28,7 +29,7 @@ from .values import Evaluator
 MIN_FRAME_WORDS = 1 << 16
 MAX_FRAME_WORDS = 1 << 22
 
-# A, L and U as GraphBLAS matrices, and the arrays that find an edge and its mirror image.
+# A, L and U as GraphBLAS matrices, and the arrays that find an edge and its transpose index image.
 _SHARED_BYTES_PER_ENTRY = 32
 _SHARED_BYTES_PER_VERTEX = 64
 
@@ -40,18 +41,18 @@ _recognise = lru_cache(maxsize=1 << 8)(recognise)
 class Program(BaseProgram):
     slice_seconds = 8e-4
 
-    def __init__(self, nest: Nest, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        self.nest, self.graph = nest, graph
-        self.inputs = {result: integers.narrowed(inputs[result]) for result in nest.inputs}
+    def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
+        self.pass_, self.graph = pass_, graph
+        self.inputs = {result: integers.narrowed(inputs[result]) for result in pass_.inputs}
         self.bounds = Bounds(graph, {r: integers.magnitude(v) for r, v in self.inputs.items()})
-        self.products = _recognise(nest)
-        self.totals = [result for result in nest.results if isinstance(result, Total)]
-        self.totals_of: dict[Fold, list[Total]] = {}
+        self.products = _recognise(pass_)
+        self.totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
+        self.totals_of: dict[Fold, list[GlobalSum]] = {}
         for total in self.totals:
             for fold in total.folds:
                 self.totals_of.setdefault(fold, []).append(total)
         # One frame per table of a chain is in memory, and one more while it is cut into parts.
-        self._n_frames = 2 + max(step.depth for step in nest.steps if isinstance(step, Table))
+        self._n_frames = 2 + max(step.depth for step in pass_.steps if isinstance(step, Table))
         vectors = sum(isinstance(product, VectorProduct) for product in self.products.values())
         self.shared_bytes = (
             _SHARED_BYTES_PER_ENTRY * graph.n_entries
@@ -62,12 +63,12 @@ class Program(BaseProgram):
     def _fixed_words(self) -> int:
         """The totals, the workspace of a product, and a single row of every stored matrix."""
         words = 3 * self.graph.n_vertices
-        for step in self.nest.steps:
+        for step in self.pass_.steps:
             if isinstance(step, Mask):
                 words += ENTRY_WORDS * self.bounds(step)
             elif isinstance(step, Fold) and step.onto and step.key:
                 words += ENTRY_WORDS * self.bounds(Support(step))
-        return words + sum(outcome_size(total.arity, self.graph) for total in self.totals)
+        return words + sum(output_size(total.arity, self.graph) for total in self.totals)
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         words = min(MIN_FRAME_WORDS + spare_bytes // (8 * self._n_frames), MAX_FRAME_WORDS)
@@ -84,14 +85,14 @@ class Worker(Lister):
         self._evaluator, self._chunks, self._folds = evaluator, chunks, folds
         self._one_thread = library.one_thread()
         self._totals = {
-            total: np.zeros(outcome_size(total.arity, self._graph), np.int64)
+            total: np.zeros(output_size(total.arity, self._graph), np.int64)
             for total in program.totals
         }
-        if isinstance(listing := program.nest.results[0], Listing):
+        if isinstance(listing := program.pass_.results[0], EmitRows):
             super().__init__(listing)
 
     def run(self, first: int, last: int) -> None:
-        root, sinks = self._program.nest.root, self._program.nest.sinks
+        root, sinks = self._program.pass_.root, self._program.pass_.sinks
         step = self._chunks.max_rows(root, sinks)
         with self._one_thread:
             for start in range(
@@ -99,7 +100,7 @@ class Worker(Lister):
             ):
                 self._visit(Frame(root, np.arange(start, min(start + step, last))), sinks)
 
-    def outcomes(self) -> Mapping[Result, Outcome]:
+    def outputs(self) -> Mapping[Result, PassOutput]:
         return dict(self._totals.items()) if self._totals else self.listed()
 
     def _visit(self, frame: Frame, sinks: tuple[Sink, ...]) -> None:
@@ -170,7 +171,7 @@ class Worker(Lister):
 
     def _take(self, sink: Sink, frame: Frame) -> None:
         product = self._program.products.get(sink)
-        if isinstance(sink, Listing):
+        if isinstance(sink, EmitRows):
             values = self._evaluator.value(sink.value, frame)
             rows = np.flatnonzero(values)
             columns = [frame.bound(table)[rows].astype(np.int32) for table in frame.table.chain]

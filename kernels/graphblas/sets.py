@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import segments
-from ..adjacency import Adjacency
-from ..segments import Indices
-from ..steps import Side
+from ..ir.steps import Side
+from ..storage import segments
+from ..storage.adjacency import Adjacency
+from ..storage.segments import Indices
 from . import library
 from .lazy import lazy
 from .library import Csr, Operand

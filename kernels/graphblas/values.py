@@ -9,21 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ...semirings import binomial, integers
-from ...semirings.binomial import Stage
-from ...semirings.integers import INT64_LIMIT, Exact
-from ..adjacency import Adjacency
-from ..backend import Stop
-from ..bounds import Bounds
-from ..products import DotProduct, SparseProduct, dot_product
-from ..segments import Indices
-from ..steps import (
+from lagpm.semirings import binomial, integers
+from lagpm.semirings.binomial import Stage
+from lagpm.semirings.integers import INT64_LIMIT, Exact
+
+from ..common.backend import Stop
+from ..ir.bounds import Bounds
+from ..ir.products import DotProduct, SparseProduct, dot_product
+from ..ir.steps import (
+    AllVertices,
     BinomialSum,
     Constant,
     Contains,
     Count,
     Entry,
-    Everything,
     Fold,
     Local,
     Mask,
@@ -39,6 +38,8 @@ from ..steps import (
     Table,
     Value,
 )
+from ..storage.adjacency import Adjacency
+from ..storage.segments import Indices
 from .frames import Frame
 from .keyed import KeyedSums
 from .sets import Sets, Store, Triangle
@@ -65,42 +66,42 @@ class Evaluator:
 
     def sets(self, matrix: Matrix, frame: Frame, *, uncut: bool = False) -> Sets:
         """The matrix at the frame's rows; if `uncut`, as whole rows of its store."""
-        home = frame.ancestor(matrix.home)
-        if matrix not in home.known:
+        loop_level = frame.ancestor(matrix.loop_level)
+        if matrix not in loop_level.known:
             self.stop.check()
-            home.known[matrix] = self._build(matrix, home)
-        sets = home.known[matrix]
+            loop_level.known[matrix] = self._build(matrix, loop_level)
+        sets = loop_level.known[matrix]
         if uncut and sets.is_cut:
             sets = sets.packed
-        return sets if home is frame else sets.take(frame.rows_in(home.table))
+        return sets if loop_level is frame else sets.take(frame.rows_in(loop_level.table))
 
     def value(self, value: Value, frame: Frame) -> Exact:
         """The value at each of the frame's rows."""
         values = self._operand(value, frame)
-        return values if value.home else values.repeat(frame.size)
+        return values if value.loop_level else values.repeat(frame.size)
 
     def _operand(self, value: Value, frame: Frame) -> Exact:
         """Like `value`, but a value of the whole graph is a single number."""
-        home = frame.ancestor(value.home) if value.home else None
-        known = home.known if home else self._constants
+        loop_level = frame.ancestor(value.loop_level) if value.loop_level else None
+        known = loop_level.known if loop_level else self._constants
         if value not in known:
             self.stop.check()
-            values = self._compute(value, home or frame)
+            values = self._compute(value, loop_level or frame)
             known[value] = values.astype(np.int64, copy=False) if self.fits(value) else values
-        return frame.lift(known[value], home.table) if home else known[value]
+        return frame.lift(known[value], loop_level.table) if loop_level else known[value]
 
     def index(self, key: tuple[Table, ...], frame: Frame) -> Indices:
         """Where each row's vertex or edge lies in a total."""
         if len(key) == 1:
             return frame.bound(key[0])
-        home = frame.ancestor(max(key, key=lambda table: table.depth))
-        if key not in home.known:
-            home.known[key] = self._positions(key[0], key[1], home)
-        return frame.lift(home.known[key], home.table)
+        loop_level = frame.ancestor(max(key, key=lambda table: table.depth))
+        if key not in loop_level.known:
+            loop_level.known[key] = self._positions(key[0], key[1], loop_level)
+        return frame.lift(loop_level.known[key], loop_level.table)
 
     def _positions(self, tail: Table, head: Table, frame: Frame) -> Indices:
         if frame.table is tail:
-            return self.graph.mirror.take(self.index((head, tail), frame))
+            return self.graph.transpose_index.take(self.index((head, tail), frame))
         walked = head.matrix
         while isinstance(walked, Select | Local):
             walked = walked.source
@@ -118,7 +119,7 @@ class Evaluator:
                     self._constants[positions] = Store(offsets, columns, self.graph.n_vertices)
                 rows = Sets(self._constants[positions], frame.bound(table))
                 return rows.select(side, frame.bound(table)) if side else rows
-            case Everything():
+            case AllVertices():
                 if matrix not in self._constants:
                     size = self.graph.n_vertices
                     self._constants[matrix] = Store(np.array([0, size]), np.arange(size), size)

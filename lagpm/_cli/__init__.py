@@ -31,7 +31,7 @@ from lagpm._cli import (
 )
 from lagpm._cli.arguments import connected, with_examples
 from lagpm._cli.output import say, write
-from lagpm._errors import LagpmError
+from lagpm._util.errors import LagpmError
 
 # In the order of --help.
 _COMMANDS = (

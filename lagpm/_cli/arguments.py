@@ -9,13 +9,14 @@ from typing import Any
 
 from lagpm._cli.output import Answer, say
 from lagpm._cli.patterns import ANY_LABEL, read_pattern
-from lagpm._errors import ClusterError
-from lagpm._extras import require
-from lagpm._graph import Graph, read_graph
-from lagpm._options import STRATEGIES, Options
-from lagpm._pattern import Pattern
-from lagpm._pattern_names import ALL_NAMES
-from lagpm._readers.options import FORMATS
+from lagpm._graph.graph import Graph, read_graph
+from lagpm._io.readers.options import FORMATS
+from lagpm._pattern.names import ALL_NAMES
+from lagpm._pattern.pattern import Pattern
+from lagpm._runtime.context import STRATEGIES, Options
+from lagpm._util.errors import ClusterError
+from lagpm._util.extras import require
+from lagpm.kernels.common.backend import BACKENDS
 
 FILE_OPTIONS = ("format", "header", "encoding", "delimiter", "columns", "weights")
 RUN_OPTIONS = tuple(Options.__annotations__)
@@ -113,7 +114,7 @@ def add_run_options(
     promise: str | None = "These never change a count.",
 ) -> None:
     add = parser.add_argument_group("running", promise).add_argument
-    add("--backend", metavar="NAME", help="auto, graphblas, fused or cupy")
+    add("--backend", metavar="NAME", help=", ".join(["auto", *BACKENDS]))
     add("--strategy", metavar="NAME", help=strategies)
     add("--threads", metavar="N", type=int, help="default: all the cores available")
     add("--memory", metavar="SIZE", help="working memory, in bytes or like 256MB")

@@ -7,7 +7,7 @@ from typing import Any
 
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer
-from lagpm._graph import Graph
+from lagpm._graph.graph import Graph
 
 
 def add(commands: Any) -> None:
@@ -24,7 +24,7 @@ def add(commands: Any) -> None:
 
 
 def run(args: Namespace) -> Answer:
-    from lagpm._store.convert import convert
+    from lagpm._graph.convert import convert
 
     options = arguments.given(args, "memory", "threads", "temp_dir", *arguments.FILE_OPTIONS)
     labels = {"labels": args.labels_from, "edge_labels": args.edge_labels_from}

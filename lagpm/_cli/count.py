@@ -8,8 +8,8 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer, describe, one_count, table
-from lagpm._errors import OptionError
-from lagpm._places import NAME_COLUMNS, edge_ends, row_names
+from lagpm._results.titles import NAME_COLUMNS, edge_ends, row_names
+from lagpm._util.errors import OptionError
 
 
 def add(commands: Any) -> None:

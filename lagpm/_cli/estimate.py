@@ -8,7 +8,7 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer, describe, finite, say, table
-from lagpm._places import row_names
+from lagpm._results.titles import row_names
 
 _GOAL = ("rel_error", "confidence", "iterations", "seed")
 _FACTS = ("iterations", "confidence", "converged", "strategy", "seed")

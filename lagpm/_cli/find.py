@@ -9,9 +9,9 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer, describe, one_count
-from lagpm._errors import OptionError
-from lagpm._graph import Graph
-from lagpm._places import match_titles
+from lagpm._graph.graph import Graph
+from lagpm._results.titles import match_titles
+from lagpm._util.errors import OptionError
 
 _ROWS_AT_ONCE = 1 << 12  # as Python lists, which are far larger than a batch
 

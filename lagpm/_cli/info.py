@@ -8,8 +8,9 @@ from typing import Any
 
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer
-from lagpm._errors import GraphError
-from lagpm._graph import Graph
+from lagpm._graph.data import GraphData
+from lagpm._graph.graph import graph_data
+from lagpm._util.errors import GraphError
 
 
 def add(commands: Any) -> None:
@@ -19,25 +20,25 @@ def add(commands: Any) -> None:
 
 
 def run(args: Namespace) -> Answer:
-    graph = arguments.read(args, note_dropped=False)
-    adjacency = graph._adjacency
+    graph = graph_data(arguments.read(args, note_dropped=False))
+    adjacency = graph.adjacency
     facts = {
-        **{topic: note for topic, note in graph._notes.items() if topic != "weights"},
+        **{topic: note for topic, note in graph.notes.items() if topic != "weights"},
         "vertices": graph.n_vertices,
-        "edges": graph.n_edges,
+        "edges": adjacency.n_entries // 2,
         "max_degree": adjacency.max_degree,
         "isolated_vertices": adjacency.first_of_degree(1),
         "labels": 0 if graph.labels is None else len(set(graph.labels.tolist())),
         "edge_labels": _if_usable(_n_edge_labels, graph),
         "weights": _if_usable(_weights, graph),
-        "one_way_edges": 0 if graph._prepared.is_symmetric else int((~graph._arcs).sum()),
+        "one_way_edges": 0 if graph.prepared.is_symmetric else int((~graph.arcs).sum()),
         "first_vertices": ", ".join(map(repr, graph.names[:5].tolist())),
-        **{f"dropped_{kind}": n for kind, n in graph.dropped._asdict().items()},
+        **{f"dropped_{kind}": n for kind, n in graph.prepared.dropped._asdict().items()},
     }
     return Answer(facts.items(), facts)
 
 
-def _if_usable(fact: Callable[[Graph], object], graph: Graph) -> object:
+def _if_usable(fact: Callable[[GraphData], object], graph: GraphData) -> object:
     """A graph loads with bad weights or edge labels, and refuses them when they are read."""
     try:
         return fact(graph)
@@ -45,10 +46,10 @@ def _if_usable(fact: Callable[[Graph], object], graph: Graph) -> object:
         return f"unusable: {error}"
 
 
-def _n_edge_labels(graph: Graph) -> int:
-    return 0 if graph._edge_labels is None else len(graph._edge_labels.values)
+def _n_edge_labels(graph: GraphData) -> int:
+    return 0 if graph.edge_labels is None else len(graph.edge_labels.values)
 
 
-def _weights(graph: Graph) -> str:
-    has_weights = graph._given_weights is not None and graph._weights is not None
-    return graph._notes.get("weights", "yes" if has_weights else "none")
+def _weights(graph: GraphData) -> str:
+    has_weights = graph.given_weights is not None and graph.weights is not None
+    return graph.notes.get("weights", "yes" if has_weights else "none")

@@ -9,7 +9,7 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer, describe
-from lagpm._places import NAME_COLUMNS, orbit_titles, row_names
+from lagpm._results.titles import NAME_COLUMNS, orbit_titles, row_names
 
 
 def add(commands: Any) -> None:

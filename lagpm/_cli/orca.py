@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 import lagpm
 from lagpm._cli import arguments
-from lagpm._errors import FileAccessError, GraphFileError
-from lagpm._prepare import Arcs
-from lagpm._readers.source import Source
-from lagpm._readers.text import MAX_ISOLATED_VERTICES
+from lagpm._io.prepare import Arcs
+from lagpm._io.readers.source import Source
+from lagpm._io.readers.text import MAX_ISOLATED_VERTICES
+from lagpm._util.errors import FileAccessError, GraphFileError
 
 _FORM = (
     "ORCA's format is a line 'n m', then m different edges 'u v' between different vertices from "

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
-from lagpm._pattern import Pattern
+from lagpm._pattern.pattern import Pattern
 
 # What a spreadsheet would run as a formula. A signed number is only a number.
 _FORMULA = re.compile(r"(?![-+][0-9]+(\.[0-9]*)?\Z)(\s*[-=+@]|[\t\r\n])")

@@ -9,10 +9,10 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from lagpm._cli.output import say
-from lagpm._errors import PatternError
-from lagpm._graph import Graph
-from lagpm._pattern import Pattern
-from lagpm._pattern_names import is_name
+from lagpm._graph.graph import Graph, graph_data
+from lagpm._pattern.names import is_name
+from lagpm._pattern.pattern import Pattern
+from lagpm._util.errors import PatternError
 
 ANY_LABEL = "*"
 
@@ -21,10 +21,10 @@ def read_pattern(args: Namespace, graph: Graph | None = None) -> Pattern:
     """Labels are typed as text, and stand for the graph's labels that print the same."""
     labels: dict[str, Any] = {}
     if args.labels is not None:
-        coded = graph and graph._vertex_labels
+        coded = graph and graph_data(graph).vertex_labels
         labels["labels"] = _labels(args.labels, coded.values if coded else None, "vertex")
     if args.edge_labels is not None:
-        coded = graph and graph._edge_labels
+        coded = graph and graph_data(graph).edge_labels
         labels["edge_labels"] = _labels(args.edge_labels, coded.values if coded else None, "edge")
     absent = [_pair(item, args.pattern) for item in re.findall(r"[^\s,;]+", args.absent)]
     spec = args.pattern

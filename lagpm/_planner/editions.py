@@ -15,7 +15,7 @@ class Edition(NamedTuple):
     splits_at_the_top: bool  # tries the cases of which vertex of an atom ranks highest
     samples_hubs: bool  # sees the few edges among hubs, and the neighbours that hubs share
     prices_bits: bool  # knows what a hub's row of bits saves, and what transposing bits costs
-    shares_effort: bool  # the searches for one pattern draw on one purse
+    shares_search_budget: bool  # the searches for one pattern draw on one purse
     reuses_totals: bool  # a batch takes one count from the local counts that another needs
     shortens_sums: bool  # searches the orders in which a binomial sum places its kinds of fringe
     max_terms: int  # of a contraction

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from lagpm._marks import Marks, for_induced
-from lagpm._planner.terms import Term, term_of
-from lagpm._shape import Shape
-from lagpm.kernels.steps import Result
+from lagpm._pattern.bitgraph import BitGraph
+from lagpm._pattern.constraints import Constraints, for_induced
+from lagpm._pattern.identities import RootedPattern, canonical_term
+from lagpm.kernels.ir.steps import Result
 
 
-class Maps(Enum):
+class MorphismKind(Enum):
     """Which maps from a term into the graph are counted."""
 
     INDUCED = "induced embeddings"
@@ -21,25 +21,25 @@ class Maps(Enum):
     HOMOMORPHISMS = "homomorphisms"
 
     @classmethod
-    def of_copies(cls, induced: bool) -> Maps:
+    def of_copies(cls, induced: bool) -> MorphismKind:
         return cls.INDUCED if induced else cls.EMBEDDINGS
 
 
 class Request(NamedTuple):
     """Σ coefficient · (maps of a term) / divisor."""
 
-    terms: tuple[tuple[Term, int], ...]
+    terms: tuple[tuple[RootedPattern, int], ...]
     divisor: int
 
     @classmethod
-    def copies(cls, term: Term) -> Request:
+    def copies(cls, term: RootedPattern) -> Request:
         return cls(((term, 1),), term.automorphisms)
 
 
 @dataclass(frozen=True)
 class Query:
     requests: tuple[Request, ...]
-    maps: Maps
+    maps: MorphismKind
     strategy: str = "auto"
     by_root: bool = False  # keep totals apart by a vertex of each copy, to tell graphs apart
     unordered: bool = False  # results per edge will be added to their transposes
@@ -47,32 +47,35 @@ class Query:
 
     @classmethod
     def of_copies(
-        cls, patterns: Iterable[tuple[Shape, Marks]], induced: bool, strategy: str
+        cls, patterns: Iterable[tuple[BitGraph, Constraints]], induced: bool, strategy: str
     ) -> Query:
-        terms = (term_of(s, (), for_induced(marks) if induced else marks) for s, marks in patterns)
-        return cls(tuple(map(Request.copies, terms)), Maps.of_copies(induced), strategy)
+        terms = (
+            canonical_term(s, (), for_induced(constraints) if induced else constraints)
+            for s, constraints in patterns
+        )
+        return cls(tuple(map(Request.copies, terms)), MorphismKind.of_copies(induced), strategy)
 
     @property
-    def has_marks(self) -> bool:
-        return any(term.marks for term in self.terms)
+    def has_constraints(self) -> bool:
+        return any(term.constraints for term in self.terms)
 
     @property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[RootedPattern]:
         return list(dict.fromkeys(term for r in self.requests for term, _ in r.terms))
 
 
-class Source(NamedTuple):
+class ResultRef(NamedTuple):
     """A result, or one entry of it."""
 
     result: Result
     entry: int | None = None
 
 
-Linear = dict[Source, int]
+LinearCombination = dict[ResultRef, int]
 
 
 class Formula(NamedTuple):
     """Σ coefficient · source / divisor, where the division is exact."""
 
-    terms: Linear
+    terms: LinearCombination
     divisor: int

@@ -141,7 +141,7 @@ for _name, _contents in CONTENTS.items():
 # CuPy, and what is bound to it once imported.
 _SWAPPED = (
     *("cupy.", "cupyx.", "lagpm.kernels.cupy."),
-    *("lagpm._local_on_device.", "lagpm._prepare_on_device."),
+    *("lagpm._counting.local_on_device.", "lagpm._io.prepare_on_device."),
 )
 
 

@@ -1,0 +1,35 @@
+"""Which module of a back end runs a pass."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping
+
+from lagpm.semirings.integers import Exact
+
+from ..ir.colour_steps import ColourTable
+from ..ir.schedule import Pass
+from ..ir.steps import Census, Domains, Pivoting, Result
+from ..storage.adjacency import Adjacency
+from .backend import BaseProgram, Standalone
+from .sampling import Sampling
+
+# Relative to the back end's package. Sampling is the same on all of them.
+_MODULES: dict[type, str] = {
+    Census: ".census",
+    ColourTable: ".colours",
+    Domains: ".domains",
+    Pivoting: ".pivot",
+    Sampling: "..common.sampling",
+}
+
+
+def prepare_in(
+    package: str, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]
+) -> BaseProgram:
+    """A module is imported only when a pass needs it, since its libraries load slowly."""
+    if isinstance(step := pass_.results[0], Standalone):
+        return step.program(graph, inputs)
+    module = importlib.import_module(_MODULES.get(type(pass_.results[0]), ".program"), package)
+    program: BaseProgram = module.Program(pass_, graph, inputs)
+    return program

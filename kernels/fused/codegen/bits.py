@@ -1,0 +1,89 @@
+"""Sets of vertices of a local graph, as vectors of 64-bit words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numpy.typing import NDArray
+
+from ..llvm.builder import I32, I64, Array, Function, Int
+
+
+def one_hot_rows(words: int) -> NDArray[np.uint64]:
+    """Row 0 is empty, and row i + 1 has only bit i."""
+    rows = np.zeros((64 * words + 1, words), np.uint64)
+    places = np.arange(64 * words)
+    rows[places + 1, places // 64] = np.uint64(1) << (places % 64).astype(np.uint64)
+    return rows
+
+
+class Bits:
+    def __init__(self, f: Function, vector: Any) -> None:
+        self.f, self.vector = f, vector
+        self.words: int = vector.type.count
+
+    @classmethod
+    def empty(cls, f: Function, words: int) -> Bits:
+        return cls(f, ir.Constant(ir.VectorType(I64, words), None))
+
+    @classmethod
+    def load(cls, rows: Array, row: Int | int, words: int) -> Bits:
+        address = rows.address(row * words)
+        return cls(rows.f, rows.f.ir.load(address, typ=ir.VectorType(I64, words), align=8))
+
+    @classmethod
+    def first(cls, count: Int, words: int) -> Bits:
+        """The bits before place `count`."""
+        build, kind = count.f.ir, ir.VectorType(I64, words)
+        lone = build.insert_element(ir.Constant(kind, ir.Undefined), count.value, I32(0))
+        spread = build.shuffle_vector(lone, lone, ir.Constant(ir.VectorType(I32, words), None))
+        shift = build.sub(spread, kind([64 * word for word in range(words)]))
+        none, every = kind([0] * words), kind([-1] * words)
+        partial = build.xor(build.shl(every, shift), every)
+        partial = build.select(build.icmp_signed(">", shift, none), partial, none)
+        is_full = build.icmp_signed(">", shift, kind([63] * words))
+        return cls(count.f, build.select(is_full, every, partial))
+
+    def store(self, rows: Array, row: Int | int) -> None:
+        self.f.ir.store(self.vector, rows.address(row * self.words), align=8)
+
+    def __and__(self, other: Bits) -> Bits:
+        return Bits(self.f, self.f.ir.and_(self.vector, other.vector))
+
+    def __or__(self, other: Bits) -> Bits:
+        return Bits(self.f, self.f.ir.or_(self.vector, other.vector))
+
+    def __invert__(self) -> Bits:
+        return Bits(self.f, self.f.ir.xor(self.vector, self.vector.type([-1] * self.words)))
+
+    def _reduce(self, operation: str, vector: Any) -> Int:
+        name = f"llvm.vector.reduce.{operation}.v{self.words}i64"
+        return Int(self.f, self.f.intrinsic(name, I64, vector))
+
+    def count(self) -> Int:
+        counts = self.f.intrinsic(f"llvm.ctpop.v{self.words}i64", self.vector.type, self.vector)
+        return self._reduce("add", counts)
+
+    def any(self) -> Int:
+        return self._reduce("or", self.vector).differs(0)
+
+    def spilled(self) -> Array:
+        """A copy of the words on the stack."""
+        words = Array(self.f, self.f.allocate(self.vector.type), 64)
+        self.store(words, 0)
+        return words
+
+    def places(self) -> Iterator[Int]:
+        """Loop over the set bits, skipping empty words."""
+        f = self.f
+        if self.words == 1:
+            yield from f.set_bits(Int(f, f.ir.extract_element(self.vector, I32(0))))
+            return
+        words = self.spilled()
+        occupied = f.ir.icmp_unsigned("!=", self.vector, Bits.empty(f, self.words).vector)
+        for word in f.set_bits(Int(f, f.ir.bitcast(occupied, ir.IntType(self.words))).to(64)):
+            for bit in f.set_bits(words[word]):
+                yield word * 64 + bit

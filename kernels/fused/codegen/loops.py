@@ -1,0 +1,205 @@
+"""Code for a pass: one loop per table, with its values and folds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+
+from ...ir.schedule import Pass, Sink, body_of
+from ...ir.steps import (
+    BinomialSum,
+    Constant,
+    Contains,
+    Count,
+    EmitRows,
+    Entry,
+    Fold,
+    GlobalSum,
+    Matrix,
+    Product,
+    Sum,
+    Table,
+    Value,
+)
+from ..llvm.builder import Array, Int, Variable
+from . import prefetch
+from .binomial import write_sum
+from .layout import Layout
+from .matrices import Matrices
+from .scopes import Kernel, Scopes
+
+
+@dataclass(frozen=True)
+class _Accumulator:
+    """A row of a product: dense sums, and the list of vertices where they are not zero."""
+
+    sums: Array
+    support: Array
+    length: Variable
+
+    def add(self, vertex: Int, amount: Int) -> None:
+        before = self.sums[vertex]
+        self.sums[vertex] = before + amount
+        self.support[self.length.get()] = vertex
+        self.length.add(before.equals(0) & amount.differs(0))
+
+    def clear(self) -> None:
+        for place in self.sums.f.range(0, self.length.get()):
+            self.sums[self.support[place]] = 0
+
+
+def generate(module: ir.Module, pass_: Pass, layout: Layout) -> list[tuple[Any, ...]]:
+    """Write the pass's `run` function, and return its requests for arguments."""
+    f = Kernel(module)
+    _Writer(f, pass_, layout).write()
+    return f.requests
+
+
+def _is_costly(sink: Sink) -> bool:
+    """Whether it does more than add to a register, which takes less than a mispredicted branch."""
+    return isinstance(sink, EmitRows) or bool(sink.key)
+
+
+class _Writer:
+    def __init__(self, f: Kernel, pass_: Pass, layout: Layout) -> None:
+        self._f, self._pass, self._layout = f, pass_, layout
+        self._scopes = Scopes(f)
+        self._matrices = Matrices(f, self._scopes, pass_, layout)
+        self._numbers = self._matrices.numbers
+        self._totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
+        self._scalars = {t: f.variable(0, layout.bits[t]) for t in self._totals if t.arity == 0}
+        # A search that may stop at its first row is least likely to get stuck among hubs.
+        self._hubs_first = isinstance(pass_.results[0], EmitRows)
+        # A row of any other table takes constant time.
+        self._slow_tables = {
+            step.loop_level
+            for step in pass_.steps
+            if isinstance(step, Matrix | BinomialSum) and not self._matrices.is_bits(step)
+        }
+
+    def write(self) -> None:
+        f = self._f
+        for root in f.range(f.first, f.last):
+            if self._hubs_first:
+                root = f.first + f.last - 1 - root
+            elif self._layout.prefetches:
+                prefetch.for_later_roots(f, root, self._pass)
+            self._write_body(self._pass.root, root, root, self._pass.sinks)
+        for total, variable in self._scalars.items():
+            self._output(total).add(0, variable.get())
+        f.return_()
+
+    def _output(self, result: GlobalSum | EmitRows) -> Array:
+        bits = self._layout.bits[result]
+        return self._f.array(bits, "output", self._numbers[result], bits)
+
+    def _write_body(self, table: Table, vertex: Int, place: Int, sinks: Sequence[Sink]) -> None:
+        f, body = self._f, body_of(table, sinks)
+        with self._scopes.body(table, vertex, place) as scope:
+
+            def require(condition: Int) -> None:
+                scope.ending.enter_context(f.if_(condition))
+
+            if table.min_degree:
+                require(vertex >= f.number("first_of_degree", table.min_degree))
+            for other in table.unequal:
+                require(vertex.differs(self._scopes[other].vertex))
+            if body.loops or table in self._slow_tables:
+                f.poll()
+            if body.loops or table in self._slow_tables or any(map(_is_costly, body.sinks)):
+                for matrix in body.guards:
+                    require(self._matrices.is_occupied(matrix))
+            for child, child_sinks in body.loops:
+                for sink in child_sinks:
+                    if isinstance(sink, Fold) and sink.onto is table:
+                        self._begin(sink)
+                entries = self._matrices.entries(child, child_sinks, self._hubs_first)
+                with self._scopes.child_loop(scope):
+                    for entry in entries:
+                        self._write_body(child, *entry, child_sinks)
+            for sink in body.sinks:
+                self._accumulate(sink)
+
+    def _begin(self, fold: Fold) -> None:
+        f, bits, number = self._f, self._layout.bits[fold], self._numbers[fold]
+        assert fold.onto is not None
+        scope = self._scopes[fold.onto]
+        if fold.key:
+            sums = f.scratch(bits, "vertices", "sums", number)
+            support = f.scratch(32, "vertices", "support", number)
+            scope.known[fold] = accumulator = _Accumulator(sums, support, f.variable())
+            scope.ending.callback(accumulator.clear)
+        else:
+            scope.known[fold] = f.variable(0, bits)
+
+    def _accumulate(self, sink: Sink) -> None:
+        amount = self._value(sink.value)
+        if isinstance(sink, EmitRows):
+            self._list(sink, amount)
+        elif sink.onto:
+            place = [self._scopes[table].vertex for table in sink.key]
+            self._scopes[sink.onto].known[sink].add(*place, amount)
+        else:
+            for total in self._totals:
+                if sink in total.folds and sink.key:
+                    self._output(total).add(self._index(sink.key), amount)
+                elif sink in total.folds:
+                    self._scalars[total].add(amount)
+
+    def _list(self, listing: EmitRows, value: Int) -> None:
+        f, chain = self._f, listing.table.chain
+        fill = f.array(64, "listed_fill")
+        with f.if_(value.differs(0)):
+            row = fill[0]
+            vertices = f.array(32, "listed_vertices") + row * len(chain)
+            for table in chain:
+                vertices[table.depth] = self._scopes[table].vertex
+            f.array(self._layout.bits[listing], "listed_values")[row] = value
+            fill[0] = row + 1
+            with (
+                f.if_((row + 1).equals(fill[1])),
+                f.if_(f.call(f.number("listed_flush")).differs(0)),
+            ):
+                f.return_()
+
+    def _index(self, key: tuple[Table, ...]) -> Int | int:
+        if len(key) == 2:
+            return self._matrices.position(*key)
+        return self._scopes[key[0]].vertex if key else 0
+
+    def _value(self, value: Value) -> Int:
+        if isinstance(value, Fold):
+            assert value.onto is not None
+            return self._scopes[value.onto].known[value].get()
+        return self._scopes.once(value.loop_level, value, lambda: self._write_value(value))
+
+    def _write_value(self, value: Value) -> Int:
+        f, bits = self._f, self._layout.bits[value]
+        match value:
+            case Constant(number):
+                return f.integer(number)
+            case Count(matrix):
+                return self._matrices.count(matrix)
+            case Contains(matrix, table):
+                return self._matrices.contains(matrix, table)
+            case Entry(Fold(onto=Table() as onto) as fold, at):
+                return self._scopes[onto].known[fold].sums[self._index(at)]
+            case Entry(result, at):
+                width = self._layout.bits[result]
+                return f.array(width, "input", self._numbers[result], width)[self._index(at)]
+            case Sum(terms):
+                parts = (self._value(term).to(bits) * scale for scale, term in terms)
+                return sum(parts, f.integer(0))
+            case Product(factors):
+                product = self._value(factors[0]).to(bits)
+                for factor in factors[1:]:
+                    product *= self._value(factor)
+                return product
+            case BinomialSum(recurrence, counts):
+                sizes = [self._value(count).to(64) for count in counts]
+                widths = self._layout.stage_bits[value]
+                return write_sum(f, recurrence, sizes, widths, bits, self._numbers[value])
+        raise NotImplementedError(type(value))

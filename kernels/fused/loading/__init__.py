@@ -1,0 +1,1 @@
+"""Compiled loops that parse and prepare large graphs."""

@@ -1,0 +1,1 @@
+"""The prepared graph that steps read, in memory or mapped from a file."""

@@ -1,0 +1,49 @@
+# The public names. Type checkers read this list, and so does __init__.py.
+
+from lagpm._counting.counts import CoreCounts as CoreCounts
+from lagpm._counting.counts import core_counts as core_counts
+from lagpm._counting.counts import count_homomorphisms as count_homomorphisms
+from lagpm._counting.counts import count_pattern as count_pattern
+from lagpm._counting.counts import count_patterns as count_patterns
+from lagpm._counting.explain import Plan as Plan
+from lagpm._counting.explain import plan as plan
+from lagpm._counting.export import save_matches as save_matches
+from lagpm._counting.local import count_orbits as count_orbits
+from lagpm._counting.local import local_counts as local_counts
+from lagpm._counting.matches import contains_pattern as contains_pattern
+from lagpm._counting.matches import find_matches as find_matches
+from lagpm._counting.motifs import count_cliques as count_cliques
+from lagpm._counting.motifs import count_motifs as count_motifs
+from lagpm._estimation.api import Estimate as Estimate
+from lagpm._estimation.api import estimate_local_counts as estimate_local_counts
+from lagpm._estimation.api import estimate_pattern as estimate_pattern
+from lagpm._estimation.api import estimate_patterns as estimate_patterns
+from lagpm._estimation.api import worst_case_iterations as worst_case_iterations
+from lagpm._graph.graph import Graph as Graph
+from lagpm._graph.graph import read_graph as read_graph
+from lagpm._mining.batch import Batch as Batch
+from lagpm._mining.embeddings import Embeddings as Embeddings
+from lagpm._mining.frequent import frequent_patterns as frequent_patterns
+from lagpm._pattern.orbits import Orbit as Orbit
+from lagpm._pattern.orbits import orbit_columns as orbit_columns
+from lagpm._pattern.pattern import Pattern as Pattern
+from lagpm._significance.api import Significance as Significance
+from lagpm._significance.api import motif_significance as motif_significance
+from lagpm._util.errors import ArgumentTypeError as ArgumentTypeError
+from lagpm._util.errors import CheckpointError as CheckpointError
+from lagpm._util.errors import ClusterError as ClusterError
+from lagpm._util.errors import CountOverflowError as CountOverflowError
+from lagpm._util.errors import FileAccessError as FileAccessError
+from lagpm._util.errors import GraphError as GraphError
+from lagpm._util.errors import GraphFileError as GraphFileError
+from lagpm._util.errors import LagpmError as LagpmError
+from lagpm._util.errors import MemoryBudgetError as MemoryBudgetError
+from lagpm._util.errors import MissingExtraError as MissingExtraError
+from lagpm._util.errors import MissingFileError as MissingFileError
+from lagpm._util.errors import MissingNamesError as MissingNamesError
+from lagpm._util.errors import OptionError as OptionError
+from lagpm._util.errors import OutOfReachWarning as OutOfReachWarning
+from lagpm._util.errors import PatternError as PatternError
+from lagpm._util.errors import RunTimeoutError as RunTimeoutError
+
+__version__: str

@@ -1,0 +1,149 @@
+"""Counting given patterns in the whole graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._counting.inputs import GraphInput
+from lagpm._counting.weighted import weighted_sum
+from lagpm._graph.graph import graph_data
+from lagpm._graph.union import is_list_of_graphs
+from lagpm._pattern.identities import RootedPattern, canonical_term
+from lagpm._pattern.pattern import pattern_data
+from lagpm._planner.query import MorphismKind, Query, Request
+from lagpm._planner.rules.fringes import plan_whole_core
+from lagpm._results.arrays import named_matches
+from lagpm._runtime.context import Options, RunContext
+from lagpm._runtime.jobs import Job, costs_for
+from lagpm._util.arguments import flag
+from lagpm._util.errors import ArgumentTypeError
+from lagpm.kernels.ir.steps import EmitRows
+from lagpm.semirings import integers
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def copies_query(patterns: Iterable[Any], induced: bool, run: RunContext) -> Query:
+    return Query.of_copies(map(pattern_data, patterns), flag("induced", induced), run.strategy)
+
+
+def count_pattern(
+    graph: Any,
+    pattern: Any,
+    *,
+    induced: bool = False,
+    weighted: bool = False,
+    **options: Unpack[Options],
+) -> Any:
+    """The exact number of subgraphs of `graph` that are isomorphic to `pattern`.
+
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A list of graphs gives a list of counts.
+    pattern
+        A `Pattern` or anything that it accepts, such as ``"diamond"`` or ``"a-b b-c"``.
+    induced
+        Whether a copy's vertices must have no other edges among them.
+    weighted
+        Give instead, as a float, the sum over the copies of the product of their edge weights.
+    **options
+        `backend`, `strategy`, `threads`, `memory`, `timeout`, `progress`, `client` and
+        `checkpoint`, which every function that computes takes. See docs/api.md.
+
+    Examples
+    --------
+    >>> K4 = np.ones((4, 4))
+    >>> count_pattern(K4, "4-cycle"), count_pattern(K4, "4-cycle", induced=True)
+    (3, 0)
+    """
+    run = RunContext.start(options)
+    if flag("weighted", weighted):
+        total = partial(
+            weighted_sum, pattern=pattern_data(pattern), induced=flag("induced", induced), run=run
+        )
+        return (
+            [total(graph_data(g)) for g in graph]
+            if is_list_of_graphs(graph)
+            else total(graph_data(graph))
+        )
+    query, graphs = copies_query([pattern], induced, run), GraphInput(graph)
+    return graphs.shaped([count for (count,) in graphs.totals(query, run)])
+
+
+def count_patterns(
+    graph: Any, patterns: Iterable[Any], *, induced: bool = False, **options: Unpack[Options]
+) -> list[Any]:
+    """`count_pattern` for each of the patterns, which share their work.
+
+    >>> count_patterns(np.ones((4, 4)), ["wedge", "triangle"])
+    [12, 4]
+    """
+    if isinstance(patterns, str) or not isinstance(patterns, Iterable):
+        raise ArgumentTypeError(
+            f"patterns={patterns!r} is not a list of patterns. For one pattern, use count_pattern."
+        )
+    run = RunContext.start(options)
+    query, graphs = copies_query(patterns, induced, run), GraphInput(graph)
+    return graphs.shaped(graphs.totals(query, run))
+
+
+def count_homomorphisms(graph: Any, pattern: Any, **options: Unpack[Options]) -> Any:
+    """The number of maps of the pattern's vertices that take every edge to an edge.
+
+    Vertices may share an image, and nothing is divided by automorphisms.
+
+    >>> count_homomorphisms(np.ones((3, 3)), "4-cycle")
+    18
+    """
+    run, pattern = RunContext.start(options), pattern_data(pattern)
+    request = Request(((canonical_term(pattern.shape, (), pattern.constraints), 1),), 1)
+    graphs = GraphInput(graph)
+    totals = graphs.totals(Query((request,), MorphismKind.HOMOMORPHISMS, run.strategy), run)
+    return graphs.shaped([count for (count,) in totals])
+
+
+class CoreCounts(NamedTuple):
+    """The matches of a pattern's core. The counts sum to copies × `cores_per_copy`."""
+
+    core: tuple[int, ...]
+    """The pattern's vertices that form the core: they are connected and touch every edge."""
+    matches: NDArray[np.int64]
+    """One row per match up to symmetry, sorted; column i is the image of `core[i]`."""
+    counts: NDArray[Any]
+    """The copies that extend each match. Matches that extend to none are left out."""
+    cores_per_copy: int
+    """In how many ways the core lies in the pattern."""
+
+    def to_frame(self) -> Any:
+        """A pandas data frame: a column of names for each vertex of the core, and the counts."""
+        return cast(Any, self.matches).to_frame().assign(count=self.counts)
+
+
+def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCounts:
+    """Each match of the pattern's core, with the number of copies that it is the core of.
+
+    >>> found = core_counts([[0, 1, 1], [1, 0, 0], [1, 0, 0]], "a-b b-c")
+    >>> found.core, found.matches.tolist(), found.counts.tolist()
+    ((1,), [[0]], [1])
+    """
+    run = RunContext.start(options, ("auto", "fringes"))
+    graph, pattern = graph_data(graph), pattern_data(pattern)
+    term, costs = RootedPattern(pattern.shape, 0, pattern.constraints), costs_for(graph, run)
+    plan = plan_whole_core(term, costs)
+    listing = EmitRows(plan.match.table, plan.value)
+    rows = Job.of([listing], costs).run(graph.adjacency, run)[listing]
+    matches = graph.order[rows.vertices[:, np.argsort(plan.match.vertices)]]
+    order = np.lexsort(matches.T[::-1])
+    return CoreCounts(
+        tuple(sorted(plan.match.vertices)),
+        named_matches(matches[order], graph.given_names, sorted(plan.match.vertices)),
+        integers.narrowed(rows.values[order]),
+        term.automorphisms // plan.factor,
+    )

@@ -1,0 +1,100 @@
+"""Matches, streamed into a Parquet file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._counting.matches import find_matches
+from lagpm._graph.data import GraphData
+from lagpm._graph.graph import graph_data
+from lagpm._pattern.pattern import Pattern
+from lagpm._results.titles import match_titles
+from lagpm._runtime.context import Options, RunContext
+from lagpm._util.errors import MemoryBudgetError
+from lagpm._util.extras import require
+from lagpm._util.files import file_name, replacing
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_MAX_GROUP_ENTRIES = 1 << 21
+_ENTRY_BYTES = 64  # in batches, in a table, and as it is encoded
+
+
+def save_matches(
+    graph: Any,
+    pattern: Any,
+    path: str | os.PathLike[str],
+    *,
+    induced: bool = False,
+    limit: int | None = None,
+    through: Any = None,
+    **options: Unpack[Options],
+) -> int:
+    """Write the copies that `find_matches` lists to a Parquet file, and return their number.
+
+    Column "v0" holds the names of the images of the pattern's vertex 0, and so on: as integers
+    if all the graph's names are 64-bit integers, and otherwise as text. Matches are written as
+    they are found, and the file appears whole or not at all. Needs `lagpm[arrow]`.
+    """
+    arrow, parquet = (
+        require(module, "arrow", "writing a Parquet file")
+        for module in ("pyarrow", "pyarrow.parquet")
+    )
+    name, graph, pattern = file_name(path), graph_data(graph), Pattern(pattern)
+    names, titles = _names(graph, arrow), match_titles(range(pattern.n_vertices))
+    kind = arrow.int64() if names is None else names.type
+    schema = arrow.schema([(title, kind) for title in titles])
+    memory = RunContext.start({"memory": options.get("memory")}).memory
+
+    def write(group_bytes: int) -> int:
+        rest: Any = {**options, "memory": memory - group_bytes}
+        batches: Any = find_matches(
+            graph, pattern, induced=induced, limit=limit, through=through, **rest
+        )
+        n_rows = 0
+        with (
+            closing(batches),
+            replacing(name) as file,
+            parquet.ParquetWriter(file, schema) as writer,
+        ):
+            for group in _groups(batches, group_bytes // _ENTRY_BYTES):
+                columns = [column if names is None else names.take(column) for column in group]
+                writer.write_table(arrow.table(columns, schema=schema))
+                n_rows += len(group[0])
+        return n_rows
+
+    try:
+        return write(min(memory // 4, _MAX_GROUP_ENTRIES * _ENTRY_BYTES))
+    except MemoryBudgetError:  # The search needs it all, or names what it does need.
+        return write(0)
+
+
+def _groups(batches: Iterable[NDArray[np.int64]], n_entries: int) -> Iterator[list[NDArray[Any]]]:
+    """The columns of runs of batches, since Parquet packs long columns best."""
+    waiting, size = [], 0
+    for batch in chain(batches, [None]):
+        if batch is not None:
+            waiting.append(np.asarray(batch).T)
+            size += batch.size
+        if size and (batch is None or size >= n_entries):
+            columns = [np.concatenate(parts) for parts in zip(*waiting, strict=True)]
+            waiting, size = [], 0
+            yield columns
+
+
+def _names(graph: GraphData, arrow: Any) -> Any:
+    names = graph.given_names
+    if names is None:
+        return None
+    if names.dtype.kind in "iu":
+        return arrow.array(names)
+    texts = (str(name).encode("utf-8", "backslashreplace") for name in names)
+    return arrow.array(texts, arrow.large_string(), size=len(names))

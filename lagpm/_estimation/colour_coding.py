@@ -1,0 +1,192 @@
+"""Colour coding: each random colouring gives colourful copies / P(a copy is colourful)."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._estimation.filters import FilteredGraph, PatternFilters
+from lagpm._estimation.iterations import Estimator
+from lagpm._estimation.lifetimes import in_order, lay_out, spmms_of
+from lagpm._estimation.partition import Partitioner
+from lagpm._estimation.rows import TableRows, copied_links, copied_places
+from lagpm._planner.cost.model import colour_seconds
+from lagpm._runtime.context import RunContext
+from lagpm._runtime.progress import Progress
+from lagpm._runtime.scheduler import backend_name, execute
+from lagpm._util import units
+from lagpm._util.errors import MemoryBudgetError, OptionError
+from lagpm.kernels.common.colour_pass import ROW_BYTES
+from lagpm.kernels.ir.colour_steps import ColourBuffers, Colouring, ColourTable, Join, SpMM
+from lagpm.kernels.ir.schedule import Pass
+from lagpm.semirings.colours import MAX_COLOURS, Precision, colourful_chance
+
+MAX_PLANNED_VERTICES = 64
+_ROUND_SECONDS, _ROUND_VERTICES = 0.02, 1 << 17
+_LINKING_BYTES = 18  # for each entry of A, while a matrix between two tables is built
+SAMPLING_ADVICE = "strategy='sampling' needs no such tables."
+
+
+class ColourCoding(Estimator):
+    """Estimates several patterns from the same colourings.
+
+    With `roots`, there is one pattern, and the estimates are by rank: the copies in which a vertex
+    plays the role of one of those.
+    """
+
+    strategy = "colours"
+    _PORTABLE = ("_seed", "_colouring", "_outputs", "_shares", "_is_local", "_round")
+
+    def __init__(
+        self,
+        filtered: FilteredGraph,
+        patterns: Sequence[PatternFilters],
+        roots: Sequence[int] | None,
+        seed: int,
+        run: RunContext,
+    ) -> None:
+        self._graph, self._run, self._is_local = filtered.adjacency, run, roots is not None
+        self._seed = seed
+        k = max(len(pattern.shape) for pattern in patterns)
+        self._colouring = Colouring(k, Precision.of(k, filtered.adjacency.max_degree))
+        self.chances = np.array([colourful_chance(k, len(p.shape)) for p in patterns])
+        partitioner = Partitioner(TableRows(filtered, run.check), self._colouring)
+        if roots is None:
+            choices = [[partitioner.rooted(p, v) for v in p.representatives()] for p in patterns]
+            self._shares = [1 / pattern.automorphisms for pattern in patterns]
+        else:
+            (pattern,) = patterns
+            choices = [[partitioner.rooted(pattern, v)] for v in roots]
+            self._shares = [pattern.orbits[v].bit_count() / pattern.automorphisms for v in roots]
+        self._outputs = _cheapest(choices, lambda order: sum(map(colour_seconds, order)))
+        if self._bytes(in_order(self._outputs)) > run.memory:
+            self._outputs = _cheapest(choices, self._bytes)
+        order = in_order(self._outputs)
+        self.seconds, self.needed = sum(map(colour_seconds, order)), self._bytes(order)
+        self._round: Round | None = None
+
+    def require_room(self) -> None:
+        k, budget = self._colouring.n_colours, self._run.memory
+        if self.needed > budget:
+            remedy = "Pass a larger memory="
+            if k > MAX_COLOURS:
+                remedy = f"No budget would do, since it takes at most {MAX_COLOURS} vertices"
+            raise MemoryBudgetError(
+                f"colour coding with {k} colours needs {units.size(self.needed)} ({self.needed} "
+                f"bytes) of working memory on this graph, and the budget is {units.size(budget)}. "
+                f"{remedy}; {SAMPLING_ADVICE}"
+            )
+        if k > MAX_COLOURS:
+            raise too_many_colours(k)
+
+    def draw(self, first: int, most: int, progress: Callable[[int], Progress]) -> NDArray[Any]:
+        affordable = min(
+            _ROUND_SECONDS / self.seconds,
+            _ROUND_VERTICES / self._graph.n_vertices,
+            self._run.memory / self.needed,
+        )
+        count = max(min(most, int(affordable)), 1)
+        bits = np.random.PCG64(self._seed).advance(first * self._graph.n_vertices)
+        uniform = np.random.Generator(bits).random((count, self._graph.n_vertices))
+        colours = (uniform * self._colouring.n_colours).astype(np.uint8)
+        return self.colourful(colours, progress(count)) / self.chances
+
+    def colourful(
+        self, colours: NDArray[np.uint8], progress: Progress | None = None
+    ) -> NDArray[np.float64]:
+        """The colourful copies under each row of colours, which are by rank.
+
+        On a small graph, many colourings run as one of as many copies of the graph.
+        """
+        copies = len(colours)
+        if self._round is None or self._round.copies != copies:
+            self._round = None  # its memory is released first
+            self._round = Round(self._outputs, copies)
+        outputs, passes, tables = self._round.outputs, self._round.passes, self._round.tables
+        run = replace(self._run, memory=self._run.memory - self._round.nbytes)
+        execute(
+            passes,
+            set(),
+            self._graph,
+            run,
+            {self._colouring: ColourBuffers(colours.T.ravel(), tables)},
+            progress,
+        )
+        counts = np.zeros((copies, self._graph.n_vertices if self._is_local else len(outputs)))
+        for number, (table, share) in enumerate(zip(outputs, self._shares, strict=True)):
+            by_row = self._colouring.precision.counts(tables[table], table.size).reshape(-1, copies)
+            if self._is_local:
+                counts[:, self._outputs[number].places.vertices] += by_row.T * share
+            else:
+                counts[:, number] = by_row.T.copy().sum(1) * share
+        return counts
+
+    def _bytes(self, order: Sequence[ColourTable]) -> int:
+        """The peak of a colouring, with one worker."""
+        backend = importlib.import_module(f"lagpm.kernels.{backend_name(self._run)}.colours")
+        passing = (ROW_BYTES * t.places.count + sum(backend.Program.needs(t)) for t in order)
+        return int(_lasting_bytes(order) + max(*passing, _LINKING_BYTES * self._graph.n_entries))
+
+
+class Round:
+    """The passes for some copies of the graph, and their tables.
+
+    These are allocated once, since fresh pages can cost more than the arithmetic that fills them.
+    """
+
+    def __init__(self, outputs: Sequence[ColourTable], copies: int) -> None:
+        self.copies, self.outputs = copies, _copied(outputs, copies)
+        order = in_order(self.outputs)
+        self.passes = [(Pass((table,)), colour_seconds(table)) for table in order]
+        self.nbytes, (starts, size) = _lasting_bytes(order), lay_out(order)
+        memory, dtype = np.empty(size, np.uint8), order[0].colouring.precision.dtype
+        self.tables: dict[ColourTable, NDArray[Any]] = {
+            table: np.ndarray((len(table.places.vertices), table.width), dtype, memory, start)
+            for table, start in starts.items()
+        }
+
+
+def _lasting_bytes(order: Sequence[ColourTable]) -> int:
+    """The tables, and the matrices between them."""
+    links = {spmm.links: table.places for table in order for spmm in spmms_of(table)}
+    return lay_out(order)[1] + sum(8 * L.count + 24 * rows.count for L, rows in links.items())
+
+
+def too_many_colours(k: int) -> OptionError:
+    return OptionError(
+        f"colour coding takes at most {MAX_COLOURS} vertices, since its tables double with each, "
+        f"and the pattern has {k}; {SAMPLING_ADVICE}"
+    )
+
+
+def _cheapest(
+    choices: Sequence[Sequence[ColourTable]], cost: Callable[[list[ColourTable]], float]
+) -> list[ColourTable]:
+    """One root for each pattern in turn, given the tables that the others already need."""
+    chosen: list[ColourTable] = []
+    for tables in choices:
+        chosen.append(min(tables, key=lambda table: cost(in_order([*chosen, table]))))
+    return chosen
+
+
+def _copied(outputs: Sequence[ColourTable], copies: int) -> list[ColourTable]:
+    """The same steps on several copies of the graph."""
+    places, links = cache(copied_places), cache(copied_links)
+
+    @cache
+    def copy(step: Any) -> Any:
+        match step:
+            case ColourTable(colouring, rows, value, summed):
+                return ColourTable(colouring, places(rows, copies), copy(value), summed)
+            case SpMM(matrix, source, same_vertex):
+                return SpMM(links(matrix, copies), copy(source), same_vertex)
+            case Join(left, right):
+                return Join(copy(left), copy(right))
+
+    return list(outputs) if copies == 1 else [copy(output) for output in outputs]

@@ -1,0 +1,117 @@
+"""Template partitioning: a pattern as SpMMs and joins, rooted where that costs least.
+
+It applies to patterns whose blocks are single edges and cycles. At a vertex, each block that hangs
+from it is a passive child, and the children joined so far are the active one.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from functools import lru_cache
+
+from lagpm._estimation.filters import PatternFilters
+from lagpm._estimation.rows import TableRows
+from lagpm._pattern.bitgraph import BitGraph, members
+from lagpm._planner.cost.model import join_products
+from lagpm.kernels.ir.colour_steps import Colouring, ColourTable, Join, Places, SpMM
+
+Block = tuple[int, ...]  # the ends of an edge, or the vertices around a cycle
+Sizes = tuple[int, ...]
+
+
+def blocks_of(filters: PatternFilters) -> list[Block] | None:
+    """None if colour coding does not apply. Only vertices and bridges may be constrained."""
+    blocks = _cactus_blocks(filters.shape)
+    if blocks is None:
+        return None
+    bridges = {frozenset(block) for block in blocks if len(block) == 2}
+    return blocks if all(frozenset(pair) in bridges for pair in filters.constrained_pairs) else None
+
+
+def _cactus_blocks(shape: BitGraph) -> list[Block] | None:
+    """Each edge outside a spanning tree closes a cycle, and no two may share an edge."""
+    paths: dict[int, tuple[int, ...]] = {0: (0,)}
+    order = [0]
+    for u in order:
+        children = [v for v in members(shape[u]) if v not in paths]
+        paths |= {v: (*paths[u], v) for v in children}
+        order += children
+    if len(order) < len(shape):
+        return None
+    unused, cycles = set(order[1:]), []  # a tree edge goes by its lower end
+    for u in order:
+        for v in members(shape[u]):
+            if u < v and paths[u][:-1] != paths[v] and paths[v][:-1] != paths[u]:
+                common = len(set(paths[u]) & set(paths[v]))
+                cycle = (*paths[u][common - 1 :], *reversed(paths[v][common:]))
+                if not unused.issuperset(cycle[1:]):
+                    return None
+                unused.difference_update(cycle[1:])
+                cycles.append(cycle)
+    return [*(paths[v][-2:] for v in order if v in unused), *cycles]
+
+
+class Partitioner:
+    def __init__(self, rows: TableRows, colouring: Colouring) -> None:
+        self._rows, self._colouring = rows, colouring
+        self._age: dict[SpMM, int] = {}
+
+    def rooted(self, filters: PatternFilters, root: int) -> ColourTable:
+        """The colourful embeddings that take `root` to each vertex."""
+        blocks, rows = blocks_of(filters), self._rows
+        assert blocks is not None
+
+        def table(v: int, entered_by: Block | None) -> ColourTable:
+            places = rows.vertices(filters.of_vertex(v))
+            pendant = [branch(v, places, b) for b in blocks if v in b and b is not entered_by]
+            return ColourTable(self._colouring, places, self._joined(pendant), entered_by is None)
+
+        def branch(v: int, places: Places, block: Block) -> SpMM:
+            others = block[block.index(v) + 1 :] + block[: block.index(v)]
+            parts = [table(u, block) for u in others]
+            if len(parts) > 1:
+                return self._around(places, parts)
+            links = rows.edges(places, filters.of_pair(v, others[0]), parts[0].places)
+            return SpMM(links, parts[0], False)
+
+        return table(root, None)
+
+    def _around(self, places: Places, parts: list[ColourTable]) -> SpMM:
+        """Walk a cycle, joining what hangs from each vertex, and the larger parts late."""
+        rows, length = self._rows, len(parts) + 1
+        path, *rest = min(parts, parts[::-1], key=lambda way: [part.size for part in way])
+        for level, part in enumerate(rest, 2):
+            pairs = rows.pairs(length, level)
+            value: SpMM | Join = SpMM(rows.steps(length, level, path.places), path, False)
+            if part.value or part.places is not rows.on_cycles:
+                value = Join(value, SpMM(rows.ends(pairs, part.places), part, True))
+            path = ColourTable(self._colouring, pairs, value, False)
+        return SpMM(rows.closings(places, length), path, False)
+
+    def _joined(self, branches: list[SpMM]) -> SpMM | Join | None:
+        for branch in branches:
+            self._age.setdefault(branch, len(self._age))
+        waiting = sorted(branches, key=self._age.__getitem__)
+
+        def take(sizes: Sizes) -> SpMM | Join:
+            if len(sizes) > 1:
+                return Join(*map(take, _best_cut(self._colouring.n_colours, sizes)[1:]))
+            return waiting.pop([branch.size for branch in waiting].index(sizes[0]))
+
+        return take(tuple(sorted(branch.size for branch in branches))) if branches else None
+
+
+@lru_cache(maxsize=1 << 14)
+def _best_cut(n_colours: int, sizes: Sizes) -> tuple[int, Sizes, Sizes]:
+    """The fewest multiply-adds that join children of these sizes, and the last two factors."""
+    if len(sizes) == 1:
+        return 0, (), ()
+    counts, cuts = Counter(sizes), []
+    for taken in itertools.product(*(range(count + 1) for count in counts.values())):
+        part = Counter(dict(zip(counts, taken, strict=True)))
+        left, right = tuple(part.elements()), tuple((counts - part).elements())
+        if left and left <= right:
+            work = _best_cut(n_colours, left)[0] + _best_cut(n_colours, right)[0]
+            cuts.append((work + join_products(n_colours, sum(left), sum(right)), left, right))
+    return min(cuts)

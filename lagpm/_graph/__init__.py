@@ -1,0 +1,1 @@
+"""`Graph` and its data: labels, direction, weights, and where a pattern's constraints hold."""

@@ -1,0 +1,183 @@
+"""Labels, direction and weights: from the caller's numbering to that of the adjacency."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from lagpm._io.prepare import Arcs, Prepared
+from lagpm._io.readers.names import is_missing, name_array
+from lagpm._io.readers.source import Entries
+from lagpm._io.weights import real_weights
+from lagpm._util.errors import ArgumentTypeError, GraphError
+
+
+class Coded(NamedTuple):
+    """Item k has the label values[codes[k]]. The values are distinct, and each is in use."""
+
+    codes: NDArray[np.int32]
+    values: tuple[Hashable, ...]
+
+
+def encode(labels: NDArray[Any]) -> Coded:
+    if labels.dtype != object:
+        values, codes = np.unique(labels, return_inverse=True)
+        return Coded(codes.astype(np.int32), tuple(values.tolist()))
+    number: dict[Hashable, int] = {}
+    numbers = [number.setdefault(label, len(number)) for label in labels]
+    return Coded(np.array(numbers, np.int32), tuple(number))
+
+
+def label_array(labels: Any) -> NDArray[Any]:
+    """A new array of int64, or of plain Python labels in which a missing value is None."""
+    if isinstance(labels, np.ndarray):
+        if labels.ndim == 1 and labels.dtype.kind == "i" and not np.ma.is_masked(labels):
+            return np.array(labels, np.int64)
+        labels = labels.tolist()
+    return name_array([_plain(label) for label in labels])
+
+
+def _plain(label: Any) -> Hashable:
+    if isinstance(label, np.generic):
+        label = label.item()
+    try:
+        hash(label)
+    except TypeError:
+        raise ArgumentTypeError(
+            f"the label {label!r} is not hashable. Use numbers, strings or tuples."
+        ) from None
+    return None if is_missing(label) else label
+
+
+def vertex_labels(labels: Any, names: NDArray[Any]) -> NDArray[Any]:
+    """One label for each vertex, from a sequence in their order or a mapping from their names."""
+    if hasattr(labels, "to_dict") and set(labels.keys()).issuperset(names.tolist()):
+        labels = labels.to_dict()  # A pandas Series that is indexed by name.
+    if isinstance(labels, Mapping):
+        for name in names.tolist():
+            if name not in labels:
+                raise GraphError(f"labels has no entry for vertex {name!r}. Add one, or None.")
+        labels = [labels[name] for name in names.tolist()]
+    return one_each(labels, len(names), "labels", "vertices")
+
+
+def one_each(labels: Any, count: int, keyword: str, things: str) -> NDArray[Any]:
+    if hasattr(labels, "__array__"):
+        labels = np.asanyarray(labels)
+    is_scalar = isinstance(labels, np.ndarray) and labels.ndim == 0
+    if is_scalar or isinstance(labels, bytes | Set) or not isinstance(labels, Iterable):
+        raise ArgumentTypeError(
+            f"{keyword} must be a sequence, a mapping or an attribute's name, not "
+            f"{type(labels).__name__}. Pass one label for each of the {count:,} {things}."
+        )
+    array = label_array(labels)
+    if len(array) != count:
+        raise GraphError(
+            f"{keyword} has {len(array):,} items, but there are {count:,} {things}. "
+            "Pass one label for each."
+        )
+    return array
+
+
+def labels_of_pairs(labels: Mapping[Any, Any], names: NDArray[Any], graph: Prepared) -> Entries:
+    number = {name: index for index, name in enumerate(names.tolist())}
+    keys = list(labels)
+    ends = np.full((len(keys), 2), -1, np.int64)
+    for index, key in enumerate(keys):
+        if isinstance(key, tuple | frozenset) and len(key) == 2:
+            ends[index] = [number.get(name, -1) for name in key]
+    fine = (ends >= 0).all(axis=1)
+    if fine.all():
+        fine = _are_edges(graph, *ends.T) | (ends[:, 0] == ends[:, 1])
+    if not fine.all():
+        raise GraphError(
+            f"edge_labels has the key {keys[fine.argmin()]!r}, which is not an edge of the "
+            "graph. Each key must be the pair of names of two adjacent vertices."
+        )
+    return Entries(ends[:, 0], ends[:, 1], label_array(labels.values()))
+
+
+def labels_of_matrix(matrix: Any, is_arc: NDArray[np.bool_], graph: Prepared) -> Entries:
+    """The stored entries of a sparse matrix that lie on edges, or a dense one's on the arcs."""
+    n_vertices = graph.adjacency.n_vertices
+    is_sparse = scipy.sparse.issparse(matrix)
+    if not is_sparse and not isinstance(matrix, np.ndarray):
+        matrix = np.array(matrix, object)
+    if matrix.shape != (n_vertices, n_vertices):
+        raise GraphError(
+            f"edge_labels has shape {matrix.shape}, but the graph has {n_vertices:,} vertices. "
+            "Pass a square matrix of that size, a mapping from pairs of vertices or an "
+            "attribute's name; Graph.from_edges also takes one label for each edge."
+        )
+    if is_sparse:
+        stored = matrix.tocoo()
+        keep = _are_edges(graph, stored.row, stored.col)
+        return Entries(stored.row[keep], stored.col[keep], label_array(stored.data[keep]))
+    rows = graph.order[graph.adjacency.rows[is_arc]]
+    columns = graph.order[graph.adjacency.indices[is_arc]]
+    matrix = np.asarray(matrix) if isinstance(matrix, np.matrix) else matrix
+    return Entries(rows, columns, label_array(matrix[rows, columns]))
+
+
+def _are_edges(graph: Prepared, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:
+    if not graph.adjacency.n_entries:
+        return np.zeros(len(rows), np.bool_)
+    return graph.adjacency.adjacent(graph.rank[rows], graph.rank[columns])
+
+
+def _locate(entries: Arcs | Entries, graph: Prepared) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """The positions of the entries off the diagonal, and which entries those are."""
+    rows, columns = graph.rank[entries.rows], graph.rank[entries.columns]
+    keep = rows != columns
+    rows, columns = rows[keep], columns[keep]
+    # Searches in ascending order find their way in the cache, which more than pays for the sort.
+    order = (rows * graph.adjacency.n_vertices + columns).argsort()
+    positions = np.empty(len(order), np.int64)
+    positions[order] = graph.adjacency.locate(rows[order], columns[order])
+    return positions, keep
+
+
+def place_arcs(arcs: Arcs, graph: Prepared) -> NDArray[np.bool_]:
+    is_arc = np.zeros(graph.adjacency.n_entries, np.bool_)
+    is_arc[_locate(arcs, graph)[0]] = True
+    return is_arc
+
+
+def place_labels(entries: Entries, graph: Prepared, names: NDArray[Any]) -> Coded:
+    positions, keep = _locate(entries, graph)
+    given, values = encode(entries.values[keep])
+    codes = np.full(graph.adjacency.n_entries, -1, np.int32)
+    codes[positions] = given
+    if (clashes := codes[positions] != given).any():
+        index = clashes.argmax()
+        pair = names[[entries.rows[keep][index], entries.columns[keep][index]]].tolist()
+        raise GraphError(
+            f"the edge {tuple(pair)!r} is repeated with the labels {values[given[index]]!r} and "
+            f"{values[codes[positions[index]]]!r}, but an edge has one label. Keep one of them."
+        )
+    codes = np.where(codes < 0, codes[graph.adjacency.transpose_index], codes)
+    if (unlabelled := codes < 0).any():
+        values = values if None in values else (*values, None)
+        codes[unlabelled] = values.index(None)
+    return Coded(codes, values)
+
+
+def place_weights(entries: Arcs | Entries, graph: Prepared, mirror: int) -> NDArray[Any]:
+    positions, keep = _locate(entries, graph)
+    assert entries.values is not None
+    values = real_weights(entries.values[keep])
+    weights = np.zeros(graph.adjacency.n_entries, values.dtype)
+    if values.dtype == np.int64 and len(values):
+        sizes = np.bincount(positions, np.abs(values.astype(np.float64)))
+        if sizes.max() >= 2.0**62:  # The sum of the two directions could wrap.
+            weights = weights.astype(np.float64)
+    np.add.at(weights, positions, values.astype(weights.dtype, copy=False))
+    if not mirror:
+        return weights
+    # An undirected file that lists both directions of every edge has said it all.
+    mirrored = mirror * weights[graph.adjacency.transpose_index]
+    return weights if np.array_equal(weights, mirrored) else weights + mirrored

@@ -1,0 +1,177 @@
+"""Where in a graph a pattern's constraints hold, and which vertices and edges can match."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._graph.data import GraphData
+from lagpm._pattern.bitgraph import BitGraph, edges_of, members
+from lagpm._pattern.constraints import ConstraintKind, Constraints
+from lagpm._util.errors import GraphError
+
+Flags = NDArray[np.bool_]
+Positions = NDArray[np.int64]
+
+_MAX_ROUNDS = 4
+
+
+class _Edges(NamedTuple):
+    positions: Positions
+    tails: NDArray[Any]
+    heads: NDArray[Any]
+
+
+class PredicateMasks:
+    """For each constraint that is no weight, its value at every vertex (by rank) or position."""
+
+    def __init__(self, graph: GraphData) -> None:
+        self._graph, self.adjacency = graph, graph.adjacency
+        self._flags: dict[tuple[ConstraintKind, Hashable], Flags] = {}
+
+    def flags(self, kind: ConstraintKind, label: Hashable = None) -> Flags:
+        if (kind, label) not in self._flags:
+            self._flags[kind, label] = self._evaluate(kind, label)
+        return self._flags[kind, label]
+
+    def _evaluate(self, kind: ConstraintKind, label: Hashable) -> Flags:
+        graph = self._graph
+        match kind:
+            case ConstraintKind.LABEL:
+                return _equal(graph.vertex_labels, label, "labels")
+            case ConstraintKind.VERTEX:
+                return np.arange(graph.n_vertices) == label
+            case ConstraintKind.ARC:
+                return graph.arcs
+            case ConstraintKind.NO_ARC:
+                return ~graph.arcs
+            case ConstraintKind.ARC_LABEL:
+                return _equal(graph.edge_labels, label, "edge_labels")
+            case ConstraintKind.EDGE_LABEL:
+                one_way = self.flags(ConstraintKind.ARC_LABEL, label)
+                return one_way | one_way[self.adjacency.transpose_index]
+        raise NotImplementedError(kind)
+
+
+class RandomMasks(PredicateMasks):
+    """For a generated graph, in which every constraint holds half of the time."""
+
+    def _evaluate(self, kind: ConstraintKind, label: Hashable) -> Flags:
+        size = (
+            self.adjacency.n_vertices if kind <= ConstraintKind.VERTEX else self.adjacency.n_entries
+        )
+        return np.random.default_rng(len(self._flags)).random(size) < 0.5
+
+
+def _equal(coded: Any, label: Hashable, argument: str) -> Flags:
+    if coded is None:
+        raise GraphError(
+            f"the pattern has {argument}, but the graph has none. Pass "
+            f"Graph(data, {argument}=...), or use a pattern without them."
+        )
+    code = coded.values.index(label) if label in coded.values else -1
+    return np.equal(coded.codes, code)
+
+
+class Candidates:
+    """The vertices and edges that can be the image of each of a pattern's, in an embedding.
+
+    A candidate has the right label and enough neighbours, and each of its pattern edges leads
+    to another candidate: c_u ← c_u ∧ (R_uv·c_v) over the booleans, repeated. Only labels make
+    that worth while, and without it patterns share their relations.
+    """
+
+    def __init__(self, shape: BitGraph, constraints: Constraints, tests: PredicateMasks) -> None:
+        self._shape, self._tests, graph = shape, tests, tests.adjacency
+        self.is_selective = any(constraint.label is not None for constraint in constraints)
+        self._labelled = [np.ones(graph.n_vertices, np.bool_) for _ in shape]
+        self._links: dict[tuple[int, ...], list[tuple[Flags, bool]]] = {}
+        for site, kind, label in constraints:
+            if len(site) == 1:
+                self._labelled[site[0]] &= tests.flags(kind, label)
+            elif shape[site[0]] >> site[1] & 1 and not kind.is_weight:
+                self._links.setdefault(site, []).append((tests.flags(kind, label), False))
+                self._links.setdefault(site[::-1], []).append((tests.flags(kind, label), True))
+        self.candidates: list[Flags] = self._labelled
+        self._pruned: dict[tuple[int, int], _Edges] = {}
+        if self.is_selective:
+            self.candidates = [flags.copy() for flags in self._labelled]
+            for flags, row in zip(self.candidates, shape, strict=True):
+                flags[: graph.first_of_degree(row.bit_count())] = False
+            self._prune(shape)
+        self.sizes = [int(np.count_nonzero(flags)) for flags in self.candidates]
+
+    def growth(self, v: int, bound: int) -> float:
+        """Roughly, the images of v for each match of the bound vertices, after pruning."""
+        growth = float(self.sizes[v])
+        for u in members(self._shape[v] & bound):
+            edges = self._pruned[u, v] if (u, v) in self._pruned else self._pruned[v, u]
+            growth *= len(edges.positions) / max(self.sizes[u] * self.sizes[v], 1)
+        return growth
+
+    def positions(self, u: int, v: int) -> Positions:
+        """The positions that the pattern's edge from u to v can take, ascending."""
+        if (u, v) in self._pruned:
+            return self._pruned[u, v].positions
+        if (v, u) in self._pruned:
+            return np.sort(self._tests.adjacency.transpose_index[self._pruned[v, u].positions])
+        return self.unpruned(u, v)
+
+    @property
+    def n_pairs(self) -> int:
+        return sum(len(edges.positions) for edges in self._pruned.values())
+
+    def pairs(self, u: int, v: int) -> NDArray[np.int64]:
+        """The images (i, j) that pruning leaves the edge from u to v, as i·n + j, ascending."""
+        n = np.int64(self._tests.adjacency.n_vertices)
+        if edges := self._pruned.get((u, v)):
+            return edges.tails.astype(np.int64) * n + edges.heads
+        return np.sort(self._pruned[v, u].heads.astype(np.int64) * n + self._pruned[v, u].tails)
+
+    def unpruned(self, u: int, v: int) -> Positions:
+        """The positions from u's candidates that meet the constraints on v and on the edge."""
+        return self._leaving(u, v, self._labelled[v])[0]
+
+    def _leaving(self, u: int, v: int, heads: Flags) -> tuple[Positions, NDArray[Any]]:
+        """Those positions that end in `heads`, and the vertex that each leaves."""
+        graph = self._tests.adjacency
+        rows = np.flatnonzero(self.candidates[u])
+        lengths = graph.degrees[rows]
+        positions = (graph.indptr[rows + 1] - lengths.cumsum()).repeat(lengths)
+        positions += np.arange(len(positions))
+        kept = heads[graph.indices[positions]]
+        for flags, is_mirrored in self._links.get((u, v), ()):
+            kept &= flags[graph.transpose_index[positions] if is_mirrored else positions]
+        return positions[kept], rows.repeat(lengths)[kept]
+
+    def _prune(self, shape: BitGraph) -> None:
+        candidates, indices = self.candidates, self._tests.adjacency.indices
+        sizes = [np.count_nonzero(flags) for flags in candidates]
+        edges: dict[tuple[int, int], _Edges] = {}
+
+        def narrow(u: int, v: int, positions: Positions, *ends: NDArray[Any]) -> None:
+            edges[u, v] = _Edges(positions, *ends)
+            for w, vertices in zip((u, v), ends, strict=True):
+                candidates[w] = np.zeros(len(candidates[w]), np.bool_)
+                candidates[w][vertices] = True
+                sizes[w] = np.count_nonzero(candidates[w])
+
+        # Each edge is read from its rarer end, which the edges before it have made rarer still.
+        pending = list(edges_of(shape))
+        while pending:
+            pending.sort(key=lambda edge: -min(sizes[edge[0]], sizes[edge[1]]))
+            u, v = sorted(pending.pop(), key=sizes.__getitem__)
+            positions, tails = self._leaving(u, v, candidates[v])
+            narrow(u, v, positions, tails, indices[positions])
+        for _ in range(_MAX_ROUNDS):
+            before = sum(sizes)
+            edges = dict(reversed(edges.items()))
+            for (u, v), (positions, tails, heads) in edges.items():
+                if not (kept := candidates[u][tails] & candidates[v][heads]).all():
+                    narrow(u, v, positions[kept], tails[kept], heads[kept])
+            if sum(sizes) == before:
+                break
+        self._pruned = edges

@@ -1,0 +1,192 @@
+"""What the library knows of a graph. `Graph` is the public face of this."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._graph import attributes
+from lagpm._graph.attributes import Coded
+from lagpm._io.prepare import Arcs, Prepared, prepare
+from lagpm._io.readers.objects import is_cupy, is_graphblas, read_object
+from lagpm._io.readers.source import Entries, Source, named
+from lagpm._util.errors import GraphError
+from lagpm.kernels.storage.adjacency import Adjacency
+
+# Small graphs come by the thousand and are counted as one union, so preparing each would be
+# wasted. Below this many vertices and entries, that waits until something needs it.
+_SMALL = 4000
+_NO_ARCS = Arcs(0, np.zeros(0, np.int32), np.zeros(0, np.int32))
+
+
+@dataclass(eq=False, repr=False)
+class GraphData:
+    """The input as it was given, and arrays by rank or by position that are built on first use.
+
+    A string in place of weights or edge labels is the reason why they cannot be told.
+    """
+
+    state: Arcs | Prepared
+    notes: dict[str, str] = field(default_factory=dict)  # how a file was understood
+    mirror: int = 0  # as in `Source`
+    labels: NDArray[Any] | None = None  # in the order of `names`
+    given_edge_labels: Entries | str | None = None
+    from_graphblas: bool = False
+    from_cupy: bool = False
+    load_names: Callable[[], NDArray[Any]] | None = None
+    load_arcs: Callable[[], Arcs] | None = None
+
+    @staticmethod
+    def read(data: object, labels: Any = None, edge_labels: Any = None) -> GraphData:
+        if is_cupy(data) and (on_device := _prepared_on_device(data)):
+            source, graph = Source(_NO_ARCS), GraphData(on_device[0], load_arcs=on_device[1])
+        else:
+            source = read_object(data)
+            graph = GraphData(_NO_ARCS, dict(source.notes), source.mirror)
+            graph._take_arcs(source)
+        graph.from_graphblas, graph.from_cupy = is_graphblas(data), is_cupy(data)
+        graph.given_names = source.names
+        if isinstance(source.weights, str):
+            graph.given_weights = source.weights
+        elif source.weights is not None and source.ends is not None:
+            graph.given_weights = source.entries(source.weights)
+        graph._set_labels(source, labels, edge_labels)
+        return graph
+
+    def relabelled(self, labels: Any, edge_labels: Any) -> GraphData:
+        """With the labels that are not None replaced. All else is shared."""
+        if labels is None and edge_labels is None:
+            return self
+        graph = copy.copy(self)
+        graph._set_labels(Source(_NO_ARCS), labels, edge_labels)
+        return graph
+
+    def _take_arcs(self, source: Source) -> None:
+        arcs = source.arcs
+        if arcs.n_vertices + len(arcs.columns) < _SMALL:
+            self.state = self.given_arcs = arcs.copy()
+        else:
+            self.state = prepare(arcs)
+            self.given_arcs = _worth_keeping(source, self.state)
+
+    def _set_labels(self, source: Source, labels: Any, edge_labels: Any) -> None:
+        if isinstance(labels, str):
+            labels = named(source.vertex_attributes, labels, "labels")
+        if (labels := source.labels if labels is None else labels) is not None:
+            self.labels = attributes.vertex_labels(labels, self.names)
+            vars(self).pop("vertex_labels", None)
+
+        listed = source.edge_labels if edge_labels is None else None
+        if isinstance(edge_labels, str):
+            listed = named(source.edge_attributes, edge_labels, "edge_labels")
+        if listed is not None and source.ends is not None:
+            array = attributes.one_each(listed, len(source.ends[0]), "edge_labels", "edges")
+            entries = source.entries(array)
+        elif isinstance(edge_labels, Mapping):
+            entries = attributes.labels_of_pairs(edge_labels, self.names, self.prepared)
+        elif edge_labels is not None:
+            entries = attributes.labels_of_matrix(edge_labels, self.arcs, self.prepared)
+        else:
+            return
+        self.given_edge_labels = entries
+        vars(self).pop("edge_labels", None)
+
+    @property
+    def n_vertices(self) -> int:
+        state = self.state
+        return state.n_vertices if isinstance(state, Arcs) else state.adjacency.n_vertices
+
+    @cached_property
+    def names(self) -> NDArray[Any]:
+        given = self.given_names
+        return np.arange(self.n_vertices, dtype=np.int64) if given is None else given
+
+    @property
+    def prepared(self) -> Prepared:
+        state = self.state
+        if isinstance(state, Arcs):
+            self.state = state = prepare(state)
+        return state
+
+    @property
+    def adjacency(self) -> Adjacency:
+        return self.prepared.adjacency
+
+    @property
+    def order(self) -> NDArray[np.int64]:
+        return self.prepared.order
+
+    @property
+    def rank(self) -> NDArray[np.int64]:
+        return self.prepared.rank
+
+    @cached_property
+    def given_names(self) -> NDArray[Any] | None:
+        """None if vertex i is called i."""
+        return None if self.load_names is None else self.load_names()
+
+    @cached_property
+    def given_arcs(self) -> Arcs | None:
+        """The entries as they came, unless the adjacency alone tells direction and weights.
+
+        Only a graph that was prepared on a device does not have them from the start.
+        """
+        return None if self.load_arcs is None else self.load_arcs()
+
+    @cached_property
+    def given_weights(self) -> Arcs | Entries | str | None:
+        """Unless they were listed apart, those of the entries."""
+        arcs = self.given_arcs
+        return None if arcs is None or arcs.values is None else arcs
+
+    @cached_property
+    def vertex_labels(self) -> Coded | None:
+        """By rank."""
+        return None if self.labels is None else attributes.encode(self.labels[self.order])
+
+    @cached_property
+    def edge_labels(self) -> Coded | None:
+        """By position: the label of the arc i→j if there is one, and otherwise of j→i."""
+        if isinstance(self.given_edge_labels, str):
+            raise GraphError(self.given_edge_labels)
+        if self.given_edge_labels is None:
+            return None
+        return attributes.place_labels(self.given_edge_labels, self.prepared, self.names)
+
+    @cached_property
+    def arcs(self) -> NDArray[np.bool_]:
+        """By position: whether the input had the arc i→j."""
+        if self.given_arcs is None or self.mirror or self.prepared.is_symmetric:
+            return np.ones(self.adjacency.n_entries, np.bool_)
+        return attributes.place_arcs(self.given_arcs, self.prepared)
+
+    @cached_property
+    def weights(self) -> NDArray[Any]:
+        """By position, as int64 or float64: A[i, j]. Each arc of unweighted input has 1."""
+        if isinstance(self.given_weights, str):
+            raise GraphError(self.given_weights)
+        if self.given_weights is None:
+            return self.arcs.astype(np.int64)
+        return attributes.place_weights(self.given_weights, self.prepared, self.mirror)
+
+
+def _worth_keeping(source: Source, prepared: Prepared) -> Arcs | None:
+    """As much of the entries as direction and weights need, in arrays of its own."""
+    arcs = source.arcs
+    if arcs.values is not None and not prepared.dropped.repeats and source.mirror >= 0:
+        arcs = arcs._replace(values=None if (arcs.values == 1).all() else arcs.values)
+    if arcs.values is None and (source.mirror or prepared.is_symmetric):
+        return None
+    return arcs.copy() if source.ends is None else arcs
+
+
+def _prepared_on_device(data: object) -> tuple[Prepared, Any] | None:
+    from lagpm._io.prepare_on_device import prepare_on_device
+
+    return prepare_on_device(data)

@@ -1,0 +1,211 @@
+"""`Graph`: the caller's data, cleaned and prepared once."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from lagpm._graph import stored
+from lagpm._graph.data import GraphData
+from lagpm._io.prepare import Dropped
+from lagpm._io.readers import frames, pairs
+from lagpm._io.readers.options import FileOptions
+from lagpm._io.store.container import is_store
+
+
+class Graph:
+    """A simple graph, prepared once so that any number of counts can share it.
+
+    An edge is a non-zero entry off the diagonal, in either direction. Self-loops, stored
+    zeros and repeats are left out and counted in `dropped`. Duplicate entries of a sparse
+    matrix add up as they do in scipy, except that the sum never wraps: 1 and -1 cancel,
+    and 256 ones in int8 are an edge. The graph shares no memory with `data`.
+
+    Direction, weights and labels are kept for the patterns and options that ask for them.
+
+    Parameters
+    ----------
+    data
+        A square scipy sparse matrix or array, `graphblas.Matrix`, numpy array or nested
+        list; a networkx or igraph graph; a data frame; a `Graph`; or a path for
+        `read_graph`. For a list of edges, use `Graph.from_edges`.
+    labels
+        A hashable label for each vertex: a sequence in the order of `names`, a mapping from
+        names, or the name of a vertex attribute.
+    edge_labels
+        A mapping from pairs of names, a sparse or dense matrix, or the name of an edge
+        attribute. A label given for one direction holds for both, and an edge without
+        one has the label None.
+
+    Examples
+    --------
+    >>> Graph([[1, 1, 1], [0, 0, 1], [0, 0, 0]])
+    <Graph: 3 vertices, 3 edges; dropped self_loops=1>
+    """
+
+    def __init__(self, data: object, *, labels: Any = None, edge_labels: Any = None) -> None:
+        if isinstance(data, Graph | GraphData) or is_store(data):
+            self._data = graph_data(data).relabelled(labels, edge_labels)
+        else:
+            self._data = GraphData.read(data, labels, edge_labels)
+
+    @classmethod
+    def from_edges(
+        cls, edges: object, *, labels: Any = None, edge_labels: Any = None, weights: Any = None
+    ) -> Graph:
+        """The graph of an (m, 2) or (2, m) array, a data frame, or any pairs of names.
+
+        Each pair is an arc. The vertices are the names that occur: in ascending order if
+        all are integers, and otherwise in order of first appearance. A 2 × 2 array has one
+        edge in each row. A data frame's ends are in columns with titles such as "source"
+        and "target", or else in its first two.
+
+        Parameters
+        ----------
+        labels
+            As for `Graph`: a mapping from names, or a sequence in the order of `names`.
+        edge_labels
+            As for `Graph`, or one for each edge, or the title of a data frame's column.
+        weights
+            One for each edge, or the title of a data frame's column; by default "weight".
+
+        Examples
+        --------
+        >>> Graph.from_edges([(12, 7), (7, 900)]).names.tolist()
+        [7, 12, 900]
+        """
+        source = frames.from_frame(edges) if frames.is_frame(edges) else pairs.from_edges(edges)
+        source = source.weighted_by(weights)
+        is_matrix = getattr(edge_labels, "ndim", 1) == 2
+        if not is_matrix and not isinstance(edge_labels, str | Mapping | None):
+            source, edge_labels = source._replace(edge_labels=edge_labels), None
+        return cls(source, labels=labels, edge_labels=edge_labels)
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Graph:
+        """The graph in a store, which is memory-mapped and may be larger than memory.
+
+        The whole file is read once, and a truncated or damaged one raises `GraphFileError`.
+        """
+        graph = cls.__new__(cls)
+        graph._data = stored.load(path)
+        return graph
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a store for `Graph.open`, with names, labels, direction and weights.
+
+        The file appears whole or not at all, and every later release will read it.
+        """
+        stored.save(self._data, path)
+
+    @property
+    def n_vertices(self) -> int:
+        """The number of vertices, isolated ones included."""
+        return self._data.n_vertices
+
+    @property
+    def n_edges(self) -> int:
+        """The number of undirected edges."""
+        return self._data.adjacency.n_entries // 2
+
+    @property
+    def names(self) -> NDArray[Any]:
+        """Each vertex's id in a file or list of edges, networkx node, or row in a matrix."""
+        return _read_only(self._data.names)
+
+    @property
+    def labels(self) -> NDArray[Any] | None:
+        """Each vertex's label in the order of `names`, or None for a graph without labels."""
+        return None if self._data.labels is None else _read_only(self._data.labels)
+
+    @property
+    def dropped(self) -> Dropped:
+        """How many self-loops, stored zeros and repeats the input held."""
+        return self._data.prepared.dropped
+
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        """A new symmetric 0/1 adjacency matrix of int64, whose row i is vertex `names[i]`."""
+        A = self._data.adjacency.to_scipy(np.ones(self._data.adjacency.n_entries, np.bool_))
+        return A[self._data.rank].T.tocsr()[self._data.rank].astype(np.int64)
+
+    def to_graphblas(self) -> Any:
+        """The matrix of `to_scipy` as a `graphblas.Matrix` of INT64."""
+        import graphblas
+
+        A = self.to_scipy()
+        return graphblas.Matrix.from_csr(A.indptr, A.indices, A.data, ncols=self.n_vertices)
+
+    def __repr__(self) -> str:
+        vertices = "1 vertex" if self.n_vertices == 1 else f"{self.n_vertices:,} vertices"
+        edges = "1 edge" if self.n_edges == 1 else f"{self.n_edges:,} edges"
+        dropped = ", ".join(f"{kind}={n}" for kind, n in self.dropped._asdict().items() if n)
+        return f"<Graph: {vertices}, {edges}{dropped and '; dropped ' + dropped}>"
+
+
+def read_graph(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    columns: tuple[str, str] | None = None,
+    weights: str | None = None,
+    labels: Any = None,
+    edge_labels: Any = None,
+) -> Graph:
+    """Read a graph file, plain or compressed, or open a store.
+
+    What is not given is recognised from the content. A file that could be read in two ways
+    raises a `GraphFileError` that names the line and the option that settles it.
+
+    Parameters
+    ----------
+    path
+        The file, which may be packed with gzip, bzip2, xz, zip or tar. If an archive holds
+        several graphs, go on to one of them: ``"graphs.zip/karate.mtx"``.
+    format
+        ``"edgelist"`` (CSV too), ``"matrix"`` (an adjacency matrix as text or CSV), ``"mtx"``,
+        ``"tve"``, ``"metis"``, ``"dimacs"``, ``"pajek"``, ``"graphml"``, ``"gml"``, ``"sif"``,
+        ``"leda"``, ``"graph6"``, ``"npz"`` or ``"parquet"``.
+    header
+        Whether the first row of a table holds titles or the counts "n m" rather than data.
+    encoding
+        The encoding of a file that is not in UTF-8, UTF-16 or UTF-32, such as ``"cp1252"``.
+    delimiter
+        The character between a table's columns. A space stands for any run of whitespace.
+    columns
+        The columns of the sources and the targets, by title or by letter as in a
+        spreadsheet: ``("B", "C")``.
+    weights
+        The column or the edge attribute that holds the weights.
+    labels, edge_labels
+        As for `Graph`. A name is that of an attribute or a column in the file.
+    """
+    from lagpm._io.readers.files import read_file
+
+    options = FileOptions(format, header, encoding, delimiter, columns, weights)
+    if is_store(path):
+        stored.refuse_options(path, vars(options))
+        return Graph(path, labels=labels, edge_labels=edge_labels)
+    return Graph(read_file(path, options), labels=labels, edge_labels=edge_labels)
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def graph_data(data: object) -> GraphData:
+    """What the library works on, for a `Graph` or anything that it accepts."""
+    if isinstance(data, Graph):
+        return data._data
+    if isinstance(data, GraphData):
+        return data
+    return stored.load(data) if is_store(data) else GraphData.read(data)

@@ -1,0 +1,85 @@
+"""Which reader a file goes to."""
+
+from __future__ import annotations
+
+import os
+
+from lagpm._io.readers.archives import recognise, unpack
+from lagpm._io.readers.binary import read_npz, read_parquet
+from lagpm._io.readers.detect import detect_format
+from lagpm._io.readers.dimacs import read_dimacs
+from lagpm._io.readers.edge_list import read_edge_list
+from lagpm._io.readers.gml import read_gml
+from lagpm._io.readers.graph6 import read_graph6
+from lagpm._io.readers.graphml import read_graphml
+from lagpm._io.readers.leda import read_leda
+from lagpm._io.readers.matrix_market import read_matrix_market
+from lagpm._io.readers.matrix_table import read_matrix_table
+from lagpm._io.readers.metis import read_metis
+from lagpm._io.readers.options import FileOptions
+from lagpm._io.readers.pajek import read_pajek
+from lagpm._io.readers.sif import read_sif
+from lagpm._io.readers.source import Source
+from lagpm._io.readers.text import decode
+from lagpm._io.readers.tve import read_tve
+from lagpm._util.errors import ArgumentTypeError, GraphFileError, OptionError
+
+_READERS = {
+    "mtx": read_matrix_market,
+    "tve": read_tve,
+    "metis": read_metis,
+    "dimacs": read_dimacs,
+    "pajek": read_pajek,
+    "graphml": read_graphml,
+    "gml": read_gml,
+    "sif": read_sif,
+    "leda": read_leda,
+    "graph6": read_graph6,
+}
+BINARY_FORMATS = {"npz": rb"PK\x03\x04", "parquet": rb"PAR1[\0-\x08\x0e-\x1f]"}
+UNREAD_FORMATS = {
+    "a numpy .npy array": rb"\x93NUMPY",
+    "an HDF5 or MATLAB file": rb"\x89HDF|MATLAB \d",
+    "an Excel 97 workbook": rb"\xd0\xcf\x11\xe0",
+    "an Arrow or Feather table": rb"ARROW1\0",
+    "a Zstandard archive": rb"\x28\xb5\x2f\xfd",
+    "a pickle": rb"\x80[\x02-\x05]",
+}
+
+
+def read_file(path: str | os.PathLike[str], options: FileOptions) -> Source:
+    if not isinstance(path, str | os.PathLike):
+        raise ArgumentTypeError(
+            f"path must be a str or a Path, not {type(path).__name__}. "
+            "For data in memory, use Graph or Graph.from_edges."
+        )
+    content = unpack(path)
+    if kind := recognise(content.raw, UNREAD_FORMATS):
+        raise GraphFileError(
+            f"{content.name} is {kind}, which lagpm does not read. Unpack it, or load it with "
+            "its own library and pass the result to Graph."
+        )
+    format = options.format or recognise(content.raw, BINARY_FORMATS)
+    notes = {"packing": ", ".join(content.packings).replace("lzma", "xz")}
+    if format in BINARY_FORMATS:
+        source = read_npz(content) if format == "npz" else read_parquet(content, options)
+    else:
+        file = decode(content.name, content.raw, options.encoding)
+        content = content._replace(raw=b"")  # A large file need not be in memory twice.
+        format = format or detect_format(file, options)
+        notes["encoding"] = file.encoding
+        if format == "edgelist":
+            source = read_edge_list(file, options)
+        elif format == "matrix":
+            source = read_matrix_table(file, options)
+        else:
+            source = _READERS[format](file)
+    if options.columns and format not in ("edgelist", "parquet"):
+        raise OptionError(
+            f"columns={options.columns!r} applies to tables of edges, but {content.name} has the "
+            f"format {format!r}. Leave it out, or pass format='edgelist'."
+        )
+    if format != "edgelist":
+        source = source.weighted_by(options.weights)
+    notes = {"format": format, **notes, **source.notes}
+    return source._replace(notes={topic: note for topic, note in notes.items() if note})

@@ -1,0 +1,1 @@
+"""Frequent patterns, and embedding tables for miners that users write."""

@@ -1,0 +1,1 @@
+"""Patterns: how they are written, their symmetries, and the identities between their counts."""

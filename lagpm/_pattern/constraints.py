@@ -1,0 +1,146 @@
+"""What a pattern asks beyond its shape: labels, arcs, absent edges and weights.
+
+Each is a *constraint*: a factor at one vertex or one ordered pair, which is 0 or 1 unless it is a
+weight. A count is the sum, over the maps of the shape, of the product of the constraints.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from enum import IntEnum
+from functools import lru_cache
+from numbers import Real
+from typing import Any, NamedTuple
+
+from lagpm._pattern.bitgraph import BitGraph
+from lagpm._pattern.canonical import Symmetry, symmetry
+
+
+class ConstraintKind(IntEnum):
+    LABEL = 0  # the vertex has this label
+    VERTEX = 1  # it is this vertex of the graph, by rank
+    ARC = 2  # there is an arc from the first vertex to the second
+    NO_ARC = 3
+    ARC_LABEL = 4
+    ARC_WEIGHT = 5
+    NO_EDGE = 6  # from here on, the order of the pair does not matter
+    EDGE_LABEL = 7
+    EDGE_WEIGHT = 8
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self >= ConstraintKind.NO_EDGE
+
+    @property
+    def is_weight(self) -> bool:
+        return self in (ConstraintKind.ARC_WEIGHT, ConstraintKind.EDGE_WEIGHT)
+
+
+class Constraint(NamedTuple):
+    site: tuple[int, ...]
+    kind: ConstraintKind
+    label: Hashable = None
+
+
+Constraints = tuple[Constraint, ...]  # in the order of `normalised`
+
+
+def normalised(constraints: Iterable[Constraint]) -> Constraints:
+    """Sorted, so that equal constraints are equal tuples. Only a weight counts when repeated."""
+    upright = [
+        m._replace(site=tuple(sorted(m.site))) if m.kind.is_symmetric else m for m in constraints
+    ]
+    weights = [constraint for constraint in upright if constraint.kind.is_weight]
+    tests = {constraint for constraint in upright if not constraint.kind.is_weight}
+    return tuple(sorted([*tests, *weights], key=sort_key))
+
+
+def moved(constraints: Constraints, image: Sequence[int]) -> Constraints:
+    """The constraints after each vertex v has become `image[v]`."""
+    if not constraints:
+        return constraints
+    return normalised(
+        Constraint(tuple(image[v] for v in site), kind, label) for site, kind, label in constraints
+    )
+
+
+def renumbered(constraints: Constraints, order: Sequence[int]) -> Constraints:
+    """The constraints of `relabel(shape, order)`; they must lie on those vertices."""
+    image: Any = {old: new for new, old in enumerate(order)}
+    return moved(constraints, image)
+
+
+def sort_key(constraint: Constraint) -> tuple[Any, ...]:
+    return constraint.site, _rank(constraint)
+
+
+def _rank(constraint: Constraint) -> tuple[Any, ...]:
+    """An order for any labels, in which equal labels are tied."""
+    label = constraint.label
+    if isinstance(label, Real):
+        return constraint.kind, 0, label
+    return (
+        (constraint.kind, 1, label)
+        if isinstance(label, str)
+        else (constraint.kind, 2, hash(label), _tie(label))
+    )
+
+
+def _tie(label: Hashable) -> tuple[Any, ...]:
+    """Tells apart unequal labels with one hash, such as the tuples (-1,) and (-2,)."""
+    parts = label if isinstance(label, tuple) else ()
+    return tuple(_rank(Constraint((), ConstraintKind.LABEL, part)) for part in parts)
+
+
+def constrained_symmetry(
+    shape: BitGraph, constraints: Constraints, colours: tuple[int, ...] | None = None
+) -> Symmetry:
+    """`symmetry` that also preserves the constraints."""
+    return (
+        _constrained_symmetry(shape, constraints, colours)
+        if constraints
+        else symmetry(shape, colours)
+    )
+
+
+@lru_cache(maxsize=1 << 14)
+def _constrained_symmetry(
+    shape: BitGraph, constraints: Constraints, colours: tuple[int, ...] | None
+) -> Symmetry:
+    # Constraints on a vertex refine its colour, and those on a pair colour a new vertex between.
+    n = len(shape)
+    asked: dict[tuple[int, ...], list[Any]] = {(v,): [] for v in range(n)}
+    for constraint in constraints:
+        for site in (
+            (constraint.site, constraint.site[::-1])
+            if constraint.kind.is_symmetric
+            else (constraint.site,)
+        ):
+            asked.setdefault(site, []).append(_rank(constraint))
+    kinds = [
+        (len(site), colours[site[0]] if colours and len(site) == 1 else 0, *sorted(ranks))
+        for site, ranks in asked.items()
+    ]
+    numbers = {kind: number for number, kind in enumerate(sorted(set(kinds)))}
+    arcs = [0] * len(asked)
+    for between, site in enumerate(asked):
+        if len(site) == 2:
+            arcs[site[0]] |= 1 << between
+            arcs[between] = 1 << site[1]
+    padded = shape + (0,) * (len(asked) - n)
+    found = symmetry(padded, tuple(numbers[kind] for kind in kinds), tuple(arcs))
+    generators = tuple(generator[:n] for generator in found.generators)
+    return Symmetry(found.order[:n], found.automorphisms, generators, found.orbits[:n])
+
+
+def for_induced(constraints: Constraints) -> Constraints:
+    """In an induced copy a one-way arc has no reverse, and absent edges go without saying."""
+    kept = [
+        constraint
+        for constraint in constraints
+        if constraint.kind not in (ConstraintKind.NO_ARC, ConstraintKind.NO_EDGE)
+    ]
+    arcs = {constraint.site for constraint in constraints if constraint.kind is ConstraintKind.ARC}
+    return normalised(
+        [*kept, *(Constraint((v, u), ConstraintKind.NO_ARC) for u, v in arcs if (v, u) not in arcs)]
+    )

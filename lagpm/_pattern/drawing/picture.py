@@ -1,0 +1,167 @@
+"""A pattern as lines, arrowheads, discs and text, which SVG and matplotlib both draw.
+
+Places are complex numbers in pixels, with the imaginary axis pointing up.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lagpm._pattern.covers import cores
+from lagpm._pattern.data import PatternData
+from lagpm._pattern.drawing.layout import Points, layout
+from lagpm._pattern.identities import RootedPattern
+
+CORE, FRINGE, INK, ABSENT, PAPER = "#1f5fa8", "#ffd58a", "#333333", "#c8372d", "#ffffff"
+_EDGE_LABEL = "#1b7340"
+_MAX_LABEL_LENGTH = 16
+_LETTER_WIDTH = 0.62  # of the font size
+_MAX_PIXELS = 900
+_BARBS = (0, -1 + 0.4j, -1 - 0.4j)
+
+
+class Line(NamedTuple):
+    start: complex
+    end: complex
+    is_absent: bool
+
+
+class Arrowhead(NamedTuple):
+    corners: tuple[complex, ...]
+    colour: str
+
+
+class Disc(NamedTuple):
+    centre: complex
+    radius: float
+    colour: str
+
+
+class Text(NamedTuple):
+    centre: complex
+    text: str
+    size: float
+    colour: str
+    has_backing: bool = False
+
+    @property
+    def reach(self) -> complex:
+        """From its centre to its upper right corner."""
+        return complex(_LETTER_WIDTH * len(self.text), 1.1) * self.size / 2
+
+
+Element = Line | Arrowhead | Disc | Text
+
+
+class Picture(NamedTuple):
+    elements: list[Element]
+    """In the order of painting."""
+    corner: complex
+    """The lower left one."""
+    size: complex
+
+
+def picture(pattern: PatternData, thumbnail: float | None = None) -> Picture:
+    """With numbered vertices and a key, or else a thumbnail of about that many pixels."""
+    core, absent = _core(pattern), pattern.absent
+    points = layout(pattern.shape, core, absent)
+    extent = max(np.ptp(points.real), np.ptp(points.imag), 1.0)
+    unit = 120.0 if pattern.edge_labels else 80.0
+    unit = min(unit, _MAX_PIXELS / extent) if thumbnail is None else 0.8 * thumbnail / extent
+    points = points * unit
+    nearest = np.sort(abs(points[:, None] - points), axis=1)[:, 1:2].min(initial=unit)
+    radius = min(10.0 if thumbnail is None else thumbnail / 13, 0.45 * nearest)
+    font = 12.0 if thumbnail is None else min(thumbnail / 6, 11.0)
+
+    elements = _edges(pattern, points, radius, font)
+    for v, point in enumerate(points):
+        is_core = core >> v & 1
+        elements.append(Disc(point, radius, CORE if is_core else FRINGE))
+        if thumbnail is None and radius >= 7:
+            elements.append(Text(point, str(v), 1.1 * radius, PAPER if is_core else INK))
+    for v, label in enumerate(pattern.labels or ()):
+        if label is not None:
+            others = [sum(pair) - v for pair in (*pattern.edges, *absent) if v in pair]
+            way = _widest_gap(points[others] - points[v])
+            elements.append(_aside(_text(label, font, INK), points[v], way, radius + 4))
+    if thumbnail is None:
+        corner, size = _bounds(elements)
+        elements += _key(corner + size.real / 2 - 10j, bool(absent))
+    return Picture(elements, *_bounds(elements))
+
+
+def _core(pattern: PatternData) -> int:
+    """That of `core_counts`. The ends of an absent edge cannot be fringes."""
+    shape = pattern.shape
+    pinned = {end for u, v in pattern.absent if not shape[u] >> v & 1 for end in (u, v)}
+    return cores(RootedPattern(shape, 0, pattern.constraints), sum(1 << v for v in pinned))[0]
+
+
+def printable(value: object) -> str:
+    """Without the characters that XML forbids or that have no shape."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", str(value))
+
+
+def _text(label: object, font: float, colour: str) -> Text:
+    text = printable(label)
+    if len(text) > _MAX_LABEL_LENGTH:
+        text = text[: _MAX_LABEL_LENGTH - 1] + "…"
+    return Text(0, text, font, colour, has_backing=True)
+
+
+def _edges(pattern: PatternData, points: Points, radius: float, font: float) -> list[Element]:
+    """Opposite arcs share a line if they are alike, and otherwise run side by side."""
+    labels = pattern.edge_labels or {}
+    kinds = {pair: (False, labels.get(pair)) for pair in pattern.edges}
+    kinds |= dict.fromkeys(pattern.absent, (True, None))
+    lines: list[Element] = []
+    texts: list[Element] = []
+    for (u, v), (is_absent, label) in kinds.items():
+        along = np.exp(1j * np.angle(points[v] - points[u]))
+        is_alike = kinds.get((v, u)) == kinds[u, v]
+        aside = -1j * along * ((v, u) in kinds and not is_alike)
+        start, end = points[[u, v]] + 0.45 * radius * aside
+        if pattern.directed:
+            length = min(max(1.1 * radius, 6), 0.28 * abs(end - start))
+            corners = (end + along * (length * barb - radius) for barb in _BARBS)
+            lines.append(Arrowhead(tuple(corners), ABSENT if is_absent else INK))
+        if u > v and is_alike:
+            continue
+        lines.append(Line(start, end, is_absent))
+        if label is not None:
+            texts.append(_aside(_text(label, 0.9 * font, _EDGE_LABEL), (start + end) / 2, aside, 2))
+    return lines + texts
+
+
+def _widest_gap(spokes: Points) -> complex:
+    """The direction that is farthest from all of them."""
+    angles = np.sort(np.angle(spokes)) if len(spokes) else np.array([-np.pi / 2])
+    gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+    return complex(np.exp(1j * (angles + gaps / 2)[gaps.argmax()]))
+
+
+def _aside(text: Text, point: complex, way: complex, distance: float) -> Text:
+    clearance = complex(text.reach.real * way.real, text.reach.imag * way.imag)
+    return text._replace(centre=point + way * distance + clearance)
+
+
+def _key(middle: complex, has_absent: bool) -> Iterator[Element]:
+    left = middle - 52 - 32 * has_absent
+    yield from (Disc(left + 5, 4, CORE), Text(left + 26, "core", 10, INK))
+    yield from (Disc(left + 58, 4, FRINGE), Text(left + 84, "fringe", 10, INK))
+    if has_absent:
+        yield from (Line(left + 112, left + 128, True), Text(left + 151, "absent", 10, INK))
+
+
+def _bounds(elements: list[Element]) -> tuple[complex, complex]:
+    reaches = [(m.centre, m.radius * (1 + 1j)) for m in elements if isinstance(m, Disc)]
+    reaches += [(m.centre, m.reach) for m in elements if isinstance(m, Text)]
+    corners = np.array(
+        [centre + sign * (by + 3 + 3j) for centre, by in reaches for sign in (1, -1)]
+    )
+    lowest = complex(corners.real.min(), corners.imag.min())
+    return lowest, complex(corners.real.max(), corners.imag.max()) - lowest

@@ -1,0 +1,227 @@
+"""Counts as linear combinations of other counts.
+
+A *term* is a pattern with up to two *roles*, vertices by whose images its count is kept apart.
+Whether it counts induced embeddings, embeddings or homomorphisms is up to the context.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple
+
+from lagpm._pattern.bitgraph import BitGraph, components, members, relabel
+from lagpm._pattern.canonical import Symmetry
+from lagpm._pattern.constraints import (
+    Constraint,
+    ConstraintKind,
+    Constraints,
+    constrained_symmetry,
+    for_induced,
+    moved,
+    normalised,
+    renumbered,
+    sort_key,
+)
+
+
+class RootedPattern(NamedTuple):
+    """In canonical form; the roles are the first vertices."""
+
+    shape: BitGraph
+    n_roles: int
+    constraints: Constraints = ()
+
+    @property
+    def colours(self) -> tuple[int, ...]:
+        return tuple(min(v, self.n_roles) for v in range(len(self.shape)))
+
+    def symmetry(self, colours: tuple[int, ...] | None = None) -> Symmetry:
+        return constrained_symmetry(self.shape, self.constraints, colours or self.colours)
+
+    def renumbered(self, order: Sequence[int]) -> RootedPattern:
+        return RootedPattern(
+            relabel(self.shape, order), self.n_roles, renumbered(self.constraints, order)
+        )
+
+    @property
+    def automorphisms(self) -> int:
+        return self.symmetry().automorphisms
+
+    @property
+    def has_distant_roles(self) -> bool:
+        """Whether it is counted per pair of vertices that need not be an edge."""
+        return self.n_roles == 2 and not self.shape[0] & 2
+
+    @property
+    def has_tests(self) -> bool:
+        return any(not constraint.kind.is_weight for constraint in self.constraints)
+
+    @property
+    def is_connected(self) -> bool:
+        return len(components(self.shape, (1 << len(self.shape)) - 1)) == 1
+
+    @property
+    def is_clique(self) -> bool:
+        return all(row.bit_count() == len(self.shape) - 1 for row in self.shape)
+
+
+Combination = dict[RootedPattern, int]
+
+
+def canonical_term(
+    shape: BitGraph, roles: tuple[int, ...] = (), constraints: Constraints = ()
+) -> RootedPattern:
+    colours = tuple(roles.index(v) if v in roles else len(roles) for v in range(len(shape)))
+    term = RootedPattern(shape, len(roles), constraints)
+    return term.renumbered(term.symmetry(colours).order)
+
+
+def _canonical(term: RootedPattern) -> RootedPattern:
+    return term.renumbered(term.symmetry().order)
+
+
+def flipped(term: RootedPattern) -> RootedPattern:
+    """The term with its two roles exchanged."""
+    return canonical_term(term.shape, (1, 0), term.constraints)
+
+
+def upright(term: RootedPattern) -> RootedPattern:
+    """The same one of a term and its flip."""
+    return min(term, flipped(term), key=lambda t: (t.shape, [*map(sort_key, t.constraints)]))
+
+
+def _joined(term: RootedPattern, u: int, v: int) -> RootedPattern:
+    rows = list(term.shape)
+    rows[u] |= 1 << v
+    rows[v] |= 1 << u
+    return term._replace(shape=tuple(rows))
+
+
+def without_absent(term: RootedPattern, max_terms: int) -> Combination | None:
+    """The term with no constraints between its non-adjacent vertices: [absent] = 1 − [present]."""
+    combination = Counter({term: 1})
+    for constraint in term.constraints:
+        if (
+            len(constraint.site) == 2
+            and not term.shape[constraint.site[0]] >> constraint.site[1] & 1
+        ):
+            arc = (
+                [Constraint(constraint.site, ConstraintKind.ARC)]
+                if constraint.kind is ConstraintKind.NO_ARC
+                else []
+            )
+            following: Counter[RootedPattern] = Counter()
+            for each, scale in combination.items():
+                others = tuple(other for other in each.constraints if other != constraint)
+                following[each._replace(constraints=others)] += scale
+                following[
+                    _joined(each, *constraint.site)._replace(
+                        constraints=normalised([*others, *arc])
+                    )
+                ] -= scale
+            if len(combination := following) > max_terms:
+                return None
+    canonical: Counter[RootedPattern] = Counter()
+    for each, scale in combination.items():
+        canonical[_canonical(each)] += scale
+    return dict(canonical)
+
+
+def merged(shape: BitGraph, keep: int, others: int) -> tuple[BitGraph, list[int]]:
+    """The graph with `others` merged into one vertex, and the new number of each vertex."""
+    kept = [v for v in range(len(shape)) if not others >> v & 1]
+    place = {v: number for number, v in enumerate(kept)}
+    image = [place.get(v, place[keep]) for v in range(len(shape))]
+    rows = [0] * len(kept)
+    for u, row in enumerate(shape):
+        for v in members(row):
+            rows[image[u]] |= 1 << image[v]
+    return tuple(rows), image
+
+
+def as_homomorphisms(term: RootedPattern, max_terms: int) -> Combination | None:
+    """Embeddings as a signed sum of homomorphism counts of quotients; None if it is too long.
+
+    Vertices are released one at a time from having to be distinct. If the maps that are
+    injective on D are inj(D), then inj(D) = inj(D − v) − Σ inj(D − v) of the graph with v merged
+    into u, over u in D − v. Merging isomorphic states keeps twins from costing Bell numbers.
+    """
+    if (present := without_absent(term, max_terms)) is None:
+        return None
+    states = {(each, (1 << len(term.shape)) - 1): scale for each, scale in present.items()}
+    for _ in term.shape[1:]:
+        following: Counter[tuple[RootedPattern, int]] = Counter()
+        for state, coefficient in states.items():
+            for successor, factor in _release(*state):
+                following[successor] += coefficient * factor
+            if len(following) > 4 * max_terms:
+                return None
+        states = following
+    homomorphisms: Counter[RootedPattern] = Counter()
+    for (quotient, _), coefficient in states.items():
+        homomorphisms[_canonical(quotient)] += coefficient
+    return dict(homomorphisms) if len(homomorphisms) <= max_terms else None
+
+
+@lru_cache(maxsize=1 << 16)
+def _release(term: RootedPattern, distinct: int) -> list[tuple[tuple[RootedPattern, int], int]]:
+    shape, n_roles, constraints = term
+    # Roles come first, so the last vertex is one only when nothing but roles is left.
+    v = distinct.bit_length() - 1
+    rest = distinct ^ 1 << v
+    successors = Counter({(term, rest): 1})
+    for u in members(rest & ~shape[v]):
+        if (
+            len(
+                {
+                    label
+                    for site, kind, label in constraints
+                    if kind is ConstraintKind.LABEL and site[0] in (u, v)
+                }
+            )
+            > 1
+        ):
+            continue
+        rows, image = merged(shape, u, 1 << v)
+        quotient = RootedPattern(rows, n_roles, moved(constraints, image))
+        still = sum(1 << image[w] for w in members(rest))
+        colours = tuple(w if w < n_roles else n_roles + (still >> w & 1) for w in range(len(rows)))
+        order = quotient.symmetry(colours).order
+        distinct = sum(1 << new for new, old in enumerate(order) if still >> old & 1)
+        successors[quotient.renumbered(order), distinct] -= 1
+    return list(successors.items())
+
+
+def as_embeddings(term: RootedPattern, max_terms: int) -> Combination | None:
+    """Induced embeddings as Σ (−1)^|F| · embeddings with the edges F added; None if too long."""
+    combination, level, n_added = {term: 1}, {term: 1}, 0
+    while level:
+        n_added += 1
+        following: Counter[RootedPattern] = Counter()
+        for smaller, coefficient in level.items():
+            for larger, ways in with_one_more_edge(smaller):
+                following[larger] -= coefficient * ways
+            if len(combination) + len(following) > max_terms:
+                return None
+        # Each set of edges was reached once per choice of its last edge.
+        level = {larger: coefficient // n_added for larger, coefficient in following.items()}
+        combination |= level
+    return combination
+
+
+@lru_cache(maxsize=1 << 15)
+def with_one_more_edge(term: RootedPattern) -> list[tuple[RootedPattern, int]]:
+    """A directed term gains each kind of edge apart, so that motifs lead only to motifs."""
+    is_directed = any(constraint.kind is ConstraintKind.ARC for constraint in term.constraints)
+    larger: Counter[RootedPattern] = Counter()
+    for u, v in combinations(range(len(term.shape)), 2):
+        if not term.shape[u] >> v & 1:
+            for arcs in ([(u, v)], [(v, u)], [(u, v), (v, u)]) if is_directed else ([],):
+                constraints = for_induced(
+                    (*term.constraints, *(Constraint(arc, ConstraintKind.ARC) for arc in arcs))
+                )
+                larger[_canonical(_joined(term, u, v)._replace(constraints=constraints))] += 1
+    return list(larger.items())

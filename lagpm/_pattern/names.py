@@ -1,0 +1,124 @@
+"""The patterns that have names."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from lagpm._pattern.bitgraph import BitGraph, shape_of
+from lagpm._pattern.canonical import canonical
+from lagpm._util.errors import PatternError
+
+MAX_VERTICES = 1000
+
+_TRIANGLE = [(0, 1), (0, 2), (1, 2)]
+_FIXED = {
+    "edge": shape_of(2, [(0, 1)]),
+    "wedge": shape_of(3, [(0, 1), (0, 2)]),
+    "triangle": shape_of(3, _TRIANGLE),
+    "tailed-triangle": shape_of(4, [*_TRIANGLE, (0, 3)]),
+    "diamond": shape_of(4, [*_TRIANGLE, (0, 3), (1, 3)]),
+    "house": shape_of(5, [(0, 1), (1, 2), (2, 3), (0, 3), (0, 4), (1, 4)]),
+    "bowtie": shape_of(5, [*_TRIANGLE, (0, 3), (0, 4), (3, 4)]),
+    "bull": shape_of(5, [*_TRIANGLE, (0, 3), (1, 4)]),
+}
+
+
+class _Family(NamedTuple):
+    least: int  # the smallest K
+    extra_vertices: int  # the number of vertices, less K
+    build: Callable[[int], BitGraph]
+
+
+_FAMILIES = {
+    "clique": _Family(1, 0, lambda k: tuple((1 << k) - 1 - (1 << v) for v in range(k))),
+    "cycle": _Family(3, 0, lambda k: shape_of(k, ((v, (v + 1) % k) for v in range(k)))),
+    "path": _Family(1, 0, lambda k: shape_of(k, ((v, v + 1) for v in range(k - 1)))),
+    "star": _Family(1, 1, lambda k: shape_of(k + 1, ((0, v + 1) for v in range(k)))),
+}
+_FAMILY_MEMBER = re.compile(rf"([0-9]{{1,100}})-({'|'.join(_FAMILIES)})")
+
+# What the literature calls some of them; these only guide suggestions.
+_SYNONYMS = {
+    "butterfly": "bowtie",
+    "chordal-cycle": "diamond",
+    "claw": "3-star",
+    "hexagon": "6-cycle",
+    "paw": "tailed-triangle",
+    "pentagon": "5-cycle",
+    "rectangle": "4-cycle",
+    "square": "4-cycle",
+    "vertex": "1-clique",
+}
+_FAMILY_LETTERS = {"k": "clique", "c": "cycle", "p": "path", "s": "star"}
+
+ALL_NAMES = ", ".join([*_FIXED, *(f"K-{family}" for family in _FAMILIES)])
+
+
+def check_size(n_vertices: int) -> None:
+    """Refuse a pattern that is empty or past the limit."""
+    if n_vertices == 0:
+        raise PatternError(
+            "the pattern is empty, but it needs at least one vertex; "
+            "give a name such as 'triangle' or edges such as 'a-b b-c'"
+        )
+    if n_vertices > MAX_VERTICES:
+        raise PatternError(
+            f"the pattern has {n_vertices:,} vertices, but the limit is {MAX_VERTICES:,}; "
+            "use a smaller one, and check that the graph was not given as the pattern"
+        )
+
+
+def is_name(text: str) -> bool:
+    """Whether `text` has the form of a name, in any letter case."""
+    return text.lower() in _FIXED or _FAMILY_MEMBER.fullmatch(text.lower()) is not None
+
+
+def named_shape(name: str) -> BitGraph:
+    """The pattern with this name, which `is_name` accepts."""
+    name = name.lower()
+    if name in _FIXED:
+        return _FIXED[name]
+    digits, family_name = name.split("-")
+    k, family = int(digits), _FAMILIES[family_name]
+    if k < family.least:
+        raise PatternError(
+            f"there is no {name!r}: K-{family_name} needs K of at least {family.least}; "
+            f"the smallest is '{family.least}-{family_name}'"
+        )
+    check_size(k + family.extra_vertices)
+    return family.build(k)
+
+
+def name_of(shape: BitGraph) -> str | None:
+    """The name of the pattern that is isomorphic to `shape`, if there is one."""
+    degrees = _degrees(shape)
+    for name, named in _names_of_size(len(shape)):
+        if _degrees(named) == degrees and (named == shape or canonical(named) == canonical(shape)):
+            return name
+    return None
+
+
+def nearest_name(text: str) -> str | None:
+    """The name that `text` was most likely meant to be."""
+    text = text.lower()
+    number = re.search("[0-9]+", text)
+    word = "-".join(re.findall("[a-z]+", text))
+    if number and word in _FAMILY_LETTERS:
+        return f"{number[0]}-{_FAMILY_LETTERS[word]}"
+    meanings = {name: name for name in _FIXED} | _SYNONYMS
+    meanings |= {family: f"{number[0] if number else 4}-{family}" for family in _FAMILIES}
+    close = difflib.get_close_matches(word, meanings, n=1)
+    return meanings[close[0]] if close else None
+
+
+def _names_of_size(n_vertices: int) -> Iterator[tuple[str, BitGraph]]:
+    yield from ((name, shape) for name, shape in _FIXED.items() if len(shape) == n_vertices)
+    for name, family in _FAMILIES.items():
+        k = n_vertices - family.extra_vertices
+        if k >= family.least:
+            yield f"{k}-{name}", family.build(k)
+
+
+def _degrees(shape: BitGraph) -> list[int]:
+    return sorted(row.bit_count() for row in shape)

@@ -1,0 +1,128 @@
+"""Which graphlet and role each column of `count_orbits` stands for."""
+
+from collections.abc import Iterator
+from functools import cache
+from numbers import Integral
+from typing import NamedTuple
+
+from lagpm._pattern.bitgraph import BitGraph, edges_of, members
+from lagpm._pattern.canonical import symmetry
+from lagpm._pattern.data import PatternData
+from lagpm._pattern.graphlets import connected_shapes, greatest_numbering
+from lagpm._pattern.parse import parse_spec
+from lagpm._pattern.pattern import Pattern
+from lagpm._util.errors import OptionError
+
+MAX_ORBIT_SIZE = 6
+
+# Pržulj's graphlets G0 to G29, by size. Their order follows no rule. Each is numbered so that
+# listing its orbits by their least members gives ORCA's order, for vertices and edges alike.
+_ORCA_GRAPHLETS = {
+    2: ["0-1"],
+    3: ["0-2 1-2", "0-1 0-2 1-2"],
+    4: [
+        "0-3 1-2 2-3",
+        "0-3 1-3 2-3",
+        "0-1 0-3 1-2 2-3",
+        "0-3 1-2 1-3 2-3",
+        "0-2 0-3 1-2 1-3 2-3",
+        "4-clique",
+    ],
+    5: [
+        "0-3 1-2 2-4 3-4",
+        "0-3 1-4 2-4 3-4",
+        "0-4 1-4 2-4 3-4",
+        "0-4 1-3 2-3 2-4 3-4",
+        "0-1 1-4 2-3 2-4 3-4",
+        "0-4 1-4 2-3 2-4 3-4",
+        "0-1 0-4 1-2 2-3 3-4",
+        "0-4 1-2 1-3 2-4 3-4",
+        "0-4 1-3 1-4 2-3 2-4 3-4",
+        "0-1 0-4 1-4 2-3 2-4 3-4",
+        "0-2 1-3 1-4 2-3 2-4 3-4",
+        "0-3 0-4 1-3 1-4 2-3 2-4",
+        "0-1 0-3 1-4 2-3 2-4 3-4",
+        "0-3 0-4 1-3 1-4 2-3 2-4 3-4",
+        "0-4 1-2 1-3 1-4 2-3 2-4 3-4",
+        "0-3 0-4 1-2 1-4 2-3 2-4 3-4",
+        "0-1 0-2 1-3 1-4 2-3 2-4 3-4",
+        "0-3 0-4 1-2 1-3 1-4 2-3 2-4 3-4",
+        "0-1 0-3 0-4 1-2 1-4 2-3 2-4 3-4",
+        "0-2 0-3 0-4 1-2 1-3 1-4 2-3 2-4 3-4",
+        "5-clique",
+    ],
+}
+# The edge itself is no edge orbit: its column would hold only ones.
+_LEAST_SIZE = {"vertex": 2, "edge": 3}
+
+
+class Orbit(NamedTuple):
+    """A place in a graphlet, up to its automorphisms."""
+
+    pattern: Pattern
+    """The graphlet."""
+    role: int | tuple[int, int]
+    """The orbit's least vertex, or its least edge (u, v) with u < v, as `pattern` numbers them."""
+
+
+def orbit_columns(k: int, *, per: str = "vertex") -> tuple[Orbit, ...]:
+    """The columns of `count_orbits`: the orbits of the connected graphs of up to k vertices.
+
+    Smaller graphlets come first, so the columns for k begin with those for k - 1. Up to five
+    vertices the order is ORCA's. Graphlets of six come by ascending number of edges, then by
+    descending code: the upper triangle of the adjacency matrix, read row by row as a binary
+    number, under the numbering that makes it greatest. Each has that numbering, and its
+    orbits come by ascending `role`.
+
+    Parameters
+    ----------
+    k
+        From 2 to 6, which gives 1, 4, 15, 73 or 480 vertex orbits; from 3 for edge orbits.
+    per
+        ``"vertex"`` or ``"edge"``.
+
+    Examples
+    --------
+    >>> orbit_columns(3)[2]
+    Orbit(pattern=Pattern('wedge'), role=2)
+    >>> _.pattern.edges
+    ((0, 2), (1, 2))
+    """
+    if not isinstance(per, str) or per not in _LEAST_SIZE:
+        raise OptionError(f"per={per!r} is not a kind of orbit. Pass 'vertex' or 'edge'.")
+    least = _LEAST_SIZE[per]
+    if not isinstance(k, Integral) or not least <= k <= MAX_ORBIT_SIZE:
+        raise OptionError(
+            f"k={k!r}, but {per} orbits are numbered for graphlets of {least} to "
+            f"{MAX_ORBIT_SIZE} vertices. Pass an integer in that range, or use local_counts "
+            "for one larger pattern."
+        )
+    return tuple(orbit for size in range(least, k + 1) for orbit in _orbits_of_size(size, per))
+
+
+@cache
+def _orbits_of_size(size: int, per: str) -> tuple[Orbit, ...]:
+    if size in _ORCA_GRAPHLETS:
+        shapes = map(parse_spec, _ORCA_GRAPHLETS[size])
+    else:
+        shapes = map(greatest_numbering, connected_shapes(size))
+    roles = _vertex_roles if per == "vertex" else _edge_roles
+    return tuple(
+        Orbit(Pattern(PatternData(shape)), role) for shape in shapes for role in roles(shape)
+    )
+
+
+def _vertex_roles(shape: BitGraph) -> Iterator[int]:
+    return (v for v, orbit in enumerate(symmetry(shape).orbits) if v == members(orbit)[0])
+
+
+def _edge_roles(shape: BitGraph) -> Iterator[tuple[int, int]]:
+    generators = symmetry(shape).generators
+    unseen = set(edges_of(shape))
+    while unseen:
+        orbit = [min(unseen)]
+        for u, v in orbit:
+            images = {(min(g[u], g[v]), max(g[u], g[v])) for g in generators}
+            orbit += images.difference(orbit)
+        unseen.difference_update(orbit)
+        yield orbit[0]

@@ -1,0 +1,156 @@
+"""The small graph whose copies are counted."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from lagpm._pattern.bitgraph import BitGraph
+from lagpm._pattern.constraints import Constraint, ConstraintKind, constrained_symmetry, normalised
+from lagpm._pattern.data import EDGE_LABELS, PatternData
+from lagpm._pattern.parse import Parsed, parse
+from lagpm._pattern.parse_constraints import read_constraints
+
+
+class Pattern:
+    """A graph of 1 to 1,000 vertices to look for. It may be disconnected.
+
+    Patterns are immutable. `==` and `hash` are up to isomorphism, while each object keeps
+    its own numbering of the vertices.
+
+    Parameters
+    ----------
+    spec
+        One of:
+
+        - A name: `edge`, `wedge`, `triangle`, `tailed-triangle`, `diamond`, `house`,
+          `bowtie`, `bull`, `K-clique`, `K-cycle`, `K-path` (K vertices), `K-star` (K leaves).
+        - Text such as `"a-b b-c d"`, where `d` is an isolated vertex. Vertices are numbered
+          as they first appear, unless their names are the integers 0..k-1.
+        - A list or (m, 2) array of edges that cover 0..k-1.
+        - A networkx graph, numbered like text.
+        - A square matrix, dense or sparse, whose non-zero entries in either triangle are
+          edges. A 2×2 array is two edges if it is valid as such, and otherwise a matrix.
+        - Another `Pattern`.
+    labels
+        One label per vertex, or a dict by vertex; for networkx, also an attribute's name.
+        A label is any hashable, and None matches every vertex.
+    edge_labels
+        One label per edge in the order of `spec`, a dict by pair, or an attribute's name.
+    directed
+        Read a list of edges or a matrix as arcs. Text such as `"a->b b<->c"` and a networkx
+        `DiGraph` are directed anyway.
+    absent
+        Pairs of vertices that must not be edges in a copy, or arcs if the pattern is directed.
+
+    Examples
+    --------
+    >>> paw = Pattern("a-b b-c c-a c-d")
+    >>> paw
+    Pattern('tailed-triangle')
+    >>> paw.edges
+    ((0, 1), (0, 2), (1, 2), (2, 3))
+    >>> paw.automorphisms
+    2
+    """
+
+    __slots__ = ("_data",)
+    _data: PatternData
+
+    def __init__(
+        self,
+        spec: Any,
+        *,
+        labels: Any = None,
+        edge_labels: Any = None,
+        directed: bool = False,
+        absent: Any = (),
+    ) -> None:
+        kept = []
+        if isinstance(spec, PatternData):
+            object.__setattr__(self, "_data", spec)
+            return
+        if isinstance(spec, Pattern):
+            # What is given replaces what the pattern had.
+            replaced = {ConstraintKind.LABEL} if labels is not None else set()
+            replaced |= set(EDGE_LABELS) if edge_labels is not None else set()
+            kept = [each for each in spec._data.constraints if each.kind not in replaced]
+            names, edges = range(spec.n_vertices), list(spec.edges)
+            parsed = Parsed(names, edges, spec._data.shape, spec.directed or bool(directed))
+        else:
+            parsed = parse(spec, bool(directed))
+        constraints = normalised([*kept, *read_constraints(parsed, labels, edge_labels, absent)])
+        object.__setattr__(self, "_data", PatternData(parsed.shape, constraints))
+
+    @property
+    def n_vertices(self) -> int:
+        """The number of vertices, which are 0..n_vertices-1."""
+        return len(self._data.shape)
+
+    @property
+    def directed(self) -> bool:
+        """Whether the pattern has arcs, present or absent."""
+        return self._data.directed
+
+    @property
+    def edges(self) -> tuple[tuple[int, int], ...]:
+        """The edges (u, v) with u < v, or the arcs u→v of a directed pattern; sorted."""
+        return self._data.edges
+
+    @property
+    def labels(self) -> tuple[Hashable, ...] | None:
+        """Each vertex's label, where None matches any; None if no vertex has one."""
+        return self._data.labels
+
+    @property
+    def edge_labels(self) -> dict[tuple[int, int], Hashable] | None:
+        """The label of each of `edges` that has one; None if none has."""
+        return self._data.edge_labels
+
+    @property
+    def absent(self) -> tuple[tuple[int, int], ...]:
+        """The pairs that must not be edges, or arcs in a directed pattern; sorted."""
+        return self._data.absent
+
+    @property
+    def automorphisms(self) -> int:
+        """The number of renumberings that leave the edges, labels and absent pairs as they are."""
+        return constrained_symmetry(*self._data).automorphisms
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Pattern):
+            return NotImplemented
+        return self._data == other._data or self._data.canonical() == other._data.canonical()
+
+    def __hash__(self) -> int:
+        return hash(self._data.canonical())
+
+    def __str__(self) -> str:
+        return str(self._data)
+
+    def __repr__(self) -> str:
+        return "Pattern({!r}{})".format(*self._data.arguments())
+
+    def _repr_svg_(self) -> str | None:
+        from lagpm._pattern.drawing.svg import as_svg
+
+        return as_svg(self._data) or None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        shape, constraints = self._data
+        return _restored, (shape, [(site, int(kind), label) for site, kind, label in constraints])
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"cannot set {name!r}: a Pattern is immutable; make a new one")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"cannot delete {name!r}: a Pattern is immutable; make a new one")
+
+
+def _restored(shape: BitGraph, constraints: list[tuple[Any, int, Hashable]]) -> Pattern:
+    # The order of labels may differ in another process.
+    rebuilt = (Constraint(site, ConstraintKind(kind), label) for site, kind, label in constraints)
+    return Pattern(PatternData(shape, normalised(rebuilt)))
+
+
+def pattern_data(spec: Any) -> PatternData:
+    """What the library works on, for a `Pattern` or anything that it accepts."""
+    return (spec if isinstance(spec, Pattern) else Pattern(spec))._data

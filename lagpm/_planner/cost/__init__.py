@@ -1,0 +1,1 @@
+"""What steps would cost on a graph, from estimates of how many rows their tables have."""

@@ -1,0 +1,1 @@
+"""The strategies: each turns a pattern into steps that count it."""

@@ -1,0 +1,1 @@
+"""Results that are ordinary arrays and dicts, and also convert, plot and show themselves."""

@@ -1,0 +1,95 @@
+"""A motif profile in matplotlib: bars, each with its motif drawn under it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from lagpm._pattern.drawing import picture as p
+from lagpm._pattern.pattern import Pattern, pattern_data
+from lagpm._util.extras import require
+
+_THUMBNAIL_POINTS, _GAP_POINTS = 48, 4
+_MAX_INCHES = 18
+
+
+def plot_profile(
+    keys: Sequence[object], values: Sequence[float], titles: tuple[str, str], log: bool, ax: Any
+) -> Any:
+    """`titles` are those of the keys and of the values."""
+    require("matplotlib", "plot", "plotting")
+    patterns = [key for key in keys if isinstance(key, Pattern)]
+    pictures = [p.picture(pattern_data(pattern), _THUMBNAIL_POINTS) for pattern in patterns]
+    room = max((picture.size.real + _GAP_POINTS for picture in pictures), default=24)
+    if ax is None:
+        from matplotlib import pyplot
+
+        width = min(max(4.0, 1 + room / 72 * len(keys)), _MAX_INCHES)
+        _, ax = pyplot.subplots(figsize=(width, 3.6), layout="constrained")
+    _bars(ax, values, log)
+    ax.set_ylabel(titles[1])
+    ax.set_xlim(-0.6, max(len(keys), 1) - 0.4)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xticks(range(len(keys)), ["" if patterns else str(key) for key in keys])
+    if not patterns:
+        ax.set_xlabel(titles[0])
+    scale = min(72 * ax.bbox.width / ax.figure.dpi / max(len(keys), 1) / room, 1)
+    for place, picture in enumerate(pictures):
+        _draw_under(ax, place, picture, scale)
+    return ax
+
+
+def _bars(ax: Any, values: Sequence[float], log: bool) -> None:
+    """An infinite value gets a marked bar, a little longer than the others."""
+    longest = 1.1 * max((abs(value) for value in values if math.isfinite(value)), default=0) or 1
+    heights = [max(-longest, min(float(value), longest)) for value in values]
+    colours = [p.ABSENT if height < 0 else p.CORE for height in heights]
+    bars = ax.bar(range(len(values)), heights, width=0.7, color=colours)
+    if not all(map(math.isfinite, values)):
+        ax.bar_label(bars, [{math.inf: "∞", -math.inf: "−∞"}.get(v, "") for v in values])
+    if log:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.4)  # linear below 1, so zero has a place
+    ax.axhline(0, color=p.INK, linewidth=0.8)
+
+
+def _draw_under(ax: Any, place: int, picture: p.Picture, scale: float) -> None:
+    from matplotlib import lines, offsetbox, patches, text
+
+    elements, corner, size = picture
+    height = max(size.imag, _THUMBNAIL_POINTS + _GAP_POINTS)
+    area = offsetbox.DrawingArea(scale * size.real, scale * height)
+
+    def xy(point: complex) -> tuple[float, float]:
+        point = scale * (point - corner + 0.5j * (height - size.imag))
+        return point.real, point.imag
+
+    for element in elements:
+        artist: Any
+        match element:
+            case p.Line(start, end, is_absent):
+                (x1, y1), (x2, y2) = xy(start), xy(end)
+                colour, style = (p.ABSENT, "--") if is_absent else (p.INK, "-")
+                artist = lines.Line2D([x1, x2], [y1, y2], linewidth=0.9, ls=style, color=colour)
+            case p.Arrowhead(corners, colour):
+                artist = patches.Polygon([*map(xy, corners)], facecolor=colour, linewidth=0)
+            case p.Disc(centre, radius, colour):
+                artist = patches.Circle(xy(centre), scale * radius, fc=colour, ec=p.INK, lw=0.6)
+            case p.Text(centre, words, font, colour):
+                backing = {"facecolor": p.PAPER, "linewidth": 0, "pad": 0.5}
+                artist = text.Text(*xy(centre), words, color=colour, size=scale * font)
+                artist.set(ha="center", va="center", bbox=backing, parse_math=False, usetex=False)
+        area.add_artist(artist)
+    ax.add_artist(
+        offsetbox.AnnotationBbox(
+            area,
+            (place, 0),
+            xybox=(0, -5),
+            xycoords=("data", "axes fraction"),
+            boxcoords="offset points",
+            box_alignment=(0.5, 1),
+            frameon=False,
+            pad=0,
+            annotation_clip=False,
+        )
+    )

@@ -1,0 +1,120 @@
+"""The keywords that every computing function takes."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
+
+from lagpm._runtime.cuda import require_device
+from lagpm._util.arguments import flag, integer, memory_bytes, one_of, timeout_seconds, usable_cores
+from lagpm._util.errors import ArgumentTypeError, RunTimeoutError
+from lagpm.kernels.common.backend import BACKENDS
+
+if TYPE_CHECKING:
+    from lagpm._runtime.checkpoint.folder import Checkpoint
+    from lagpm._runtime.dask.client import Cluster
+
+T = TypeVar("T")
+
+MAX_SPARE_BYTES = 128 << 20  # for one slice; larger ones only fall out of the cache
+STRATEGIES = ("auto", "fringes", "contraction", "cliques")
+
+
+class Options(TypedDict, total=False):
+    """See docs/api.md. None stands for the default."""
+
+    backend: str | None
+    strategy: str | None
+    threads: int | None
+    memory: int | str | None
+    timeout: float | None
+    progress: bool | None
+    client: Any
+    checkpoint: Any
+
+
+@dataclass(frozen=True)
+class RunContext:
+    """Checked options, and the clock of one call."""
+
+    backend: str
+    strategy: str
+    threads: int
+    memory: int
+    timeout: float
+    progress: bool | None
+    started: float
+    cluster: Cluster | None = None
+    checkpoint: Checkpoint | None = None
+    check_outer: Callable[[], None] | None = None  # raises once the enclosing run has ended
+
+    @classmethod
+    def start(
+        cls, options: Mapping[str, Any], strategies: Sequence[str] = STRATEGIES
+    ) -> RunContext:
+        for name in options.keys() - Options.__annotations__.keys():
+            nearest = get_close_matches(name, Options.__annotations__, 1)
+            hint = f"Did you mean {nearest[0]!r}?" if nearest else "See docs/api.md."
+            raise ArgumentTypeError(f"there is no argument {name!r}. {hint}")
+        threads, progress = options.get("threads"), options.get("progress")
+        backend = one_of("backend", options.get("backend"), ("auto", *BACKENDS))
+        if backend == "cupy" and options.get("client") is None:  # else the workers have devices
+            require_device()
+        return cls(
+            backend,
+            one_of("strategy", options.get("strategy"), strategies),
+            usable_cores() if threads is None else integer("threads", threads, 1),
+            memory_bytes(options.get("memory")),
+            timeout_seconds(options.get("timeout")),
+            None if progress is None else flag("progress", progress),
+            time.monotonic(),
+            _cluster(options.get("client"), options.get("memory")),
+            _checkpoint(options.get("checkpoint")),
+        )
+
+    @classmethod
+    def inside(cls, options: Mapping[str, Any], check_outer: Callable[[], None]) -> RunContext:
+        """A run that is a slice of another."""
+        return replace(cls.start({**options, "progress": False}), check_outer=check_outer)
+
+    def settled(self, name: str, value: T) -> T:
+        """A choice that a resumed run must make again, such as a seed drawn at random."""
+        return self.checkpoint.settled(name, value) if self.checkpoint else value
+
+    @property
+    def own_memory(self) -> int:
+        """The budget of this process. With a cluster, `memory` is that of each worker."""
+        return max(self.memory, memory_bytes(None)) if self.cluster else self.memory
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def check(self) -> None:
+        if self.check_outer:
+            self.check_outer()
+        if self.elapsed > self.timeout:
+            raise RunTimeoutError(
+                f"the count did not finish within timeout={self.timeout:g} seconds. Allow more "
+                "time; lagpm.plan shows an estimate."
+            )
+
+
+def _cluster(client: object, memory: object) -> Cluster | None:
+    if client is None:
+        return None
+    from lagpm._runtime.dask.client import Cluster
+
+    return Cluster(client, None if memory is None else memory_bytes(memory))
+
+
+def _checkpoint(path: object) -> Checkpoint | None:
+    """A function that calls others passes them its own."""
+    if path is None:
+        return None
+    from lagpm._runtime.checkpoint.folder import Checkpoint
+
+    return path if isinstance(path, Checkpoint) else Checkpoint(path)

@@ -1,0 +1,277 @@
+"""Handing the slices of a pass to Dask workers, and taking back those of a worker that is lost.
+
+Only the caller's thread adds a task's sums to the partial results, and it then forgets the task.
+So a slice that runs twice is still counted once.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import lagpm
+from lagpm._runtime.context import RunContext
+from lagpm._runtime.dask import tasks
+from lagpm._runtime.dask.client import Broadcast, WorkerResources, submit
+from lagpm._runtime.dask.regions import Region, TooLarge, why_whole
+from lagpm._runtime.digests import graph_digest
+from lagpm._runtime.passes import backend_name, bytes_of, over_budget, total_bytes
+from lagpm._runtime.slices import PartialResults, cut, numbered
+from lagpm._runtime.threads import ThreadPool
+from lagpm._util.errors import ClusterError, MemoryBudgetError
+from lagpm.kernels.ir.steps import Result
+from lagpm.kernels.storage.adjacency import Adjacency
+
+_POLL_SECONDS, _ROLL_CALL_SECONDS = 0.05, 0.5
+_TASK_COST, _BYTE_COST = 4e-3, 4e-9  # the client's seconds for a task, and for a byte of its sums
+_TASK_SECONDS, _WORK_PER_COST = 1.0, 25
+SHORTEST_SLICE_SECONDS = 1e-3
+_MAX_LOSSES = 4
+_REGION_ENTRY_BYTES = 16  # its column, and its share of the arrays by vertex
+
+
+@dataclass(eq=False)
+class Task:
+    worker: str
+    slices: list[range]
+    region: Region | None = None
+    future: Any = None
+    patience: float = 0.5  # for its sums to arrive
+
+
+def bundle(pending: list[range], slice_seconds: float, n_bytes: int, threads: int) -> list[range]:
+    """Take the slices of a task whose sums have `n_bytes`: evenly spaced, from the heaviest on.
+
+    Tasks shrink towards the end of the pass, so that all workers finish together. But the client
+    handles one at a time, and work w at a cost of c for each is done soonest in tasks of √(w·c).
+    """
+    left, cost = slice_seconds * len(pending), _TASK_COST + _BYTE_COST * n_bytes
+    longest, fair = max(_TASK_SECONDS, _WORK_PER_COST * cost), left / threads
+    wished = min(longest, max(fair / 2, _WORK_PER_COST * _TASK_COST), fair)
+    wished = max(wished, min(threads * cost, math.sqrt(left * cost)))
+    step = math.ceil(len(pending) / max(wished / slice_seconds, 1))
+    taken = pending[::step]
+    del pending[::step]
+    return taken
+
+
+class DaskReducer:
+    """The state of one pass."""
+
+    _RESERVES: tuple[int, ...] = (0, 1)  # the tasks that a worker gets beyond its threads, in turn
+
+    def __init__(
+        self,
+        partials: PartialResults,
+        seconds: float,
+        graph: Adjacency,
+        inputs: Mapping[Result, Any],
+        run: RunContext,
+    ) -> None:
+        assert run.cluster is not None
+        self._cluster, self._client, self._partials = run.cluster, run.cluster.client, partials
+        self._graph, self._inputs, self._run, pass_ = graph, inputs, run, partials.pass_
+        self._order = tasks.PassSpec(pass_, backend_name(run), lagpm.__version__)
+        self._order_broadcast = Broadcast()
+        self._graph_broadcast: Broadcast = graph.derived.setdefault(
+            (Broadcast, self._client.id), Broadcast()
+        )
+        self._input_broadcasts = run.cluster.broadcasts(inputs.values())
+        self._input_bytes = bytes_of(inputs.values())
+        self._hosts: dict[str, WorkerResources] = {}
+        self.running: list[Task] = []
+        self.pending: list[range] = []
+        self._news = threading.Event()
+        self._losses: Counter[range] = Counter()
+        self._outgrown: set[str] = set()  # workers on which the whole graph left too little room
+        self._call_roll()
+        self._seconds = seconds
+        # A low estimate must not send the whole pass to one worker.
+        seconds = max(seconds, 2 * self._threads * _WORK_PER_COST * _TASK_COST)
+        count = pass_.results[0].n_slices
+        slices = numbered(count) or cut(
+            pass_, graph, seconds, self._threads, SHORTEST_SLICE_SECONDS
+        )
+        self.pending, self._n_slices = partials.remaining(slices), len(slices)
+        self._slice_seconds = seconds / len(slices)
+        self._total_bytes = total_bytes(pass_, graph)
+
+    def add_up(self, pool: ThreadPool, save: Callable[[], None] | None) -> None:
+        """Add the slices that are not finished."""
+        with closing(self._reports(pool)) as reports:
+            for task, report in filter(None, reports):
+                self._enter(task, report)
+                if save:
+                    save()
+
+    def _reports(self, pool: ThreadPool) -> Generator[tuple[Task, Any] | None, None, None]:
+        """Each task that ends, with what it returns, and None after each wait."""
+        try:
+            while self.pending or self.running:
+                self._run.check()
+                self.hand_out()
+                yield from self.collect()
+                left = len(self.pending) + sum(len(task.slices) for task in self.running)
+                pool.show(self._seconds, 1 - left / self._n_slices)
+                yield None
+        finally:
+            for task in self.running:
+                task.future.release()
+            self._order_broadcast.release()
+
+    def _call_roll(self) -> None:
+        self._hosts = self._cluster.hosts()
+        self._threads = max(sum(host.threads for host in self._hosts.values()), 1)
+        self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
+        for task in [task for task in self.running if task.worker not in self._hosts]:
+            self._take_back(task)
+        for worker in self._graph_broadcast.copies.keys() - self._hosts.keys():
+            self._graph_broadcast.copies.pop(worker, None)
+
+    def hand_out(self) -> None:
+        """A task for each idle thread, and while there are plenty, one in reserve for a worker."""
+        if time.monotonic() >= self._next_roll_call:
+            self._call_roll()
+        busy = Counter(task.worker for task in self.running)
+        for reserve in self._RESERVES:
+            for worker, host in self._hosts.items():
+                least = 2 * self._threads * reserve
+                while len(self.pending) > least and busy[worker] < host.threads + reserve:
+                    self._run.check()
+                    try:
+                        self._start(worker, host)
+                    except (OSError, KeyError) as error:  # a worker left while data was sent
+                        return self._note_loss(self.pending[:1], error)
+                    busy[worker] += 1
+
+    def _start(self, worker: str, host: WorkerResources) -> None:
+        client, graph, broadcast = self._client, self._graph, self._graph_broadcast
+        order = self._order_broadcast.at(client, worker, self._order)
+        is_stored = graph.store is not None and broadcast.is_stored.get(worker, True)
+        held = 0 if is_stored else 4 * graph.n_entries + 24 * graph.n_vertices
+        if (needed := held + self._input_bytes) > host.memory or worker in self._outgrown:
+            if why_whole(self._partials.pass_):
+                raise self._refusal(over_budget(needed, host.memory))
+            return self._start_region(worker, host, order)
+        if is_stored and not broadcast.held_by(worker):
+            place = graph.store, graph_digest(graph)
+            broadcast.copies[worker] = submit(client, worker, tasks.opened, *place)
+        whole = broadcast.copies[worker] if is_stored else broadcast.at(client, worker, graph)
+        inputs = [own.at(client, worker, value) for value, own in self._input_broadcasts]
+        slices = bundle(self.pending, self._slice_seconds, self._total_bytes, self._threads)
+        task_spec = tasks.TaskSpec(_ends(slices), host.memory, host.threads, held, 0)
+        self._launch(Task(worker, slices), order, task_spec, whole, *inputs)
+
+    def _launch(self, task: Task, *arguments: Any) -> None:
+        self._await(task, tasks.run_slices, *arguments)
+
+    def _await(self, task: Task, function: Callable[..., Any], *arguments: Any) -> None:
+        task.future = submit(self._client, task.worker, function, *arguments)
+        task.future.add_done_callback(lambda _, news=self._news: news.set())
+        self.running.append(task)
+
+    def _start_region(self, worker: str, host: WorkerResources, order: Any) -> None:
+        """Each thread holds a region, and one more may be waiting."""
+        n_regions, region = host.threads + 1, None
+        room = host.memory / n_regions / _REGION_ENTRY_BYTES
+        while region is None:
+            self._run.check()
+            roots = self.pending[0]
+            most_entries = room if self._may_split(roots) else math.inf
+            try:
+                region = Region(self._partials.pass_, self._graph, roots, most_entries)
+            except TooLarge:
+                self._split(self.pending.pop(0))
+        part = region.subgraph()
+        held = 4 * part.n_entries + 32 * part.n_vertices
+        values = [part, *region.restricted(self._inputs)]
+        sent = self._client.scatter(values, [worker], hash=False, timeout=_ROLL_CALL_SECONDS)
+        task_spec = tasks.TaskSpec(_ends([region.roots]), host.memory, 1, held, n_regions)
+        self._launch(Task(worker, [self.pending.pop(0)], region), order, task_spec, *sent)
+
+    def _may_split(self, roots: range) -> bool:
+        return len(roots) > 1
+
+    def _split(self, roots: range) -> None:
+        self.pending[:0] = roots[len(roots) // 2 :], roots[: len(roots) // 2]
+        self._n_slices += 1
+
+    def collect(self) -> Iterator[tuple[Task, Any]]:
+        """Wait a moment for tasks to end. What they return is fetched one at a time."""
+        self._news.wait(_POLL_SECONDS)
+        self._news.clear()
+        ended = [task for task in self.running if task.future.status != "pending"]
+        for task in ended:
+            self._run.check()
+            try:
+                report = task.future.result(timeout=task.patience)
+            except asyncio.TimeoutError:
+                task.patience *= 2
+            except (Exception, asyncio.CancelledError) as error:
+                self._fail(task, error)
+            else:
+                self.running.remove(task)
+                yield task, report
+
+    def _enter(self, task: Task, report: tasks.Report) -> None:
+        parts = dict(zip(self._partials.pass_.results, report.parts, strict=True))
+        if task.region:
+            parts = {result: task.region.restored(result, part) for result, part in parts.items()}
+        self._partials.add(task.slices, parts)
+        self._learn(report.seconds / len(task.slices))
+
+    def _learn(self, slice_seconds: float) -> None:
+        self._slice_seconds = math.sqrt(self._slice_seconds * max(slice_seconds, 1e-6))
+
+    def _fail(self, task: Task, error: BaseException) -> None:
+        from distributed import KilledWorker
+
+        if task.future.status != "error" or isinstance(error, KilledWorker | tasks.TaskLost):
+            return self._take_back(task)
+        self.running.remove(task)
+        if isinstance(error, tasks.GraphMissing):
+            if self._graph_broadcast.is_stored.get(task.worker, True):
+                self._graph_broadcast.is_stored[task.worker] = False
+                self._graph_broadcast.copies.pop(task.worker, None)
+        elif not isinstance(error, tasks.OverBudget):
+            raise error
+        elif task.region is None and not why_whole(self._partials.pass_):
+            self._outgrown.add(task.worker)
+        elif task.region and self._may_split(task.slices[0]):
+            return self._split(task.slices[0])
+        else:
+            raise self._refusal(str(error)) from None
+        self.pending[:0] = task.slices
+
+    def _refusal(self, shortage: str) -> MemoryBudgetError:
+        reason = why_whole(self._partials.pass_) or "That is for the ghost region of a single root."
+        return MemoryBudgetError(f"on each Dask worker, {shortage} {reason}")
+
+    def _take_back(self, task: Task) -> None:
+        self.running.remove(task)
+        task.future.release()
+        self.pending[:0] = task.slices
+        self._note_loss(task.slices)
+
+    def _note_loss(self, slices: list[range], cause: Exception | None = None) -> None:
+        self._run.check()
+        self._losses.update(slices)
+        self._next_roll_call = 0.0
+        if max(self._losses[piece] for piece in slices) > _MAX_LOSSES:
+            raise ClusterError(
+                f"the same slice was lost with its Dask worker {_MAX_LOSSES + 1} times. If the "
+                "workers run out of memory, pass a smaller memory=."
+            ) from cause
+
+
+def _ends(slices: list[range]) -> Any:
+    return np.array([(piece.start, piece.stop) for piece in slices])

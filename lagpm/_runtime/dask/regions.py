@@ -1,0 +1,198 @@
+"""A range of roots with its ghost region: the part of the graph that a pass reads from them.
+
+The Fringe-SGC paper takes a ghost region as wide as the pattern. Here the steps themselves are
+followed, a set of vertices for each table, so rows that no step reads stay behind.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._runtime.slices import Sparse
+from lagpm.kernels.common.backend import Rows, Standalone, output_size
+from lagpm.kernels.common.clique_tally import largest_size
+from lagpm.kernels.ir.schedule import Pass
+from lagpm.kernels.ir.steps import (
+    AllVertices,
+    Census,
+    EmitRows,
+    GlobalSum,
+    Local,
+    Mask,
+    Neighbours,
+    Pivoting,
+    Related,
+    Result,
+    Select,
+    Side,
+    Step,
+    Support,
+    Table,
+)
+from lagpm.kernels.storage.adjacency import Adjacency
+from lagpm.kernels.storage.segments import offsets_of, ranges
+
+Vertices = NDArray[Any]
+
+
+class TooLarge(Exception):
+    """The region has more entries than were allowed."""
+
+
+class Bounded(Standalone):
+    """A pass with its own program, over connected sets of `size` vertices that hold their root."""
+
+    size: int
+
+    def restricted(self, argument: Any, vertices: Vertices, positions: NDArray[Any]) -> Any:
+        """An argument of the pass, for the region with these vertices and positions."""
+        raise NotImplementedError
+
+    def in_whole(self, rows: NDArray[Any], vertices: Vertices, n_vertices: int) -> NDArray[Any]:
+        """Rows that were emitted in that region, as they would be in the whole graph."""
+        raise NotImplementedError
+
+
+def why_whole(pass_: Pass) -> str | None:
+    """Why a pass cannot run in regions, if it cannot."""
+    if not isinstance(pass_.results[0], GlobalSum | EmitRows | Pivoting | Census | Bounded):
+        what = "estimates and frequent mining read all of it"
+    elif any(isinstance(step, AllVertices) for step in pass_.steps):
+        what = "the parts of a disconnected pattern may lie anywhere in it"
+    else:
+        return None
+    return (
+        f"The graph cannot be cut into ghost regions, since {what}; but workers can share a "
+        "store that you open with Graph.open."
+    )
+
+
+class Subgraph(Adjacency):
+    """Its vertices keep their order, so its degrees need not rise. `whole` has the true ones."""
+
+    def __init__(self, indptr: NDArray[Any], indices: NDArray[Any], whole: NDArray[Any]) -> None:
+        super().__init__(indptr, indices)
+        self._whole, self.max_degree = whole, int(self.degrees.max(initial=0))
+        rows = self.rows
+        self.diagonal = indptr[:-1] + np.bincount(rows[indices < rows], minlength=self.n_vertices)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Subgraph, (self.indptr, self.indices, self._whole)
+
+    def first_of_degree(self, degree: int) -> int:
+        return int(np.searchsorted(self._whole, degree))
+
+
+class Region:
+    """What is sent to a worker, and the way back from its numbering."""
+
+    def __init__(self, pass_: Pass, graph: Adjacency, roots: range, most_entries: float) -> None:
+        self._pass, self._graph = pass_, graph
+        read = _Reach(graph, roots, most_entries).positions(pass_)
+        tails, heads = graph.indptr.searchsorted(read, "right") - 1, graph.indices[read]
+        self._vertices = _union(np.arange(roots.start, roots.stop), tails, heads)
+        self._positions = _union(read, graph.locate(heads, tails))
+        if len(self._positions) > most_entries:
+            raise TooLarge
+        first = int(self._vertices.searchsorted(roots.start))
+        self.roots = range(first, first + len(roots))
+
+    def subgraph(self) -> Subgraph:
+        graph, vertices, positions = self._graph, self._vertices, self._positions
+        indptr = np.append(positions.searchsorted(graph.indptr[vertices]), len(positions))
+        columns = vertices.searchsorted(graph.indices[positions])
+        return Subgraph(indptr, columns, graph.degrees[vertices])
+
+    def restricted(self, inputs: Mapping[Result, Any]) -> list[Any]:
+        relations = {step.positions for step in self._pass.steps if isinstance(step, Related)}
+
+        def part(result: Any, values: Any) -> Any:
+            if isinstance(step := self._pass.results[0], Bounded):
+                return step.restricted(values, self._vertices, self._positions)
+            if result in relations:
+                return np.flatnonzero(np.isin(self._positions, values, assume_unique=True))
+            return values.take(self._places(result.arity)) if result.arity else values
+
+        return [part(*pair) for pair in inputs.items()]
+
+    def restored(self, result: Result, part: Rows | Sparse) -> Rows | Sparse:
+        if isinstance(part, Rows):
+            if isinstance(result, EmitRows):
+                return Rows(self.in_whole(part.vertices), part.values)
+            return part
+        if isinstance(result, Pivoting):
+            return part._replace(size=largest_size(result, self._graph) + 1)
+        assert isinstance(result, GlobalSum)
+        places = self._places(result.arity)[part.places] if result.arity else part.places
+        return Sparse(output_size(result.arity, self._graph), places, part.values)
+
+    def in_whole(self, rows: NDArray[Any]) -> NDArray[Any]:
+        if isinstance(step := self._pass.results[0], Bounded):
+            return step.in_whole(rows, self._vertices, self._graph.n_vertices)
+        return self._vertices[rows].astype(np.int32)
+
+    def _places(self, arity: int) -> NDArray[Any]:
+        return self._vertices if arity == 1 else self._positions
+
+
+def _union(*parts: NDArray[Any]) -> NDArray[Any]:
+    merged = np.sort(np.concatenate(parts))
+    return merged[np.diff(merged, prepend=-1) != 0]
+
+
+class _Reach:
+    """For a table or a matrix, a superset of the vertices that it holds below some roots."""
+
+    def __init__(self, graph: Adjacency, roots: range, most_entries: float) -> None:
+        self._graph, self._most_entries = graph, most_entries
+        self._roots = np.arange(roots.start, roots.stop)
+        self._known: dict[Step, Vertices] = {}
+        self._read = np.zeros(0, np.int64)
+
+    def positions(self, pass_: Pass) -> NDArray[np.int64]:
+        """Those of every row that the pass reads."""
+        match pass_.results[0]:
+            case Pivoting():
+                self._neighbours(self._neighbours(self._roots, Side.ABOVE), Side.ABOVE)
+            case Census(size=size) | Bounded(size=size):
+                near = self._roots
+                for _ in range(size - 1):
+                    near = _union(near, self._neighbours(near, Side.ANY))
+        for step in pass_.steps:
+            if isinstance(step, Neighbours | Related):
+                self._of(step)
+        return self._read
+
+    def _of(self, step: Step) -> Vertices:
+        if step not in self._known:
+            self._known[step] = self._find(step)
+        return self._known[step]
+
+    def _find(self, step: Step) -> Vertices:
+        match step:
+            case Table(_, entries):
+                return self._roots if entries is None else self._of(entries)
+            case Neighbours(vertex, side) | Related(vertex, side):
+                return self._neighbours(self._of(vertex), side)
+            case Mask(source, mask, False):
+                return np.intersect1d(self._of(source), self._of(mask), assume_unique=True)
+            case Mask(source) | Select(source) | Local(source):
+                return self._of(source)
+            case Support(fold):
+                return self._of(fold.key[0])
+        raise NotImplementedError(type(step))
+
+    def _neighbours(self, vertices: Vertices, side: Side) -> Vertices:
+        graph = self._graph
+        starts = (graph.diagonal if side is Side.ABOVE else graph.indptr)[vertices]
+        ends = (graph.diagonal if side is Side.BELOW else graph.indptr[1:])[vertices]
+        offsets = offsets_of(ends - starts)
+        if max(offsets[-1], len(self._read)) > self._most_entries:
+            raise TooLarge
+        positions = ranges(starts, offsets)
+        self._read = _union(self._read, positions)
+        return _union(graph.indices[positions]).astype(np.int64)

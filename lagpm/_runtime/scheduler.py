@@ -1,0 +1,167 @@
+"""Running the passes of a job, here or on a cluster, from wherever a checkpoint left off."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any
+
+from numpy.typing import NDArray
+
+from lagpm._runtime.checkpoint.row_log import RowLog
+from lagpm._runtime.context import RunContext
+from lagpm._runtime.passes import (
+    Finish,
+    allocate_workers,
+    backend_name,
+    bytes_of,
+    prepare,
+    require_memory,
+    run_here,
+    slices_of,
+    stream_here,
+    total_bytes,
+)
+from lagpm._runtime.progress import Progress
+from lagpm._runtime.slices import PartialResults, RowBatch
+from lagpm._runtime.threads import ThreadPool
+from lagpm.kernels.ir.schedule import Pass
+from lagpm.kernels.ir.steps import Result
+from lagpm.kernels.storage.adjacency import Adjacency
+
+__all__ = ["backend_name", "execute", "require_memory", "stream"]
+
+
+def execute(
+    passes: Sequence[tuple[Pass, float]],
+    wanted: set[Result],
+    graph: Adjacency,
+    run: RunContext,
+    given: Mapping[Any, Any] | None = None,
+    progress: Progress | None = None,
+) -> dict[Result, Any]:
+    """The outputs of the wanted results. Each pass comes with its estimated seconds."""
+    last_use = {result: pass_ for pass_, _ in passes for result in pass_.inputs}
+    outputs: dict[Result, Any] = dict(given or {})
+    record = None
+    if run.checkpoint and passes:
+        record = run.checkpoint.record(
+            [p for p, _ in passes], wanted, graph, outputs, backend_name(run)
+        )
+    with closing(ThreadPool(run, sum(seconds for _, seconds in passes), progress)) as pool:
+        for number, (pass_, seconds) in enumerate(passes):
+            run.check()
+            if record is None or number >= record.n_finished:
+                partials = record.partials(number) if record else PartialResults(pass_)
+                save = partial(record.save, number, partials) if record else None
+                _run_pass(partials, seconds, graph, outputs, run, pool, save)
+                outputs |= partials.outputs(graph)
+                del partials, save
+                for result in pass_.inputs:
+                    if last_use[result] is pass_ and result not in wanted:
+                        del outputs[result]
+                if record:
+                    record.save(number + 1)
+            pool.advance(seconds)
+    return outputs
+
+
+def _run_pass(
+    partials: PartialResults,
+    seconds: float,
+    graph: Adjacency,
+    outputs: Mapping[Result, Any],
+    run: RunContext,
+    pool: ThreadPool,
+    save: Callable[[], None] | None,
+) -> None:
+    pass_ = partials.pass_
+    inputs = {result: outputs[result] for result in pass_.inputs}
+    if run.cluster and graph.n_vertices:
+        from lagpm._runtime.dask.reducer import DaskReducer
+
+        return DaskReducer(partials, seconds, graph, inputs, run).add_up(pool, save)
+    program = prepare(pass_, graph, inputs, _backend_here(run))
+    slices = slices_of(program, pass_, graph, seconds, run)
+    # With a checkpoint, `partials` has sums of its own, and workers share none.
+    apart = total_bytes(pass_, graph) if save else 0
+    held = bytes_of(outputs.values()) + apart
+    with allocate_workers(run, graph, program, len(slices), held, apart) as allocation:
+        run_here(partials, program, slices, seconds, allocation, pool, save if slices else None)
+
+
+def _backend_here(run: RunContext) -> str:
+    """A cluster's client runs the passes over an empty graph itself, and may have no device."""
+    return "graphblas" if run.cluster and run.backend == "cupy" else backend_name(run)
+
+
+def stream(
+    pass_: Pass,
+    seconds: float,
+    graph: Adjacency,
+    run: RunContext,
+    given: Mapping[Any, Any],
+    finish: Finish,
+    limit: float = math.inf,
+) -> Generator[NDArray[Any], None, None]:
+    """The rows that a pass emits, up to a limit: those in the checkpoint, then the rest as found.
+
+    Each batch goes through `finish`, on the thread that found it if that is possible.
+    """
+    inputs = {result: given[result] for result in pass_.inputs}
+    early = None if run.checkpoint or run.cluster else finish
+    with ExitStack() as stack:
+        partials, log = PartialResults(pass_), None
+        if run.checkpoint:
+            log = stack.enter_context(closing(RowLog(run.checkpoint, partials, graph, inputs)))
+            for rows in log.saved(limit):
+                run.check()
+                yield finish(rows := _first(rows, limit))
+                if not (limit := limit - len(rows)):
+                    return
+            if log.is_finished:
+                return
+        search = stack.enter_context(closing(_search(partials, seconds, graph, inputs, run, early)))
+        for found in search:
+            if log:
+                log.note(found)
+            if found is None or found.rows is None:
+                continue
+            rows = _first(found.rows, limit)
+            if not (limit := limit - len(rows)):  # the work ends before the caller is waited for
+                search.close()
+                if log:
+                    log.save()
+            yield rows if early else finish(rows)
+        if log and limit:
+            log.save(is_finished=True)
+
+
+def _first(rows: NDArray[Any], limit: float) -> NDArray[Any]:
+    return rows[: int(limit)] if limit < len(rows) else rows
+
+
+def _search(
+    partials: PartialResults,
+    seconds: float,
+    graph: Adjacency,
+    inputs: Mapping[Result, Any],
+    run: RunContext,
+    finish: Finish | None,
+) -> Generator[RowBatch | None, None, None]:
+    """Run the slices that are not finished."""
+    with closing(ThreadPool(run, seconds)) as pool:
+        if run.cluster and graph.n_vertices:
+            from lagpm._runtime.dask.row_stream import DaskRowStream
+
+            yield from DaskRowStream(partials, seconds, graph, inputs, run).found(pool)
+        else:
+            program = prepare(partials.pass_, graph, inputs, _backend_here(run))
+            slices = partials.remaining(slices_of(program, partials.pass_, graph, seconds, run))
+            with allocate_workers(
+                run, graph, program, len(slices), bytes_of(inputs.values())
+            ) as allocation:
+                yield from stream_here(program, slices, seconds, allocation, pool, finish)
+        pool.advance(seconds)

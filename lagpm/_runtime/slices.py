@@ -1,0 +1,171 @@
+"""Cutting a pass into slices, and adding up what they give."""
+
+from __future__ import annotations
+
+import math
+import time
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm.kernels.common.backend import DeviceResult, PassOutput, Rows
+from lagpm.kernels.ir.schedule import Pass
+from lagpm.kernels.ir.steps import Census, GlobalSum, Neighbours, Pivoting, Result, Side
+from lagpm.kernels.storage.adjacency import Adjacency
+from lagpm.semirings import integers
+from lagpm.semirings.integers import Exact
+
+_LONGEST_SLICE_SECONDS = 0.02
+_SLICES_PER_THREAD = 24
+_MAX_SLICES = 1 << 16
+_WEIGHED_SECONDS = 0.05  # a briefer pass does not repay weighing each root
+_BLOCK = 1 << 16
+_SAVE_SECONDS, _WORK_PER_SAVE = 2.0, 20
+
+
+def cut(
+    pass_: Pass, graph: Adjacency, seconds: float, threads: int, shortest: float
+) -> list[range]:
+    """Ranges of roots, none with more than its share of the edges or of the estimated work.
+
+    Hubs come first, so that no thread ends on one.
+    """
+    seconds = max(seconds, 2e-9 * graph.n_entries)
+    wished = max(_SLICES_PER_THREAD * threads, seconds / _LONGEST_SLICE_SECONDS)
+    count = max(math.ceil(min(wished, seconds / shortest, _MAX_SLICES)), 1)
+    cuts = graph.indptr.searchsorted(np.arange(1, count) * graph.n_entries // count).tolist()
+    if seconds > _WEIGHED_SECONDS and graph.n_vertices:
+        work = _work(pass_, graph)
+        heavy = work.cumsum(out=work).searchsorted(np.arange(1, count) * (work[-1] / count))
+        cuts += heavy.tolist()
+    ends = sorted({0, *cuts, graph.n_vertices})
+    return list(map(range, ends[-2::-1], ends[:0:-1]))
+
+
+def numbered(count: int) -> list[range]:
+    """The slices of a pass whose work is not divided by root vertex."""
+    return [range(number, number + 1) for number in range(count)]
+
+
+def _work(pass_: Pass, graph: Adjacency) -> NDArray[np.float64]:
+    """For each root, the pairs among those of its neighbours that the pass starts from."""
+    sides = {s.side for s in pass_.steps if isinstance(s, Neighbours) and s.vertex.parent is None}
+    if sides == {Side.ABOVE} or isinstance(pass_.results[0], Pivoting | Census):
+        lengths = np.subtract(graph.indptr[1:], graph.diagonal, dtype=np.float64)
+    else:
+        lengths = graph.degrees.astype(np.float64)
+    return np.square(lengths, out=lengths)
+
+
+class RowBatch(NamedTuple):
+    """Some rows of a slice, or None once the slice has given them all."""
+
+    roots: range
+    rows: NDArray[Any] | None
+
+
+class Sparse(NamedTuple):
+    """A part of a total that is zero in most places."""
+
+    size: int
+    places: NDArray[Any]
+    values: Exact
+
+
+class SaveTimer:
+    """When finished slices are next saved: often at first, and never so often that it slows."""
+
+    def __init__(self) -> None:
+        self._born = self._due = time.monotonic()
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def saved(self, start: float) -> None:
+        now = time.monotonic()
+        patience = min((now - self._born) / 10, _SAVE_SECONDS)
+        self._due = now + max(patience, _WORK_PER_SAVE * (now - start))
+
+
+class PartialResults:
+    """The finished slices of a pass, and their sum. A slice enters whole, and only once."""
+
+    def __init__(self, pass_: Pass) -> None:
+        self.pass_ = pass_
+        self.done: list[tuple[int, int]] = []  # ascending, and none touches the next
+        self._sums: dict[Result, Exact] = {}
+        self._rows: dict[Result, list[Rows]] = {}
+        self._kept: dict[Result, Any] = {}
+        self._is_whole = True
+
+    def add(self, slices: Iterable[range], parts: Mapping[Result, Any]) -> None:
+        """It takes over the arrays."""
+        self._require_whole()
+        self._is_whole = False
+        done: list[tuple[int, int]] = []
+        for first, last in sorted([*self.done, *((s.start, s.stop) for s in slices)]):
+            if done and first < done[-1][1]:
+                raise AssertionError("a slice ran twice; this is a bug in lagpm")
+            done.append((done.pop()[0] if done and first == done[-1][1] else first, last))
+        self.done = done
+        for result, part in parts.items():
+            sums = self._sums.get(result)
+            if isinstance(part, Rows):
+                self._rows.setdefault(result, []).append(part)
+            elif isinstance(part, DeviceResult):
+                self._kept[result] = part
+            elif isinstance(part, Sparse):
+                sums = np.zeros(part.size, np.int64) if sums is None else sums
+                self._sums[result] = integers.scatter_add(sums, part.places, part.values)
+            else:
+                self._sums[result] = part if sums is None else integers.accumulate(sums, part)
+        self._is_whole = True
+
+    def _require_whole(self) -> None:
+        if not self._is_whole:
+            raise MemoryError("the machine ran out of memory while adding up slices.")
+
+    def remaining(self, slices: list[range]) -> list[range]:
+        """What is left of the slices, which may be cut otherwise than the finished ones were."""
+        if not self.done:
+            return slices
+        left, ends = [], [last for _, last in self.done]
+        for piece in slices:
+            start, index = piece.start, bisect_right(ends, piece.start)
+            while index < len(ends) and self.done[index][0] < piece.stop:
+                left.append(range(start, self.done[index][0]))
+                start, index = ends[index], index + 1
+            left.append(range(start, piece.stop))
+        return [piece for piece in left if piece]
+
+    def parts(self) -> dict[Result, PassOutput]:
+        self._require_whole()
+        for rows in self._rows.values():
+            if len(rows) > 1:
+                rows[:] = [Rows(*map(np.concatenate, zip(*rows, strict=True)))]
+        return {**self._sums, **{result: rows for result, [rows] in self._rows.items()}}
+
+    def outputs(self, graph: Adjacency) -> dict[Result, PassOutput]:
+        """The results of the whole pass. They take over the arrays."""
+        found = self.parts()
+        for result, total in self._sums.items():
+            if isinstance(result, GlobalSum) and result.symmetric:
+                total = _plus_transpose(total, graph)
+            found[result] = integers.narrowed(total)
+        return found | self._kept
+
+
+def _plus_transpose(total: Exact, graph: Adjacency) -> Exact:
+    """In place, a block at a time. An entry whose transpose is in an earlier block copies it."""
+    total = integers.widened(total, 2 * integers.magnitude(total))
+    for start in range(0, len(total), _BLOCK):
+        own, transpose_index = (
+            total[start : start + _BLOCK],
+            graph.transpose_index[start : start + _BLOCK],
+        )
+        own[:] = total.take(transpose_index) + own * (transpose_index >= start)
+    return total

@@ -1,0 +1,1 @@
+"""Motif counts against those of random graphs."""

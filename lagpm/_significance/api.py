@@ -1,0 +1,135 @@
+"""`motif_significance`: motif counts against those of random graphs with the same degrees."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lagpm._counting.motifs import count_motifs
+from lagpm._graph.graph import graph_data
+from lagpm._graph.union import is_list_of_graphs
+from lagpm._results.tables import ResultTable
+from lagpm._runtime.context import Options, RunContext
+from lagpm._runtime.progress import Progress
+from lagpm._significance.null_models import edges_of_graph, null_graphs
+from lagpm._util.arguments import flag, integer
+from lagpm._util.errors import RunTimeoutError
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Significance(NamedTuple):
+    """One motif's count in a graph, against its counts in n random graphs."""
+
+    observed: int
+    """The count in the graph itself."""
+    mean: float
+    """The mean count in the random graphs."""
+    std: float
+    """Their sample standard deviation, or 0 for one sample."""
+    z_score: float
+    """(observed − mean) / std. Where std is 0, it is 0 if they are equal and otherwise ±inf."""
+    p_value: float
+    """(r + 1) / (n + 1), where r of the random graphs have at least the observed count."""
+    p_under: float
+    """The same for at most the observed count: it is small for a motif that is avoided."""
+
+
+def motif_significance(
+    graph: Any,
+    k: int,
+    *,
+    samples: int = 100,
+    seed: int | None = None,
+    induced: bool = True,
+    directed: bool = False,
+    keep_mutual: bool = False,
+    swaps: int = 10,
+    **options: Unpack[Options],
+) -> Any:
+    """For each motif of `count_motifs`, a `Significance`: its z-score and empirical p-values.
+
+    The dict also has `to_frame()` and `plot()`.
+
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A list of graphs gives a list of dicts.
+    k, induced, directed
+        As for `count_motifs`.
+    samples
+        How many random graphs to draw. In each, every vertex keeps its degree, or its
+        in-degree and out-degree. The least possible p-value is 1 / (samples + 1).
+    seed
+        The same seed gives the same result with any threads, memory and back end.
+    keep_mutual
+        Whether each vertex of a directed graph also keeps its number of two-way neighbours.
+    swaps
+        About how many swaps for each edge make one random graph.
+
+    Examples
+    --------
+    >>> from lagpm import Pattern
+    >>> K5 = [[1] * 5] * 5
+    >>> motif_significance(K5, 3, samples=9, seed=0)[Pattern("triangle")]
+    Significance(observed=10, mean=10.0, std=0.0, z_score=0.0, p_value=1.0, p_under=1.0)
+    """
+    # The strategy is for count_motifs to check.
+    run = RunContext.start({**options, "strategy": None})
+    samples, swaps = integer("samples", samples, 1), integer("swaps", swaps, 1, 10**6)
+    seed = run.settled("seed", secrets.randbits(128)) if seed is None else integer("seed", seed, 0)
+    directed, keep_mutual = flag("directed", directed), flag("keep_mutual", keep_mutual)
+    graphs = graph if is_list_of_graphs(graph) else [graph]
+
+    def count(counted: Any, progress: bool | None) -> Any:
+        """The timeout is that of the whole call."""
+        overrides: Options = {"timeout": max(run.timeout - run.elapsed, 0), "progress": progress}
+        overrides["checkpoint"] = run.checkpoint
+        try:
+            return count_motifs(
+                counted, k, induced=induced, directed=directed, **options | overrides
+            )
+        except RunTimeoutError:
+            run.check()
+            raise
+
+    n_done = 0
+
+    def steps(n_steps: int) -> Progress:
+        """The next part of the bar. Making a random graph is one step, and counting is another."""
+        nonlocal n_done
+        start, n_done, n_all = n_done, n_done + n_steps, 2 * samples * len(graphs)
+        return bar.part(start / n_all, n_steps / n_all)
+
+    tables: list[ResultTable] = []
+    with closing(Progress(run, "sampling")) as bar:
+        for each in map(graph_data, graphs):
+            observed, rows = count(each, False if tables else run.progress), []
+            edges = edges_of_graph(each, directed, keep_mutual)
+            for batch in null_graphs(edges, each.n_vertices, samples, swaps, seed, run, steps):
+                # A list of one would be copied into a union for nothing.
+                found = count(batch, False) if len(batch) > 1 else [count(batch[0], False)]
+                rows += [list(counts.values()) for counts in found]
+                steps(len(batch)).show(1)
+            compared = map(_compared, observed.values(), zip(*rows, strict=True))
+            header = "pattern", *Significance._fields
+            tables.append(
+                ResultTable(zip(observed, compared, strict=True), header, plotted="z_score")
+            )
+    return tables if graphs is graph else tables[0]
+
+
+def _compared(observed: int, counts: Sequence[int]) -> Significance:
+    """Sums stay integers: floats would lose a small spread among large counts."""
+    n, total = len(counts), sum(counts)
+    variance = (n * sum(count * count for count in counts) - total**2) / max(n * (n - 1), 1)
+    excess, std = (n * observed - total) / n, math.sqrt(variance)
+    z_score = excess / std if std else math.copysign(math.inf if excess else 0.0, excess)
+    at_least = sum(count >= observed for count in counts)
+    at_most = sum(count <= observed for count in counts)
+    p_values = (at_least + 1) / (n + 1), (at_most + 1) / (n + 1)
+    return Significance(observed, total / n, std, z_score, *p_values)

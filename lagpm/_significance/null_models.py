@@ -1,0 +1,119 @@
+"""Random graphs with the degrees of a given one."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._graph.data import GraphData
+from lagpm._io.prepare import Arcs
+from lagpm._io.readers.source import Source
+from lagpm._runtime.context import RunContext
+from lagpm._runtime.progress import Progress
+from lagpm._runtime.scheduler import require_memory
+from lagpm._runtime.threads import ThreadPool
+from lagpm.kernels.common.backend import Stop, Worker
+
+if TYPE_CHECKING:
+    from lagpm.kernels.fused.rewiring import Edges
+
+# Graphs are counted together, under one plan, up to about this many vertices and edges.
+_BATCH_SIZE = 1_000_000
+_BYTES_PER_ITEM = 1000  # a generous share of the budget for each of them
+_LEAST_STEPS = 2000
+_LEAST_SUCCESS = 0.1  # a star allows no swap at all
+
+
+def edges_of_graph(graph: GraphData, directed: bool, keep_mutual: bool) -> Edges:
+    """In the caller's numbering and sorted, so that a seed's meaning depends on nothing else."""
+    from lagpm.kernels.fused.rewiring import Edges
+
+    adjacency = graph.adjacency
+    ends = graph.order[np.column_stack([adjacency.rows, adjacency.indices])]
+    is_arc = graph.arcs if directed else np.zeros(len(ends), np.bool_)
+    is_undirected = (
+        is_arc & is_arc[adjacency.transpose_index] & keep_mutual if directed else ~is_arc
+    )
+    kinds = ends[is_undirected & (ends[:, 0] < ends[:, 1])], ends[is_arc & ~is_undirected]
+    listed = np.concatenate([kind[np.lexsort(kind.T[::-1])] for kind in kinds])
+    return Edges(listed.astype(np.int32), len(kinds[0]), directed and not keep_mutual)
+
+
+def null_graphs(
+    edges: Edges,
+    n_vertices: int,
+    samples: int,
+    swaps: int,
+    seed: int | None,
+    run: RunContext,
+    progress: Callable[[int], Progress],
+) -> Iterator[list[GraphData]]:
+    """Batches of graphs. Each is rewired from `edges` with a seed of its own.
+
+    `progress(n)` is for the making of the next n graphs.
+    """
+    require_memory(edges.working_bytes, run)
+    trial, *seeds = np.random.SeedSequence(seed).generate_state(samples + 1, np.uint64).tolist()
+    n_edges = max(len(edges.ends), 1)
+    least_sweeps = math.ceil(_LEAST_STEPS / n_edges)
+    # A trial, and not the samples themselves, tells how many steps give the swaps asked for.
+    [(_, n_swaps)] = _rewired(edges, least_sweeps, [trial], run, progress(0))
+    success = max(n_swaps / (least_sweeps * n_edges), _LEAST_SUCCESS)
+    sweeps = max(math.ceil(swaps / success), least_sweeps)
+
+    together = max(min(_BATCH_SIZE, run.memory // _BYTES_PER_ITEM) // (n_vertices + n_edges), 1)
+    at_once = max(together, _n_workers(edges, run))
+    for first in range(0, samples, at_once):
+        some = seeds[first : first + at_once]
+        made = _rewired(edges, sweeps, some, run, progress(len(some)))
+        for start in range(0, len(made), together):
+            yield [_graph(n_vertices, ends, edges) for ends, _ in made[start : start + together]]
+
+
+def _n_workers(edges: Edges, run: RunContext) -> int:
+    return min(run.threads, run.memory // edges.working_bytes)
+
+
+def _rewired(
+    edges: Edges, sweeps: int, seeds: Sequence[int], run: RunContext, progress: Progress
+) -> list[Any]:
+    """For each seed, the ends of the edges and how many swaps succeeded."""
+    with closing(ThreadPool(run, 1.0, progress)) as pool:
+        rewirer = _Rewirer(edges, sweeps, seeds, pool.stop, [None] * len(seeds))
+        slices = deque(range(number, number + 1) for number in range(len(seeds)))
+        deque(pool.work([rewirer] * min(_n_workers(edges, run), len(seeds)), slices, 1.0), 0)
+    return rewirer.made
+
+
+@dataclass
+class _Rewirer(Worker):
+    """Its slices are numbers of seeds, so all threads can share one."""
+
+    edges: Edges
+    sweeps: int
+    seeds: Sequence[int]
+    stop: Stop
+    made: list[Any]
+
+    def run(self, first: int, last: int) -> None:
+        from lagpm.kernels.fused.rewiring import rewired
+
+        for number in range(first, last):
+            self.made[number] = rewired(self.edges, self.sweeps, self.seeds[number], self.stop)
+
+    def outputs(self) -> dict[Any, Any]:
+        return {}
+
+
+def _graph(n_vertices: int, ends: NDArray[np.int32], like: Edges) -> GraphData:
+    if like.n_undirected < len(ends):
+        ends = np.concatenate([ends, ends[: like.n_undirected, ::-1]])
+    is_undirected = like.n_undirected == len(like.ends)
+    return GraphData.read(Source(Arcs(n_vertices, *ends.T), mirror=int(is_undirected)))

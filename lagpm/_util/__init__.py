@@ -1,0 +1,1 @@
+"""What every package uses: errors, argument checks, digests, files and the disk cache."""

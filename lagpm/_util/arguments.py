@@ -1,0 +1,75 @@
+"""Checks of the arguments that public functions take."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+import numpy as np
+
+from lagpm._util.errors import OptionError
+
+_UNITS = {"": 1} | {
+    prefix + infix: base**power
+    for power, prefix in enumerate("kmgt", 1)
+    for infix, base in (("", 1000), ("i", 1024))
+}
+
+
+def integer(name: str, value: object, least: int, most: float = math.inf, why: str = "") -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+    raise OptionError(f"{name}={value!r}, but it must be an integer {limits}.{why}")
+
+
+def flag(name: str, value: object) -> bool:
+    if isinstance(value, Integral | np.bool_) and value in (0, 1):
+        return bool(value)
+    raise OptionError(f"{name}={value!r}, but it must be True or False.")
+
+
+def one_of(name: str, value: object, choices: Sequence[str]) -> str:
+    if value is None:
+        return choices[0]
+    if isinstance(value, str) and value in choices:
+        return value
+    raise OptionError(
+        f"{name}={value!r} is not available here. Choose from {', '.join(map(repr, choices))}."
+    )
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def memory_bytes(memory: object) -> int:
+    if memory is None:
+        try:
+            return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2
+        except (AttributeError, ValueError, OSError):
+            return 8 * 10**9
+    amount = 0.0
+    if isinstance(memory, str):
+        found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([kmgt]i?|)b?\s*", memory.lower())
+        amount = float(found[1]) * _UNITS[found[2]] if found else 0
+    elif isinstance(memory, Real) and not isinstance(memory, bool):
+        amount = float(memory)
+    if not 1 <= amount < math.inf:
+        raise OptionError(
+            f"memory={memory!r}, but it must be a positive number of bytes, or text like '256MB'."
+        )
+    return int(amount)
+
+
+def timeout_seconds(timeout: object) -> float:
+    if timeout is None:
+        return math.inf
+    if isinstance(timeout, Real) and not isinstance(timeout, bool) and float(timeout) >= 0:
+        return float(timeout)
+    raise OptionError(f"timeout={timeout!r}, but it must be a number of seconds, not negative.")

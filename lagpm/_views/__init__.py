@@ -1,1 +1,0 @@
-"""Pictures and HTML views of patterns, plans and results."""
