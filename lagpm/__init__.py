@@ -28,5 +28,7 @@ def __getattr__(name: str) -> object:
     """A name is imported when it is first used, so a program loads only the parts that it needs."""
     if name not in _MODULES:
         raise AttributeError(f"module 'lagpm' has no attribute {name!r}")
-    value = globals()[name] = getattr(_importlib.import_module(_MODULES[name]), name)
+    from lagpm._util.interrupts import interruptible
+
+    value = globals()[name] = getattr(interruptible(_importlib.import_module)(_MODULES[name]), name)
     return value

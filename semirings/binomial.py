@@ -26,6 +26,7 @@ from .integers import Exact
 
 Kind = tuple[int, int]
 _State = tuple[int, tuple[tuple[int, int], ...]]  # fringes left, and (region, taken) pairs
+MAX_KINDS, MAX_MOVES = 8, 200_000
 _WORTH_SHORTENING = 64  # moves; with fewer, finding the anchors' neighbours costs more than the sum
 _SHORTENING_MOVES = 100_000  # that may be written out in trials
 
@@ -59,7 +60,7 @@ class Recurrence:
         return hash(self.kinds)
 
     def __repr__(self) -> str:
-        return f"Recurrence{self.kinds}"
+        return f"Recurrence{self.kinds, self.anchor_sets}"
 
     @property
     def n_fringes(self) -> int:
@@ -85,40 +86,39 @@ def largest_binomial(size: int, count: int) -> int:
 
 @lru_cache(maxsize=512)
 def compile_sum(kinds: tuple[Kind, ...], max_moves: int) -> Recurrence | None:
-    """The shortest recurrence found, or None if it takes more than `max_moves` moves."""
-    # Narrow kinds first keeps the regions few, and the last kind needs no sum at all.
-    order = sorted(kinds, key=lambda kind: (-kind[0].bit_count(), kind[1]))
-    best = _recurrence(tuple(order), max_moves)
-    for kind in sorted(kinds, key=lambda kind: kind[1]):
-        trial = [*(other for other in order if other != kind), kind]
-        if trial != order and (
-            found := _recurrence(tuple(trial), best.n_moves - 1 if best else max_moves)
-        ):
-            order, best = trial, found
+    """The shortest recurrence found, or None if it takes more than `max_moves` moves.
+
+    One kind at a time is moved to another turn, for as long as that saves moves.
+    """
+    # Narrow kinds first keeps the regions few.
+    order = tuple(sorted(kinds, key=lambda kind: (-kind[0].bit_count(), kind[1])))
+    best, tried, budget, start = _recurrence(order, max_moves), {order}, _SHORTENING_MOVES, None
+    last = len(kinds) - 1  # its kind needs no sum at all, so that turn is always worth trying
+    while order != start:
+        start = order
+        for turn, kind in product(range(last, -1, -1), sorted(kinds, key=lambda kind: kind[1])):
+            others = [other for other in order if other != kind]
+            trial, most = (*others[:turn], kind, *others[turn:]), best.n_moves if best else 0
+            if trial not in tried and (turn == last or _WORTH_SHORTENING <= most <= budget):
+                tried.add(trial)
+                budget -= most * (turn != last)
+                if found := _recurrence(trial, most - 1 if best else max_moves):
+                    order, best = trial, found
     return best
 
 
 @lru_cache(maxsize=512)
-def shortened(recurrence: Recurrence) -> Recurrence:
-    """The same sum, after moving one kind at a time to another turn while that saves moves."""
-    best, budget = recurrence, _SHORTENING_MOVES
-    tried = {best.kinds}
-    while best.n_moves >= _WORTH_SHORTENING:
-        start = best
-        for kind, turn in product(start.kinds, range(len(start.kinds))):
-            others = [other for other in best.kinds if other != kind]
-            trial = (*others[:turn], kind, *others[turn:])
-            if trial not in tried and budget >= best.n_moves:
-                tried.add(trial)
-                budget -= best.n_moves
-                best = _recurrence(trial, best.n_moves - 1) or best
-        if best is start:
-            break
-    return best
+def recurrence_of(kinds: tuple[Kind, ...], anchor_sets: tuple[int, ...]) -> Recurrence | None:
+    """The one with these fields, if there is one."""
+    is_sane = 0 < len(kinds) <= MAX_KINDS and all(0 < count <= MAX_MOVES for _, count in kinds)
+    found = _recurrence(kinds, MAX_MOVES, anchor_sets) if is_sane else None
+    return found if found and found.anchor_sets == anchor_sets else None
 
 
-def _recurrence(kinds: tuple[Kind, ...], max_moves: int) -> Recurrence | None:
-    anchor_sets: dict[int, int] = {}
+def _recurrence(
+    kinds: tuple[Kind, ...], max_moves: int, known_sets: Sequence[int] = ()
+) -> Recurrence | None:
+    anchor_sets = {anchors: number for number, anchors in enumerate(known_sets)}
     stages = []
     states: list[_State] = [(0, ())]
     for kind, (_, count) in enumerate(kinds):

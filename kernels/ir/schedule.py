@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeGuard
+
+from lagpm._util.digests import digest
 
 from .algebra import factors_of
 from .steps import (
@@ -76,7 +77,7 @@ class Pass:
             (type(step).__name__, None if step in self.inputs else spell(step.fields))
             for step in self.steps
         ]
-        return hashlib.sha256(repr((text, spell(self.results))).encode()).hexdigest()
+        return digest(repr((text, spell(self.results))))
 
 
 def sinks_of(result: Result) -> tuple[Sink, ...]:

@@ -21,13 +21,6 @@ from lagpm._util.forks import fork_safe_lock
 from lagpm.semirings.binomial import Recurrence
 
 
-def stored_name(kind: type) -> str:
-    """What checkpoints call a class."""
-    names = {"Parameter": "Given", "GlobalSum": "Total", "EmitRows": "Listing", "SpMM": "Spread"}
-    names |= {"AllVertices": "Everything", "GrowthSpec": "Recipe"}
-    return names.get(kind.__name__, kind.__name__)
-
-
 class _Interned(type):
     _alive: ClassVar[weakref.WeakValueDictionary[Any, Any]] = weakref.WeakValueDictionary()
     _lock = fork_safe_lock()
@@ -55,7 +48,7 @@ class Step(metaclass=_Interned):
         flat = list(_flatten(fields))
         operands = tuple(field for field in flat if isinstance(field, Step))
         digests = (field.digest if isinstance(field, Step) else field or 0 for field in flat)
-        digest = hash((zlib.crc32(stored_name(type(self)).encode()), *digests))
+        digest = hash((zlib.crc32(type(self).__name__.encode()), *digests))
         vars(self).update(fields=fields, operands=operands, digest=digest)
         free = self._free()
         vars(self).update(free=free, loop_level=deepest(free) if free else None)

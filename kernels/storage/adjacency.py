@@ -11,6 +11,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from lagpm._util.digests import digest
+
 BLOCK = 1 << 18  # the entries that a pass over a large array handles at once
 # The planner looks up a few pairs at a time, for which an index of every eighth position will do.
 _FEW, _MAX_INDEXED_FOR_FEW, _STRIDE = 1 << 10, 1 << 18, 8
@@ -54,6 +56,10 @@ class Adjacency:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Adjacency, (self.indptr, self.indices)
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.indptr, self.indices)
 
     @property
     def rows(self) -> NDArray[np.int32]:

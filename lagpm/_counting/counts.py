@@ -15,14 +15,13 @@ from lagpm._graph.graph import graph_data
 from lagpm._graph.union import is_list_of_graphs
 from lagpm._pattern.identities import RootedPattern, canonical_term
 from lagpm._pattern.pattern import pattern_data
-from lagpm._planner.query import MorphismKind, Query, Request
-from lagpm._planner.rules.fringes import plan_whole_core
+from lagpm._planner.query import Goal, MorphismKind, Query, Request
 from lagpm._results.arrays import named_matches
 from lagpm._runtime.context import Options, RunContext
-from lagpm._runtime.jobs import Job, costs_for
+from lagpm._runtime.jobs import job_for
 from lagpm._util.arguments import flag
 from lagpm._util.errors import ArgumentTypeError
-from lagpm.kernels.ir.steps import EmitRows
+from lagpm._util.interrupts import interruptible
 from lagpm.semirings import integers
 
 if TYPE_CHECKING:
@@ -33,6 +32,7 @@ def copies_query(patterns: Iterable[Any], induced: bool, run: RunContext) -> Que
     return Query.of_copies(map(pattern_data, patterns), flag("induced", induced), run.strategy)
 
 
+@interruptible
 def count_pattern(
     graph: Any,
     pattern: Any,
@@ -77,6 +77,7 @@ def count_pattern(
     return graphs.shaped([count for (count,) in graphs.totals(query, run)])
 
 
+@interruptible
 def count_patterns(
     graph: Any, patterns: Iterable[Any], *, induced: bool = False, **options: Unpack[Options]
 ) -> list[Any]:
@@ -94,6 +95,7 @@ def count_patterns(
     return graphs.shaped(graphs.totals(query, run))
 
 
+@interruptible
 def count_homomorphisms(graph: Any, pattern: Any, **options: Unpack[Options]) -> Any:
     """The number of maps of the pattern's vertices that take every edge to an edge.
 
@@ -126,6 +128,7 @@ class CoreCounts(NamedTuple):
         return cast(Any, self.matches).to_frame().assign(count=self.counts)
 
 
+@interruptible
 def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCounts:
     """Each match of the pattern's core, with the number of copies that it is the core of.
 
@@ -135,15 +138,15 @@ def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCou
     """
     run = RunContext.start(options, ("auto", "fringes"))
     graph, pattern = graph_data(graph), pattern_data(pattern)
-    term, costs = RootedPattern(pattern.shape, 0, pattern.constraints), costs_for(graph, run)
-    plan = plan_whole_core(term, costs)
-    listing = EmitRows(plan.match.table, plan.value)
-    rows = Job.of([listing], costs).run(graph.adjacency, run)[listing]
-    matches = graph.order[rows.vertices[:, np.argsort(plan.match.vertices)]]
+    term = RootedPattern(pattern.shape, 0, pattern.constraints)
+    job = job_for(Query.of_rows(Goal.CORES, term, induced=False), graph, run)
+    [rows], core = job.run(graph.adjacency, run).values(), sorted(job.plan.columns)
+    [embeddings_per_row] = job.plan.formulas[0].terms.values()
+    matches = graph.order[rows.vertices[:, np.argsort(job.plan.columns)]]
     order = np.lexsort(matches.T[::-1])
     return CoreCounts(
-        tuple(sorted(plan.match.vertices)),
-        named_matches(matches[order], graph.given_names, sorted(plan.match.vertices)),
+        tuple(core),
+        named_matches(matches[order], graph.given_names, core),
         integers.narrowed(rows.values[order]),
-        term.automorphisms // plan.factor,
+        term.automorphisms // embeddings_per_row,
     )

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from lagpm._counting.counts import copies_query, count_pattern
 from lagpm._counting.formulas import evaluate
+from lagpm._counting.plan_text import as_text, describe
 from lagpm._graph.candidates import RandomMasks
 from lagpm._graph.graph import graph_data
 from lagpm._pattern.data import PatternData
 from lagpm._pattern.pattern import pattern_data
+from lagpm._planner.arguments import PlanArguments
 from lagpm._planner.cost.model import CostModel
+from lagpm._planner.plan import StepPlan
 from lagpm._planner.reference import reference_graph
-from lagpm._planner.search import Answer, choose
+from lagpm._planner.search import estimate_times, search
 from lagpm._runtime.context import Options, RunContext
-from lagpm._runtime.jobs import Job, costs_for, planned
+from lagpm._runtime.jobs import Job, checkpointed_job, planner_for
+from lagpm._util.interrupts import interruptible
+from lagpm.kernels.storage.adjacency import Adjacency
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -25,35 +31,46 @@ class Plan:
     """The steps that count one pattern. They are valid on any graph. Make one with `plan`."""
 
     def __init__(
-        self, pattern: PatternData, answer: Answer, description: dict[str, Any], options: Options
+        self,
+        pattern: PatternData,
+        steps: StepPlan,
+        planned_for: Adjacency | None,
+        description: dict[str, Any],
+        options: Options,
     ) -> None:
-        self._pattern, self._answer = pattern, answer
+        self._pattern, self._steps, self._planned_for = pattern, steps, planned_for
         self._description, self._options = description, options
 
+    @interruptible
     def run(self, graph: Any, **options: Unpack[Options]) -> int:
         """The count in a graph. Options that were given to `plan` are the defaults."""
-        options = self._options | options
+        options, graph = self._options | options, graph_data(graph)
+        induced = self._description["induced"]
         if (
             self._pattern.constraints
         ):  # its arguments were pruned for the graph that it was made for
-            induced = self._description["induced"]
-            return int(count_pattern(graph_data(graph), self._pattern, induced=induced, **options))
-        run, adjacency = RunContext.start(options), graph_data(graph).adjacency
-        (formula,) = self._answer.formulas
-        job = Job.of((source.result for source in formula.terms), CostModel(adjacency))
-        return evaluate(formula, job.run(adjacency, run))
+            return int(count_pattern(graph, self._pattern, induced=induced, **options))
+        run = RunContext.start(options)
+
+        def steps(_: object = None) -> StepPlan:
+            return estimate_times(self._steps, CostModel(graph.adjacency))
+
+        if run.checkpoint:
+            query = copies_query([self._pattern], induced, run)
+            job = checkpointed_job(query, graph, run, steps, planned_for=self._planned_for)
+        else:
+            job = Job(steps())
+        return evaluate(job.plan.formulas[0], job.run(graph.adjacency, run))
 
     def to_dict(self) -> dict[str, Any]:
         """What the printed plan says, as data that `json` can write."""
         return copy.deepcopy(self._description)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A client belongs to its process."""
-        return vars(self) | {"_options": {**self._options, "client": None}}
+        """A client belongs to its process, and the graph is no part of the plan."""
+        return vars(self) | {"_planned_for": None, "_options": {**self._options, "client": None}}
 
     def __repr__(self) -> str:
-        from lagpm._counting.plan_text import as_text
-
         return as_text(self._description)
 
     def _repr_html_(self) -> str:
@@ -62,6 +79,7 @@ class Plan:
         return plan_as_html(self.to_dict(), self._pattern)
 
 
+@interruptible
 def plan(
     pattern: Any, graph: Any = None, *, induced: bool = False, **options: Unpack[Options]
 ) -> Plan:
@@ -73,15 +91,19 @@ def plan(
     >>> plan("diamond").run(np.ones((5, 5)))
     30
     """
-    from lagpm._counting.plan_text import describe
-
     run, pattern = RunContext.start(options), pattern_data(pattern)
     query = copies_query([pattern], induced, run)
+    data = reference_graph(20_000) if graph is None else graph_data(graph)
+    arguments = PlanArguments(RandomMasks(data))
+    costs = CostModel(data.adjacency, arguments)
     if graph is None:
-        costs = costs_for(reference_graph(20_000), run, RandomMasks)
+        steps = search(query, costs, run.check, may_join=False)
     else:
-        costs = costs_for(graph := graph_data(graph), run)
-    is_shared = graph is not None and not query.has_constraints
-    answer = planned(query, graph, run)[0] if is_shared else choose(query, costs, run.check)
+        planner = replace(planner_for(data, run), may_join=False)
+        steps, arrays, _ = planner.plan_every_term(query.with_label_ids(data))
+        arguments.arrays |= arrays
+    job = Job(
+        estimate_times(steps, costs), {p: arguments.arrays[p] for p, _, _ in steps.arguments}, True
+    )
     heading = {"pattern": str(pattern), "induced": bool(induced), "generated": graph is None}
-    return Plan(pattern, answer, heading | describe(answer, costs, run), options)
+    return Plan(pattern, steps, data.adjacency, heading | describe(job, costs, run), options)

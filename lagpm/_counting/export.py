@@ -20,6 +20,7 @@ from lagpm._runtime.context import Options, RunContext
 from lagpm._util.errors import MemoryBudgetError
 from lagpm._util.extras import require
 from lagpm._util.files import file_name, replacing
+from lagpm._util.interrupts import interruptible
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -28,6 +29,7 @@ _MAX_GROUP_ENTRIES = 1 << 21
 _ENTRY_BYTES = 64  # in batches, in a table, and as it is encoded
 
 
+@interruptible
 def save_matches(
     graph: Any,
     pattern: Any,

@@ -20,7 +20,7 @@ def peak_bytes(passes: Sequence[Pass], costs: CostModel, run: RunContext) -> int
         held = sum(_bytes(result, costs) for result in pass_.inputs)
         per_thread = sum(_bytes(step, costs) for step in pass_.own_steps)
         if run.backend == "graphblas":
-            rows = sum(costs.sampler.rows(s) for s in pass_.own_steps if isinstance(s, Table))
+            rows = sum(costs.cardinality.rows(s) for s in pass_.own_steps if isinstance(s, Table))
             held += int(min(_ROW_BYTES * rows, MAX_SPARE_BYTES, run.memory))
         peak = max(peak, held + run.threads * per_thread)
     return peak

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm._planner.query import Formula, ResultRef
+from lagpm._planner.plan import Formula, ResultRef
 from lagpm.kernels.ir.steps import Result
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact

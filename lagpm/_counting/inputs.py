@@ -12,10 +12,10 @@ from lagpm._counting.formulas import evaluate, evaluate_columns
 from lagpm._graph.data import GraphData
 from lagpm._graph.graph import graph_data
 from lagpm._graph.union import DisjointUnion, is_list_of_graphs
-from lagpm._planner.query import Formula, Query
-from lagpm._planner.search import Answer
+from lagpm._planner.plan import Formula
+from lagpm._planner.query import Query
 from lagpm._runtime.context import RunContext
-from lagpm._runtime.jobs import Job, planned, without_impossible
+from lagpm._runtime.jobs import Job, job_for
 from lagpm.kernels.ir.steps import Result
 from lagpm.semirings import integers
 
@@ -43,19 +43,15 @@ class GraphInput:
         """One result per graph, in the form that the graphs came in."""
         return results if self.is_list else results[0]
 
-    def plan(self, query: Query, run: RunContext) -> tuple[Answer, Job]:
-        graph = self.graph.adjacency
-        requests = tuple(without_impossible(r, query.maps, graph) for r in query.requests)
-        query = replace(query, requests=requests, by_root=self.is_list)
-        if not query.terms:
-            return Answer((Formula({}, 1),) * len(requests), {}), Job(frozenset(), ())
-        return planned(query, self.graph, run)
+    def job(self, query: Query, run: RunContext) -> Job:
+        query = replace(query, by_root=True) if self.is_list else query
+        return job_for(query, self.graph, run, len(self.items))
 
     def compute(
         self, query: Query, run: RunContext
     ) -> tuple[tuple[Formula, ...], dict[Result, Any]]:
-        answer, job = self.plan(query, run)
-        return answer.formulas, job.run(self.graph.adjacency, run)
+        job = self.job(query, run)
+        return job.plan.formulas, job.run(self.graph.adjacency, run)
 
     def must_split(self, query: Query) -> bool:
         """Whether a match in the union could lie in several of the graphs."""
@@ -65,7 +61,10 @@ class GraphInput:
         """For each graph, the answer to each request."""
         if self.must_split(query):
             return [GraphInput(item).totals(query, run)[0] for item in self.items]
-        formulas, outputs = self.compute(query, run)
+        return self.evaluate(self.job(query, run), run)
+
+    def evaluate(self, job: Job, run: RunContext) -> list[list[int]]:
+        formulas, outputs = job.plan.formulas, job.run(self.graph.adjacency, run)
         if not self.is_list:
             return [[evaluate(formula, outputs) for formula in formulas]]
         rank = self.graph.rank

@@ -24,13 +24,15 @@ from lagpm._pattern.constraints import for_induced
 from lagpm._pattern.identities import canonical_term, flipped
 from lagpm._pattern.orbits import orbit_columns
 from lagpm._pattern.pattern import pattern_data
-from lagpm._planner.query import Formula, MorphismKind, Query, Request
+from lagpm._planner.plan import Formula
+from lagpm._planner.query import MorphismKind, Query, Request
 from lagpm._results.arrays import Naming, named
 from lagpm._results.titles import orbit_titles
 from lagpm._runtime.context import Options, RunContext
-from lagpm._runtime.scheduler import require_memory
+from lagpm._runtime.passes import require_memory
 from lagpm._util.arguments import flag
 from lagpm._util.errors import CountOverflowError, OptionError
+from lagpm._util.interrupts import interruptible
 from lagpm.kernels.common.backend import Rows
 from lagpm.kernels.ir.steps import Result
 from lagpm.semirings import integers
@@ -44,6 +46,7 @@ _PAIR_BYTES, _GRAPHBLAS_PAIR_BYTES = 60, 88
 _Pairs = tuple[NDArray[np.int64], NDArray[np.int64], Exact]  # rows, columns and values, sorted
 
 
+@interruptible
 def local_counts(
     graph: Any, pattern: Any, *, at: Any = None, induced: bool = False, **options: Unpack[Options]
 ) -> Any:
@@ -114,8 +117,8 @@ def _local(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> l
     if graph.from_cupy and run.backend == "cupy" and is_here:
         from lagpm._counting.local_on_device import assembled, downloaded
 
-        answer, job = graphs.plan(query, run)
-        formulas = answer.formulas
+        job = graphs.job(query, run)
+        formulas = job.plan.formulas
         outputs = job.run(graph.adjacency, replace(run, backend="cupy.resident"))
         if (result := assembled(graph, formulas[0], outputs, n_roles, query.unordered)) is not None:
             return [result]
@@ -137,6 +140,7 @@ def _local(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> l
     return list(map(_like, graphs.items, map(named, results, namings)))
 
 
+@interruptible
 def count_orbits(
     graph: Any, k: int, *, per: str = "vertex", induced: bool = True, **options: Unpack[Options]
 ) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from lagpm._graph.data import GraphData
-from lagpm._planner.query import Formula
+from lagpm._planner.plan import Formula
 from lagpm._util import units
 from lagpm._util.errors import CountOverflowError, MemoryBudgetError
 from lagpm.kernels.common.backend import Rows

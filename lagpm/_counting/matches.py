@@ -18,35 +18,32 @@ from lagpm._counting.counts import copies_query, count_pattern
 from lagpm._counting.inputs import GraphInput
 from lagpm._graph.data import GraphData
 from lagpm._graph.graph import graph_data
-from lagpm._pattern.bitgraph import BitGraph, members
+from lagpm._pattern.bitgraph import members
 from lagpm._pattern.constraints import (
     Constraint,
     ConstraintKind,
-    Constraints,
     for_induced,
     normalised,
 )
 from lagpm._pattern.identities import RootedPattern, canonical_term
 from lagpm._pattern.pattern import pattern_data
-from lagpm._planner.budget import SearchBudget
-from lagpm._planner.query import Query
-from lagpm._planner.rules.fringes import plan_core
+from lagpm._planner.query import Goal, Query
 from lagpm._results.arrays import named_matches
 from lagpm._runtime.context import Options, RunContext
-from lagpm._runtime.jobs import Job, costs_for, may_occur
+from lagpm._runtime.jobs import Job, job_for
 from lagpm._util.arguments import flag, integer
 from lagpm._util.errors import MemoryBudgetError, OptionError, PatternError
-from lagpm.kernels.ir.steps import EmitRows
+from lagpm._util.interrupts import interruptible, interruptible_items
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _STRATEGIES = ("auto", "fringes")
-_SEARCH_SECONDS = 0.1
 _PLANNING_SECONDS = 0.2  # for a count of six vertices; each further vertex doubles it
 _LARGEST_SEARCHED_CLIQUE = 8  # pivoting counts larger ones sooner than a search rules them out
 
 
+@interruptible
 def find_matches(
     graph: Any,
     pattern: Any,
@@ -75,21 +72,18 @@ def find_matches(
     >>> [batch.tolist() for batch in find_matches([[0, 1], [0, 0]], "a->b")]
     [[[0, 1]]]
     """
-    run, graph, pattern = (
-        RunContext.start(options, _STRATEGIES),
-        graph_data(graph),
-        pattern_data(pattern),
-    )
+    run, graph = RunContext.start(options, _STRATEGIES), graph_data(graph)
+    term = _term(pattern, induced)
     left = math.inf if limit is None else integer("limit", limit, 0)
-    constraints = (
-        for_induced(pattern.constraints) if flag("induced", induced) else pattern.constraints
+    queries = (
+        Query.of_rows(Goal.MATCHES, t, induced) for t in _placed(term, _ranks(graph, through))
     )
-    terms = _placed(pattern.shape, constraints, _ranks(graph, through))
     # Planning comes first, so that bad input is reported here and not at the first batch.
-    searches = [_search(graph, term, induced, run, is_listed=True) for term in terms]
-    return _batches(graph, [search for search in searches if search], left, run)
+    searches = [job_for(query, graph, run, part=number) for number, query in enumerate(queries)]
+    return interruptible_items(_batches(graph, searches, left, run))
 
 
+@interruptible
 def contains_pattern(
     graph: Any, pattern: Any, *, induced: bool = False, **options: Unpack[Options]
 ) -> bool:
@@ -101,18 +95,12 @@ def contains_pattern(
     >>> contains_pattern(np.ones((4, 4)), "4-cycle"), contains_pattern(np.ones((4, 4)), "5-path")
     (True, False)
     """
-    run, graph, pattern = (
-        RunContext.start(options, _STRATEGIES),
-        graph_data(graph),
-        pattern_data(pattern),
-    )
-    constraints = (
-        for_induced(pattern.constraints) if flag("induced", induced) else pattern.constraints
-    )
-    term = RootedPattern(pattern.shape, 0, constraints)
-    if term.is_clique and not constraints and len(term.shape) > _LARGEST_SEARCHED_CLIQUE:
+    run, graph = RunContext.start(options, _STRATEGIES), graph_data(graph)
+    term = _term(pattern, induced)
+    if term.is_clique and not term.constraints and len(term.shape) > _LARGEST_SEARCHED_CLIQUE:
         return bool(count_pattern(graph, pattern, **options))
-    if (search := _search(graph, term, induced, run, is_listed=False)) is None:
+    search = job_for(Query.of_rows(Goal.ANY_MATCH, term, induced), graph, run)
+    if not search.plan.passes:
         return False
     # A checkpoint resumes one job, so it cannot follow a choice that the clock made.
     if run.strategy == "auto" and not run.checkpoint:
@@ -121,17 +109,23 @@ def contains_pattern(
     return _has_row(graph, search, run)
 
 
-def _searched_or_counted(graph: GraphData, search: _Search, query: Query, run: RunContext) -> bool:
+def _term(pattern: Any, induced: bool) -> RootedPattern:
+    shape, constraints = pattern_data(pattern)
+    is_induced = flag("induced", induced)
+    return RootedPattern(shape, 0, for_induced(constraints) if is_induced else constraints)
+
+
+def _searched_or_counted(graph: GraphData, search: Job, query: Query, run: RunContext) -> bool:
     """A search ends at its first copy, but rules a pattern out only by trying every walk.
 
     So it gets as long as planning a count takes, and then as long as that count would take.
     """
-    searching, size = search[0].seconds(run), len(search[1])
+    searching, size = search.seconds(run), len(search.plan.columns)
     planning = min(max(_PLANNING_SECONDS * 2.0 ** (size - 6), 0.1), 5)
     with suppress(_Overdue):
         return _has_row(graph, search, _within(planning, run) if searching > planning else run)
     graphs = GraphInput(graph)
-    counting = graphs.plan(query, run)[1].seconds(run)
+    counting = graphs.job(query, run).seconds(run)
     if 2 * counting > searching:
         return _has_row(graph, search, run)
     if counting > planning:
@@ -155,7 +149,7 @@ def _within(seconds: float, run: RunContext) -> RunContext:
     return replace(run, check_outer=check)
 
 
-def _has_row(graph: GraphData, search: _Search, run: RunContext) -> bool:
+def _has_row(graph: GraphData, search: Job, run: RunContext) -> bool:
     with closing(_batches(graph, [search], 1, run)) as batches:
         return next(batches, None) is not None
 
@@ -173,8 +167,9 @@ def _ranks(graph: GraphData, through: Any) -> list[int]:
     return [int(graph.rank[v]) for v in vertices]
 
 
-def _placed(shape: BitGraph, constraints: Constraints, ranks: list[int]) -> list[RootedPattern]:
+def _placed(term: RootedPattern, ranks: list[int]) -> list[RootedPattern]:
     """The pattern with those vertices on each of its own, or each of its edges, up to symmetry."""
+    shape, _, constraints = term
     sites: list[tuple[int, ...]] = [(v,) for v in range(len(shape))] if ranks else [()]
     if len(ranks) == 2:
         sites = [(u, v) for u, row in enumerate(shape) for v in members(row)]
@@ -188,26 +183,13 @@ def _placed(shape: BitGraph, constraints: Constraints, ranks: list[int]) -> list
     return placed
 
 
-_Search = tuple[Job, NDArray[np.intp]]  # with the column that each pattern vertex is listed in
-
-
-def _search(
-    graph: GraphData, term: RootedPattern, induced: bool, run: RunContext, is_listed: bool
-) -> _Search | None:
-    costs = costs_for(graph, run)
-    if costs.arguments.rules_out(term) or not may_occur(term, graph.adjacency):
-        return None
-    plan = plan_core(term, induced, costs, SearchBudget(_SEARCH_SECONDS), is_listed=is_listed)
-    assert plan is not None
-    return Job.of([EmitRows(plan.match.table, plan.value)], costs), np.argsort(plan.match.vertices)
-
-
 def _batches(
-    graph: GraphData, searches: list[_Search], left: float, run: RunContext
+    graph: GraphData, searches: list[Job], left: float, run: RunContext
 ) -> Generator[NDArray[np.int64], None, None]:
-    for job, columns in searches:
-        if not left:
-            return
+    for job in searches:
+        if not (left and job.plan.passes):
+            continue
+        columns = np.argsort(job.plan.columns)
 
         def renumbered(rows: NDArray[Any], columns: NDArray[np.intp] = columns) -> NDArray[Any]:
             return graph.order.take(rows.take(columns, axis=1))

@@ -3,39 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from itertools import chain, product
 from typing import TYPE_CHECKING, Any
 
 from lagpm._counting.census import motif_counts
 from lagpm._counting.inputs import GraphInput
+from lagpm._graph.data import GraphData
 from lagpm._graph.graph import graph_data
 from lagpm._graph.union import is_list_of_graphs
 from lagpm._pattern.bitgraph import BitGraph, edges_of
+from lagpm._pattern.canonical import symmetry
 from lagpm._pattern.constraints import Constraint, ConstraintKind, normalised
 from lagpm._pattern.data import PatternData
 from lagpm._pattern.graphlets import connected_shapes
 from lagpm._pattern.identities import RootedPattern, with_one_more_edge
 from lagpm._pattern.pattern import Pattern, pattern_data
-from lagpm._planner.cost.model import CostModel
-from lagpm._planner.query import MorphismKind, Query, Request
+from lagpm._planner.planner import MOTIF_SETUP_SECONDS
+from lagpm._planner.query import Goal, MorphismKind, Query
 from lagpm._results.tables import ResultTable
 from lagpm._runtime.context import Options, RunContext
-from lagpm._runtime.jobs import Job, warn_if_out_of_reach
+from lagpm._runtime.jobs import job_for
 from lagpm._util.arguments import flag, integer
-from lagpm.kernels.ir.steps import ROOT, Census, Pivoting
-from lagpm.kernels.storage.adjacency import Adjacency
+from lagpm._util.interrupts import interruptible
+from lagpm.kernels.common.backend import Rows
+from lagpm.kernels.ir.steps import ROOT, Census
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 MAX_MOTIF_SIZE = 8
 
-# About what planning and compiling the algebra takes, by size. There is none for 8 vertices.
-_SETUP_SECONDS = {1: 0.0, 2: 0.0, 3: 0.0, 4: 0.0, 5: 0.1, 6: 3.0, 7: 100.0}
-_LARGEST_PLANNED_AT_ONCE = 6
 
-
+@interruptible
 def count_motifs(
     graph: Any, k: int, *, induced: bool = True, directed: bool = False, **options: Unpack[Options]
 ) -> Any:
@@ -60,21 +61,24 @@ def count_motifs(
     """
     if flag("directed", directed):
         k = integer("k", k, 1, 4, " For chosen larger directed patterns, use count_patterns.")
-        run, graphs = (
-            RunContext.start(options, ("auto", "fringes", "contraction")),
-            GraphInput(graph),
-        )
+        run = RunContext.start(options, ("auto", "fringes", "contraction"))
+        graphs = GraphInput(graph)
         totals = graphs.totals(_directed_query(k, flag("induced", induced), run.strategy), run)
         return graphs.shaped([ResultTable(zip(_digraphs(k), row, strict=True)) for row in totals])
     k = integer("k", k, 1, MAX_MOTIF_SIZE, " For chosen larger patterns, use count_patterns.")
-    algebra = ("fringes", "contraction") if k in _SETUP_SECONDS else ()
+    algebra = ("fringes", "contraction") if k in MOTIF_SETUP_SECONDS else ()
     run = RunContext.start(options, ("auto", *algebra, "enumeration"))
     maps, graphs = MorphismKind.of_copies(flag("induced", induced)), GraphInput(graph)
-    if run.strategy == "enumeration" or not algebra or _is_enumerable(graphs, k, maps, run):
-        items = map(graph_data, graphs.items) if graphs.is_list else [graphs.graph]
-        totals = [_enumerated(each.adjacency, k, maps, run) for each in items]
+    job = graphs.job(Query((), maps, run.strategy, Goal.MOTIFS, k), run)
+    if job.plan.wanted != (Census(ROOT, k),):
+        totals = graphs.evaluate(job, run)
     else:
-        totals = graphs.totals(_query(k, maps, run.strategy), run)
+        items = map(graph_data, graphs.items) if graphs.is_list else [graphs.graph]
+        n_entries, totals = max(graphs.graph.adjacency.n_entries, 1), []
+        for adjacency in (item.adjacency for item in items):
+            share = replace(job, plan=job.plan.scaled(adjacency.n_entries / n_entries))
+            [rows] = share.run(adjacency, run).values()
+            totals.append(_from_census(rows, k, maps, run))
     return graphs.shaped([ResultTable(zip(_patterns(k), counts, strict=True)) for counts in totals])
 
 
@@ -84,20 +88,22 @@ def _patterns(k: int) -> tuple[Pattern, ...]:
 
 
 @cache
-def _query(k: int, maps: MorphismKind, strategy: str) -> Query:
-    requests = tuple(Request.copies(RootedPattern(shape, 0)) for shape in connected_shapes(k))
-    return Query(requests, maps, strategy)
-
-
-@cache
 def _digraphs(k: int) -> tuple[Pattern, ...]:
     """By the order of the undirected patterns beneath them."""
-    found: dict[Pattern, None] = {}
+    found = []
     for shape in connected_shapes(k):
+        generators = symmetry(shape).generators
+        seen: set[frozenset[tuple[int, int]]] = set()
         ways = ([[(u, v)], [(v, u)], [(u, v), (v, u)]] for u, v in edges_of(shape))
-        for arcs in product(*ways):
-            constraints = normalised(Constraint(arc, ConstraintKind.ARC) for arc in chain(*arcs))
-            found.setdefault(Pattern(PatternData(shape, constraints)))
+        for choice in product(*ways):
+            if (arcs := frozenset(chain(*choice))) not in seen:
+                constraints = normalised(Constraint(arc, ConstraintKind.ARC) for arc in arcs)
+                found.append(Pattern(PatternData(shape, constraints)))
+                orbit = [arcs]  # under the automorphisms of the shape
+                for each in orbit:
+                    images = {frozenset((g[u], g[v]) for u, v in each) for g in generators}
+                    orbit += images - seen
+                    seen |= images
     return tuple(found)
 
 
@@ -106,37 +112,8 @@ def _directed_query(k: int, induced: bool, strategy: str) -> Query:
     return Query.of_copies(map(pattern_data, _digraphs(k)), induced, strategy)
 
 
-def _census(graph: Adjacency, k: int) -> Job:
-    if (key := Census(ROOT, k)) not in graph.derived:
-        graph.derived[key] = Job.of([key], CostModel(graph))
-    job: Job = graph.derived[key]
-    return job
-
-
-def _is_enumerable(graphs: GraphInput, k: int, maps: MorphismKind, run: RunContext) -> bool:
-    """Whether enumeration would beat the algebra."""
-    if run.strategy != "auto" or not _SETUP_SECONDS[k]:
-        return False
-    seconds = _census(graphs.graph.adjacency, k).seconds(run) + 2e-3 * len(graphs.items)
-    if seconds < _SETUP_SECONDS[k]:
-        return True
-    algebra = _algebra_seconds(graphs, k, maps, run)
-    if algebra < seconds and k > _LARGEST_PLANNED_AT_ONCE:
-        warn_if_out_of_reach(algebra)
-    return seconds < algebra + _SETUP_SECONDS[k]
-
-
-def _algebra_seconds(graphs: GraphInput, k: int, maps: MorphismKind, run: RunContext) -> float:
-    """Where planning takes a minute, the estimate comes from a sample of the leading terms."""
-    if k <= _LARGEST_PLANNED_AT_ONCE:
-        return graphs.plan(_query(k, maps, "auto"), run)[1].seconds(run)
-    requests = _query(k, maps, "auto").requests
-    sample = Query(requests[::29], MorphismKind.HOMOMORPHISMS)
-    return graphs.plan(sample, run)[1].seconds(run) * len(requests) / len(sample.requests)
-
-
-def _enumerated(graph: Adjacency, k: int, maps: MorphismKind, run: RunContext) -> list[int]:
-    found = motif_counts(_census(graph, k).run(graph, run)[Census(ROOT, k)], k)
+def _from_census(rows: Rows, k: int, maps: MorphismKind, run: RunContext) -> list[int]:
+    found = motif_counts(rows, k)
     if maps is MorphismKind.EMBEDDINGS:
         found = _with_spanning_copies(found, k, run)
     return [found.get(shape, 0) for shape in connected_shapes(k)]
@@ -160,6 +137,7 @@ def _with_spanning_copies(
     return {term.shape: count // term.automorphisms for term, count in embeddings.items()}
 
 
+@interruptible
 def count_cliques(graph: Any, max_size: int | None = None, **options: Unpack[Options]) -> Any:
     """The number of cliques of each size that occurs, from 1 up to `max_size`, by pivoting.
 
@@ -169,12 +147,14 @@ def count_cliques(graph: Any, max_size: int | None = None, **options: Unpack[Opt
     run = RunContext.start(options, ("auto", "cliques"))
     limit = None if max_size is None else integer("max_size", max_size, 1)
     if is_list_of_graphs(graph):
-        return [_cliques(graph_data(item).adjacency, limit, run) for item in graph]
-    return _cliques(graph_data(graph).adjacency, limit, run)
+        return [_cliques(graph_data(item), limit, run) for item in graph]
+    return _cliques(graph_data(graph), limit, run)
 
 
-def _cliques(graph: Adjacency, limit: int | None, run: RunContext) -> dict[int, int]:
-    largest = graph.max_upper_degree + 1
-    step = Pivoting(ROOT, 1, min(limit or largest, largest))
-    counts = Job.of([step], CostModel(graph)).run(graph, run)[step]
+def _cliques(graph: GraphData, limit: int | None, run: RunContext) -> dict[int, int]:
+    largest = graph.adjacency.max_upper_degree + 1
+    query = Query(
+        (), MorphismKind.EMBEDDINGS, goal=Goal.CLIQUES, size=min(limit or largest, largest)
+    )
+    [counts] = job_for(query, graph, run).run(graph.adjacency, run).values()
     return ResultTable((pair for pair in enumerate(counts.tolist()) if pair[1]), ("size", "count"))

@@ -10,7 +10,7 @@ from lagpm._counting.footprint import peak_bytes
 from lagpm._pattern.bitgraph import members
 from lagpm._pattern.data import PatternData
 from lagpm._planner.cost.model import CostModel
-from lagpm._planner.search import Answer
+from lagpm._planner.plan import Note
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.jobs import Job
 from lagpm._util import units
@@ -27,16 +27,17 @@ _MEANINGS = {
 }
 COLUMNS = ("step", "algebra", "mask", "semiring", "rows", "time")
 _LEGEND = "A is the adjacency matrix with vertices ranked by degree; L and U are its triangles."
-_MARKS_LEGEND = "Each E is the part of A that labels and arcs allow; each w is 1 where one holds."
+_CONSTRAINTS_LEGEND = (
+    "Each E is the part of A that labels and arcs allow; each w is 1 where one holds."
+)
 
 
-def describe(answer: Answer, costs: CostModel, run: RunContext) -> dict[str, Any]:
-    (formula,), graph = answer.formulas, costs.graph
-    job = Job.of((source.result for source in formula.terms), costs)
-    writer = _Writer(answer, costs, job.seconds(run) / (sum(t for _, t in job.passes) or 1))
-    passes = [{"steps": writer.lines(pass_)} for pass_, _ in job.passes]
+def describe(job: Job, costs: CostModel, run: RunContext) -> dict[str, Any]:
+    (formula,), graph, notes = job.plan.formulas, costs.graph, dict(job.plan.notes)
+    writer = _Writer(notes, costs, job.seconds(run) / (job.plan.seconds or 1))
+    passes = [{"steps": writer.lines(pass_)} for pass_, _ in job.plan.passes]
     total = _signed((scale, writer.name(source.result)) for source, scale in formula.terms.items())
-    strategies = {answer.notes[source.result][0] for source in formula.terms}
+    strategies = {notes[source.result].strategy for source in formula.terms}
     return {
         "n_vertices": graph.n_vertices,
         "n_edges": graph.n_entries // 2,
@@ -44,8 +45,8 @@ def describe(answer: Answer, costs: CostModel, run: RunContext) -> dict[str, Any
         "backend": job.backend(run),
         "threads": run.threads,
         "seconds": job.seconds(run),
-        "peak_bytes": peak_bytes([pass_ for pass_, _ in job.passes], costs, run),
-        "has_marks": bool(job.given),
+        "peak_bytes": peak_bytes([pass_ for pass_, _ in job.plan.passes], costs, run),
+        "has_marks": bool(job.arrays),
         "passes": passes,
         "count": total if formula.divisor == 1 else f"({total}) / {formula.divisor}",
     }
@@ -61,7 +62,7 @@ def heading(plan: dict[str, Any]) -> list[str]:
         f"By {strategies}, on the {plan['backend']} back end with {threads}: "
         f"about {units.duration(plan['seconds'])}, peak memory {units.size(plan['peak_bytes'])}",
         _LEGEND,
-        *[_MARKS_LEGEND] * plan["has_marks"],
+        *[_CONSTRAINTS_LEGEND] * plan["has_marks"],
     ]
 
 
@@ -95,8 +96,8 @@ def _signed(terms: Iterable[tuple[int, str]]) -> str:
 class _Writer:
     """Steps that take real work get a line and a name; the others are written where used."""
 
-    def __init__(self, answer: Answer, costs: CostModel, slowdown: float) -> None:
-        self._notes, self._costs, self._slowdown = answer.notes, costs, slowdown
+    def __init__(self, notes: dict[s.Result, Note], costs: CostModel, slowdown: float) -> None:
+        self._notes, self._costs, self._slowdown = notes, costs, slowdown
         self._names: dict[s.Step, str] = {}
         self._used: Counter[str] = Counter()
 
@@ -112,7 +113,7 @@ class _Writer:
             seconds += self._costs.own(step) * self._slowdown
             if step not in fused and (line := self._line(step, products.get(step))):
                 table = step.table if isinstance(step, s.Fold | s.EmitRows) else step.loop_level
-                rows = self._costs.sampler.rows(table or pass_.root)
+                rows = self._costs.cardinality.rows(table or pass_.root)
                 lines.append(dict(zip(COLUMNS, line, strict=False), rows=rows, seconds=seconds))
                 seconds = 0.0
         return lines
@@ -208,13 +209,13 @@ class _Writer:
         return None
 
     def _result_line(self, result: s.Result) -> tuple[str, str, None, str | None]:
-        strategy, term = self._notes[result]
+        strategy, shape = self._notes[result]
         name, note = (
             self._new(result, "R"),
-            f"{_MEANINGS[strategy]} {PatternData(term.shape)}",
+            f"{_MEANINGS[strategy]} {PatternData(shape)}",
         )
         if not isinstance(result, s.GlobalSum):
-            return "pivot", f"{name} = cliques of {len(term.shape)} in the pivot trees", None, None
+            return "pivot", f"{name} = cliques of {len(shape)} in the pivot trees", None, None
         parts = [f"{name}{self._index(f.key)} += {self.name(f)}" for f in result.folds]
         parts += [f"{name} += {name}ᵀ"] * result.symmetric
         return "fold", f"{'; '.join(parts)}  ({note})", None, "plus_times"

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._counting.formulas import evaluate
-from lagpm._counting.inputs import GraphInput
 from lagpm._graph.data import GraphData
 from lagpm._pattern.constraints import Constraint, ConstraintKind, normalised
 from lagpm._pattern.data import PatternData
-from lagpm._planner.arguments import WEIGHTS
+from lagpm._planner.plan import WEIGHTS
 from lagpm._planner.query import Query
 from lagpm._runtime.context import RunContext
+from lagpm._runtime.jobs import job_for
 from lagpm._util.errors import GraphError
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
@@ -31,26 +31,29 @@ def weighted_sum(graph: GraphData, pattern: PatternData, induced: bool, run: Run
     constraints = normalised(
         [*pattern.constraints, *(Constraint(edge, kind) for edge in pattern.edges)]
     )
-    query = Query.of_copies([(pattern.shape, constraints)], induced, run.strategy)
-    weights, exponent = _as_integers(graph.weights if pattern.directed else _undirected(graph))
-    answer, job = GraphInput(graph).plan(query, run)
+    query = Query.of_copies([PatternData(pattern.shape, constraints)], induced, run.strategy)
+    weights, exponent = integer_weights(graph, pattern.directed)
+    job = job_for(query, graph, run)
 
-    def total(shift: int) -> int:
-        shifted = integers.add(weights, integers.full(1, shift))
-        return evaluate(answer.formulas[0], job.run(graph.adjacency, run, {WEIGHTS: shifted}))
+    def total(j: int) -> int:
+        outputs = job.run(graph.adjacency, run, {WEIGHTS: shifted(weights, j)}, part=j)
+        return evaluate(job.plan.formulas[0], outputs)
 
     # Steps add only non-negative values. With c added to every weight the sum is a polynomial
     # in c of degree m, so its values at c, 2c, …, (m + 1)·c give the one at 0.
-    m, shift = len(pattern.edges), -int(weights.min(initial=0))
-    exact = (
-        sum((-1) ** (j + 1) * math.comb(m + 1, j) * total(j * shift) for j in range(1, m + 2))
-        if shift
-        else total(0)
-    )
+    m = len(pattern.edges)
+    if weights.min(initial=0) < 0:
+        exact = sum((-1) ** (j + 1) * math.comb(m + 1, j) * total(j) for j in range(1, m + 2))
+    else:
+        exact = total(0)
     try:
         return float(exact * Fraction(2) ** (exponent * m))
     except OverflowError:
         return math.inf if exact > 0 else -math.inf
+
+
+def shifted(weights: Exact, j: int) -> Exact:
+    return integers.add(weights, integers.full(1, -j * int(weights.min(initial=0))))
 
 
 def _undirected(graph: GraphData) -> NDArray[Any]:
@@ -69,8 +72,9 @@ def _undirected(graph: GraphData) -> NDArray[Any]:
     return np.where(arcs, weights, reverse)
 
 
-def _as_integers(weights: NDArray[Any]) -> tuple[Exact, int]:
+def integer_weights(graph: GraphData, directed: bool) -> tuple[Exact, int]:
     """Integers w and the largest e such that the weights are w·2^e."""
+    weights = graph.weights if directed else _undirected(graph)
     if weights.dtype.kind != "f":
         return weights, 0
     if not np.isfinite(weights).all():

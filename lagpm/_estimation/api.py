@@ -14,18 +14,20 @@ import numpy as np
 
 from lagpm._estimation.colour_coding import MAX_PLANNED_VERTICES, ColourCoding, too_many_colours
 from lagpm._estimation.filters import UNBOUNDED, FilteredGraph, PatternFilters
-from lagpm._estimation.iterations import Estimator
+from lagpm._estimation.iterations import Estimator, Task
 from lagpm._estimation.partition import blocks_of
 from lagpm._estimation.rounds import Goal, Series, finish
 from lagpm._estimation.sampling import Sampler
 from lagpm._graph.graph import graph_data
 from lagpm._graph.union import is_list_of_graphs
+from lagpm._pattern.data import PatternData
 from lagpm._pattern.pattern import Pattern, pattern_data
 from lagpm._results.arrays import Naming, named
 from lagpm._runtime.context import Options, RunContext
-from lagpm._runtime.scheduler import require_memory
+from lagpm._runtime.passes import require_memory
 from lagpm._util.arguments import integer
 from lagpm._util.errors import ArgumentTypeError, OptionError
+from lagpm._util.interrupts import interruptible
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -63,6 +65,7 @@ class Estimate:
         return f"<Estimate: {found}, {iterations}{'' if self.converged else '; rel_error not met'}>"
 
 
+@interruptible
 def estimate_pattern(
     graph: Any,
     pattern: Any,
@@ -97,10 +100,11 @@ def estimate_pattern(
     (True, True)
     """
     call = _Call(rel_error, confidence, iterations, seed, options)
-    wanted = [PatternFilters(pattern_data(pattern))]
+    wanted = [pattern_data(pattern)]
     return _for_each(graph, lambda filtered: call.totals(filtered, wanted)[0])
 
 
+@interruptible
 def estimate_patterns(
     graph: Any,
     patterns: Iterable[Any],
@@ -121,10 +125,11 @@ def estimate_patterns(
             f"patterns={patterns!r} is not a list of patterns. For one, use estimate_pattern."
         )
     call = _Call(rel_error, confidence, iterations, seed, options)
-    wanted = [PatternFilters(pattern_data(pattern)) for pattern in patterns]
+    wanted = [pattern_data(pattern) for pattern in patterns]
     return list(_for_each(graph, lambda filtered: call.totals(filtered, wanted)))
 
 
+@interruptible
 def estimate_local_counts(
     graph: Any,
     pattern: Any,
@@ -145,13 +150,13 @@ def estimate_local_counts(
     array([ True, False, False])
     """
     call = _Call(rel_error, confidence, iterations, seed, options)
-    wanted = PatternFilters(pattern_data(pattern))
-    roots = wanted.representatives()
+    wanted = pattern_data(pattern)
     if at is not None:
-        roots = [integer("at", at, 0, len(wanted.shape) - 1, " It is a vertex of the pattern.")]
-    return _for_each(graph, lambda filtered: call.by_vertex(filtered, wanted, roots))
+        at = integer("at", at, 0, len(wanted.shape) - 1, " It is a vertex of the pattern.")
+    return _for_each(graph, lambda filtered: call.by_vertex(filtered, wanted, at))
 
 
+@interruptible
 def worst_case_iterations(
     pattern: Any, *, rel_error: float = 0.05, confidence: float = 0.95
 ) -> int:
@@ -199,19 +204,20 @@ class _Call:
         drawn = self._run.settled("seed", secrets.randbits(32))
         self._seed = drawn if seed is None else integer("seed", seed, 0)
 
-    def totals(self, filtered: FilteredGraph, patterns: Sequence[PatternFilters]) -> list[Estimate]:
+    def totals(self, filtered: FilteredGraph, wanted: Sequence[PatternData]) -> list[Estimate]:
+        patterns = [PatternFilters(pattern, filtered.graph) for pattern in wanted]
         bounds = [_bound(filtered, pattern, [0], 1).sum() for pattern in patterns]
-        strategies = [self._strategy(pattern) for pattern in patterns]
+        strategies = [self._strategy(pattern, number) for number, pattern in enumerate(patterns)]
         possible = [index for index, bound in enumerate(bounds) if bound > 0.5]
         groups = [[index] for index in possible if strategies[index] == "sampling"]
         groups += filter(None, [[index for index in possible if strategies[index] == "colours"]])
         everything = []
         for group in groups:
-            source = self._source(
+            estimator = self._estimator(
                 strategies[group[0]], filtered, [patterns[i] for i in group], None
             )
-            everything.append(Series(source, np.take(bounds, group), False, self._goal))
-        require_memory(sum(series.source.needed for series in everything), self._run)
+            everything.append(Series(estimator, np.take(bounds, group), False, self._goal))
+        require_memory(sum(series.estimator.needed for series in everything), self._run)
         finish(everything, self._run)
         found = [self._zero(strategy) for strategy in strategies]
         for group, series in zip(groups, everything, strict=True):
@@ -221,14 +227,14 @@ class _Call:
                 found[index] = self._estimate(series, map(float, limits), error)
         return found
 
-    def by_vertex(
-        self, filtered: FilteredGraph, pattern: PatternFilters, roots: Sequence[int]
-    ) -> Estimate:
-        bounds, strategy = _bound(filtered, pattern, roots), self._strategy(pattern)
+    def by_vertex(self, filtered: FilteredGraph, wanted: PatternData, at: int | None) -> Estimate:
+        pattern = PatternFilters(wanted, filtered.graph)
+        roots = pattern.representatives() if at is None else [at]
+        bounds, strategy = _bound(filtered, pattern, roots), self._strategy(pattern, 0)
         found = replace(self._zero(strategy), value=bounds, low=bounds, high=bounds)
         if bounds.any():
             series = Series(
-                self._source(strategy, filtered, [pattern], roots), bounds, True, self._goal
+                self._estimator(strategy, filtered, [pattern], roots), bounds, True, self._goal
             )
             finish([series], self._run)
             found = self._estimate(series, series.interval(), series.errors()[0])
@@ -236,7 +242,7 @@ class _Call:
         value, low, high = (named(x[rank], naming) for x in (found.value, found.low, found.high))
         return replace(found, value=value, low=low, high=high)
 
-    def _strategy(self, pattern: PatternFilters) -> str:
+    def _strategy(self, pattern: PatternFilters, number: int) -> str:
         blocks, run = blocks_of(pattern), self._run
         if run.strategy == "colours" and blocks is None:
             raise OptionError(
@@ -247,31 +253,28 @@ class _Call:
             return run.strategy
         # On every graph tried, sampling met the error sooner for patterns with cycles.
         is_tree = blocks is not None and all(len(block) == 2 for block in blocks)
-        return "colours" if is_tree else "sampling"
+        return run.settled(f"strategy {number}", "colours" if is_tree else "sampling")
 
-    def _source(
+    def _estimator(
         self,
         strategy: str,
         filtered: FilteredGraph,
         patterns: Sequence[PatternFilters],
         roots: Sequence[int] | None,
     ) -> Estimator:
-        source: Estimator
+        task = Task(filtered, patterns, roots, self._seed)
         if strategy == "sampling":
-            source = Sampler(filtered, patterns[0], roots, self._seed, self._run)
-        elif (k := max(len(pattern.shape) for pattern in patterns)) > MAX_PLANNED_VERTICES:
+            return Sampler(task, self._run)
+        if (k := max(len(pattern.shape) for pattern in patterns)) > MAX_PLANNED_VERTICES:
             raise too_many_colours(k)
-        else:
-            source = ColourCoding(filtered, patterns, roots, self._seed, self._run)
-        source.require_room()
-        return source
+        return ColourCoding(task, self._run)
 
     def _zero(self, strategy: str) -> Estimate:
         return Estimate(0.0, 0.0, 0.0, 0, self._goal.confidence, True, strategy, self._seed)
 
     def _estimate(self, series: Series, limits: Iterable[Any], error: float) -> Estimate:
         (value, low, high), goal = limits, self._goal
-        converged, strategy = bool(error <= goal.rel_error), series.source.strategy
+        converged, strategy = bool(error <= goal.rel_error), series.estimator.strategy
         count = series.moments.count
         return Estimate(value, low, high, count, goal.confidence, converged, strategy, self._seed)
 

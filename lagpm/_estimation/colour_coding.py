@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm._estimation.filters import FilteredGraph, PatternFilters
-from lagpm._estimation.iterations import Estimator
+from lagpm._estimation.iterations import Estimator, Task
 from lagpm._estimation.lifetimes import in_order, lay_out, spmms_of
-from lagpm._estimation.partition import Partitioner
+from lagpm._estimation.partition import Partitioner, TableBuilder
+from lagpm._estimation.plans import ColourPlan, Subtree
 from lagpm._estimation.rows import TableRows, copied_links, copied_places
 from lagpm._planner.cost.model import colour_seconds
 from lagpm._runtime.context import RunContext
+from lagpm._runtime.passes import backend_name
 from lagpm._runtime.progress import Progress
-from lagpm._runtime.scheduler import backend_name, execute
+from lagpm._runtime.scheduler import execute
 from lagpm._util import units
 from lagpm._util.errors import MemoryBudgetError, OptionError
 from lagpm.kernels.common.colour_pass import ROW_BYTES
@@ -43,33 +44,40 @@ class ColourCoding(Estimator):
     strategy = "colours"
     _PORTABLE = ("_seed", "_colouring", "_outputs", "_shares", "_is_local", "_round")
 
-    def __init__(
-        self,
-        filtered: FilteredGraph,
-        patterns: Sequence[PatternFilters],
-        roots: Sequence[int] | None,
-        seed: int,
-        run: RunContext,
-    ) -> None:
-        self._graph, self._run, self._is_local = filtered.adjacency, run, roots is not None
-        self._seed = seed
+    def __init__(self, task: Task, run: RunContext) -> None:
+        super().__init__(task, run)
+        patterns, self._is_local = task.patterns, task.roots is not None
         k = max(len(pattern.shape) for pattern in patterns)
-        self._colouring = Colouring(k, Precision.of(k, filtered.adjacency.max_degree))
+        self._colouring = Colouring(k, Precision.of(k, self._graph.max_degree))
         self.chances = np.array([colourful_chance(k, len(p.shape)) for p in patterns])
-        partitioner = Partitioner(TableRows(filtered, run.check), self._colouring)
-        if roots is None:
-            choices = [[partitioner.rooted(p, v) for v in p.representatives()] for p in patterns]
-            self._shares = [1 / pattern.automorphisms for pattern in patterns]
-        else:
-            (pattern,) = patterns
-            choices = [[partitioner.rooted(pattern, v)] for v in roots]
-            self._shares = [pattern.orbits[v].bit_count() / pattern.automorphisms for v in roots]
-        self._outputs = _cheapest(choices, lambda order: sum(map(colour_seconds, order)))
-        if self._bytes(in_order(self._outputs)) > run.memory:
-            self._outputs = _cheapest(choices, self._bytes)
-        order = in_order(self._outputs)
-        self.seconds, self.needed = sum(map(colour_seconds, order)), self._bytes(order)
+        self._table = cache(TableBuilder(TableRows(task.graph, run.check), self._colouring).table)
+        roles = (
+            [1] if task.roots is None else [patterns[0].orbits[v].bit_count() for v in task.roots]
+        )
+        self._shares = [n / pattern.automorphisms for pattern in patterns for n in roles]
         self._round: Round | None = None
+
+    def choose(self) -> ColourPlan:
+        """The roots that take the least time, or the least memory if those do not fit."""
+        plan = self.cheapest(lambda order: sum(map(colour_seconds, order)))
+        fits = self.peak_bytes(in_order(map(self._table, plan.trees))) <= self._run.memory
+        return plan if fits else self.cheapest(self.peak_bytes)
+
+    def cheapest(self, cost: Callable[[list[ColourTable]], float]) -> ColourPlan:
+        """One root for each pattern in turn, given the tables that the others already need."""
+        rooted, task = Partitioner(self._colouring.n_colours).rooted, self.task
+        if task.roots is not None:
+            return ColourPlan(tuple(rooted(task.patterns[0], v) for v in task.roots))
+        chosen: list[Subtree] = []
+        for pattern in task.patterns:
+            trees = [rooted(pattern, v) for v in pattern.representatives()]
+            chosen.append(min(trees, key=lambda t: cost(in_order(map(self._table, [*chosen, t])))))
+        return ColourPlan(tuple(chosen))
+
+    def follow(self, method: ColourPlan) -> None:
+        self._outputs = [*map(self._table, method.trees)]
+        order = in_order(self._outputs)
+        self.seconds, self.needed = sum(map(colour_seconds, order)), self.peak_bytes(order)
 
     def require_room(self) -> None:
         k, budget = self._colouring.n_colours, self._run.memory
@@ -127,7 +135,7 @@ class ColourCoding(Estimator):
                 counts[:, number] = by_row.T.copy().sum(1) * share
         return counts
 
-    def _bytes(self, order: Sequence[ColourTable]) -> int:
+    def peak_bytes(self, order: Sequence[ColourTable]) -> int:
         """The peak of a colouring, with one worker."""
         backend = importlib.import_module(f"lagpm.kernels.{backend_name(self._run)}.colours")
         passing = (ROW_BYTES * t.places.count + sum(backend.Program.needs(t)) for t in order)
@@ -163,16 +171,6 @@ def too_many_colours(k: int) -> OptionError:
         f"colour coding takes at most {MAX_COLOURS} vertices, since its tables double with each, "
         f"and the pattern has {k}; {SAMPLING_ADVICE}"
     )
-
-
-def _cheapest(
-    choices: Sequence[Sequence[ColourTable]], cost: Callable[[list[ColourTable]], float]
-) -> list[ColourTable]:
-    """One root for each pattern in turn, given the tables that the others already need."""
-    chosen: list[ColourTable] = []
-    for tables in choices:
-        chosen.append(min(tables, key=lambda table: cost(in_order([*chosen, table]))))
-    return chosen
 
 
 def _copied(outputs: Sequence[ColourTable], copies: int) -> list[ColourTable]:

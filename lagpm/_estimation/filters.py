@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lagpm._graph.candidates import PredicateMasks
 from lagpm._graph.data import GraphData
+from lagpm._graph.labels import with_label_ids
 from lagpm._pattern.bitgraph import components, members
 from lagpm._pattern.constraints import ConstraintKind, constrained_symmetry
 from lagpm._pattern.data import PatternData
@@ -25,10 +26,14 @@ PairTest = frozenset[tuple[ConstraintKind, Hashable, bool]]
 
 
 class PatternFilters:
-    """Tests do not name the pattern's vertices, so that like parts of patterns are equal."""
+    """Tests do not name the pattern's vertices, so that like parts of patterns are equal.
 
-    def __init__(self, pattern: PatternData) -> None:
-        self.shape = pattern.shape
+    Labels become their ids in the graph.
+    """
+
+    def __init__(self, pattern: PatternData, graph: GraphData) -> None:
+        pattern = pattern._replace(constraints=with_label_ids(pattern.constraints, graph, False))
+        self.data, self.shape = pattern, pattern.shape
         symmetry = constrained_symmetry(self.shape, pattern.constraints)
         self.automorphisms, self.orbits = symmetry.automorphisms, symmetry.orbits
         self._constraints: dict[tuple[int, ...], list[tuple[ConstraintKind, Hashable]]] = {}
@@ -55,11 +60,11 @@ class PatternFilters:
 
 
 class FilteredGraph:
-    """The graph, with the output of each test on it."""
+    """The graph, with the result of each test on it."""
 
     def __init__(self, graph: GraphData) -> None:
         self.graph, self.adjacency = graph, graph.adjacency
-        self._tests = PredicateMasks(graph)
+        self._masks = PredicateMasks(graph)
         self._passing: dict[Any, NDArray[np.bool_]] = {}
 
     def vertices(self, test: VertexTest) -> NDArray[np.bool_]:
@@ -67,7 +72,7 @@ class FilteredGraph:
         if test not in self._passing:
             passing = self.adjacency.degrees >= test.min_degree
             for kind, label in test.constraints:
-                passing &= self._tests.flags(kind, label)
+                passing &= self._masks.flags(kind, label)
             self._passing[test] = passing
         return self._passing[test]
 
@@ -78,7 +83,7 @@ class FilteredGraph:
                 truth = (
                     np.zeros_like(passing)
                     if kind is ConstraintKind.NO_EDGE
-                    else self._tests.flags(kind, label)
+                    else self._masks.flags(kind, label)
                 )
                 passing &= truth[self.adjacency.transpose_index] if is_backwards else truth
             self._passing[test] = passing

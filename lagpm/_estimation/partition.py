@@ -1,4 +1,4 @@
-"""Template partitioning: a pattern as SpMMs and joins, rooted where that costs least.
+"""Template partitioning: a pattern as a tree of SpMMs and joins.
 
 It applies to patterns whose blocks are single edges and cycles. At a vertex, each block that hangs
 from it is a passive child, and the children joined so far are the active one.
@@ -11,10 +11,11 @@ from collections import Counter
 from functools import lru_cache
 
 from lagpm._estimation.filters import PatternFilters
+from lagpm._estimation.plans import Branch, Fork, Subtree
 from lagpm._estimation.rows import TableRows
 from lagpm._pattern.bitgraph import BitGraph, members
 from lagpm._planner.cost.model import join_products
-from lagpm.kernels.ir.colour_steps import Colouring, ColourTable, Join, Places, SpMM
+from lagpm.kernels.ir.colour_steps import Colouring, ColourTable, Join, SpMM
 
 Block = tuple[int, ...]  # the ends of an edge, or the vertices around a cycle
 Sizes = tuple[int, ...]
@@ -53,50 +54,36 @@ def _cactus_blocks(shape: BitGraph) -> list[Block] | None:
 
 
 class Partitioner:
-    def __init__(self, rows: TableRows, colouring: Colouring) -> None:
-        self._rows, self._colouring = rows, colouring
-        self._age: dict[SpMM, int] = {}
+    """Like branches are joined in the same order everywhere, so that their tables are shared."""
 
-    def rooted(self, filters: PatternFilters, root: int) -> ColourTable:
-        """The colourful embeddings that take `root` to each vertex."""
-        blocks, rows = blocks_of(filters), self._rows
+    def __init__(self, n_colours: int) -> None:
+        self._n_colours = n_colours
+        self._age: dict[Branch, int] = {}
+
+    def rooted(self, filters: PatternFilters, root: int) -> Subtree:
+        blocks = blocks_of(filters)
         assert blocks is not None
 
-        def table(v: int, entered_by: Block | None) -> ColourTable:
-            places = rows.vertices(filters.of_vertex(v))
-            pendant = [branch(v, places, b) for b in blocks if v in b and b is not entered_by]
-            return ColourTable(self._colouring, places, self._joined(pendant), entered_by is None)
+        def subtree(v: int, entered_by: Block | None) -> Subtree:
+            branches = [branch(v, b) for b in blocks if v in b and b is not entered_by]
+            return Subtree(filters.of_vertex(v), self._joined(branches))
 
-        def branch(v: int, places: Places, block: Block) -> SpMM:
+        def branch(v: int, block: Block) -> Branch:
             others = block[block.index(v) + 1 :] + block[: block.index(v)]
-            parts = [table(u, block) for u in others]
-            if len(parts) > 1:
-                return self._around(places, parts)
-            links = rows.edges(places, filters.of_pair(v, others[0]), parts[0].places)
-            return SpMM(links, parts[0], False)
+            path = tuple(subtree(u, block) for u in others)
+            path = min(path, path[::-1], key=lambda way: [part.size for part in way])  # large late
+            return Branch(filters.of_vertex(v), filters.of_pair(v, others[0]), path)
 
-        return table(root, None)
+        return subtree(root, None)
 
-    def _around(self, places: Places, parts: list[ColourTable]) -> SpMM:
-        """Walk a cycle, joining what hangs from each vertex, and the larger parts late."""
-        rows, length = self._rows, len(parts) + 1
-        path, *rest = min(parts, parts[::-1], key=lambda way: [part.size for part in way])
-        for level, part in enumerate(rest, 2):
-            pairs = rows.pairs(length, level)
-            value: SpMM | Join = SpMM(rows.steps(length, level, path.places), path, False)
-            if part.value or part.places is not rows.on_cycles:
-                value = Join(value, SpMM(rows.ends(pairs, part.places), part, True))
-            path = ColourTable(self._colouring, pairs, value, False)
-        return SpMM(rows.closings(places, length), path, False)
-
-    def _joined(self, branches: list[SpMM]) -> SpMM | Join | None:
+    def _joined(self, branches: list[Branch]) -> Branch | Fork | None:
         for branch in branches:
             self._age.setdefault(branch, len(self._age))
         waiting = sorted(branches, key=self._age.__getitem__)
 
-        def take(sizes: Sizes) -> SpMM | Join:
+        def take(sizes: Sizes) -> Branch | Fork:
             if len(sizes) > 1:
-                return Join(*map(take, _best_cut(self._colouring.n_colours, sizes)[1:]))
+                return Fork(*map(take, _best_cut(self._n_colours, sizes)[1:]))
             return waiting.pop([branch.size for branch in waiting].index(sizes[0]))
 
         return take(tuple(sorted(branch.size for branch in branches))) if branches else None
@@ -115,3 +102,29 @@ def _best_cut(n_colours: int, sizes: Sizes) -> tuple[int, Sizes, Sizes]:
             work = _best_cut(n_colours, left)[0] + _best_cut(n_colours, right)[0]
             cuts.append((work + join_products(n_colours, sum(left), sum(right)), left, right))
     return min(cuts)
+
+
+class TableBuilder:
+    """The steps that count the colourful embeddings of a tree, at each image of its root."""
+
+    def __init__(self, rows: TableRows, colouring: Colouring) -> None:
+        self._rows, self._colouring = rows, colouring
+
+    def table(self, tree: Subtree, summed: bool = True) -> ColourTable:
+        value = self._value(tree.below) if tree.below else None
+        return ColourTable(self._colouring, self._rows.vertices(tree.test), value, summed)
+
+    def _value(self, below: Branch | Fork) -> SpMM | Join:
+        if isinstance(below, Fork):
+            return Join(self._value(below.left), self._value(below.right))
+        rows, places, length = self._rows, self._rows.vertices(below.anchor), len(below.path) + 1
+        path, *rest = (self.table(part, summed=False) for part in below.path)
+        if not rest:
+            return SpMM(rows.edges(places, below.edge, path.places), path, False)
+        for level, part in enumerate(rest, 2):  # around a cycle, joining what hangs from it
+            pairs = rows.pairs(length, level)
+            value: SpMM | Join = SpMM(rows.steps(length, level, path.places), path, False)
+            if part.value or part.places is not rows.on_cycles:
+                value = Join(value, SpMM(rows.ends(pairs, part.places), part, True))
+            path = ColourTable(self._colouring, pairs, value, False)
+        return SpMM(rows.closings(places, length), path, False)

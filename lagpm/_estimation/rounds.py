@@ -36,36 +36,37 @@ class Goal:
 
 
 class Series:
-    """The estimates of one source. They are looked at after numbers of iterations that depend on
+    """The estimates of one estimator. They are looked at after numbers of iterations that depend on
     nothing but the estimates, so a seed gives the same result however the work is divided.
     """
 
-    def __init__(self, source: Estimator, bounds: Floats, is_local: bool, goal: Goal) -> None:
-        self.source, self._bounds, self._goal = source, bounds, goal
-        self.moments, self._draw = Moments(len(bounds)), source.drawer(len(bounds))
+    def __init__(self, estimator: Estimator, bounds: Floats, is_local: bool, goal: Goal) -> None:
+        self.estimator, self._bounds, self._goal = estimator, bounds, goal
+        self.moments = Moments(len(bounds))
         self._totals = Moments(1) if is_local else self.moments
         self._total_bounds = bounds.sum(keepdims=True) if is_local else bounds
         self._limit = goal.iterations or math.inf
         self._next_look = _FIRST_LOOK if goal.rel_error else self._limit
         self.expected = min(self._next_look, self._limit)
+        estimator.prepare(self.expected)
 
     @property
     def is_finished(self) -> bool:
         return self.moments.count >= self.expected
 
     def interval(self) -> tuple[Any, Any, Any]:
-        return self.moments.interval(self._goal.confidence, self._bounds, self.source.chances)
+        return self.moments.interval(self._goal.confidence, self._bounds, self.estimator.chances)
 
     def errors(self) -> Floats:
         """The relative error of each total: 0 if it is shown to be zero, inf if none was seen."""
-        chances = self.source.chances
+        chances = self.estimator.chances
         value, low, high = self._totals.interval(self._goal.confidence, self._total_bounds, chances)
         errors = np.where(high < 1, 0, np.inf)
         return np.divide(np.maximum(high - value, value - low), value, errors, where=value > 0)
 
     def advance(self, progress: Callable[[int], Progress]) -> None:
         most = min(self._next_look, self._limit, _ENDLESS) - self.moments.count
-        rows = self._draw(self.moments.count, int(most), progress)
+        rows = self.estimator.rows(self.moments.count, int(most), progress)
         if not np.isfinite(rows).all():
             raise CountOverflowError(
                 "the estimate is past 1e308, the largest float. count_pattern has no such limit."
@@ -80,8 +81,10 @@ class Series:
         n, goal, errors = self.moments.count, self._goal, self.errors()
         with np.errstate(divide="ignore", over="ignore"):
             needed = np.minimum(n * (errors / (goal.rel_error or 1)) ** 2, _ENDLESS)
-            ruled_out = np.log(_CERTAINTY / (1 - goal.confidence)) / self.source.chances
-        patience = goal.iterations or max(_PATIENCE_SECONDS / self.source.seconds, 4 * _FIRST_LOOK)
+            ruled_out = np.log(_CERTAINTY / (1 - goal.confidence)) / self.estimator.chances
+        patience = goal.iterations or max(
+            _PATIENCE_SECONDS / self.estimator.seconds, 4 * _FIRST_LOOK
+        )
         is_unseen = (errors == 0) | (errors == np.inf)
         needed = np.where(is_unseen, np.minimum(ruled_out, patience), needed)
         self.expected = min(max(math.ceil(needed.max()), n), self._limit)
@@ -94,16 +97,16 @@ def finish(everything: Sequence[Series], run: RunContext) -> None:
     """Advance whichever series has had the least time. A timeout ends all that have begun."""
 
     def spent(series: Series) -> float:
-        return series.moments.count * series.source.seconds
+        return series.moments.count * series.estimator.seconds
 
     is_warned = run.timeout < math.inf
     with closing(Progress(run, "estimating")) as whole:
         while unfinished := [series for series in everything if not series.is_finished]:
             series = min(unfinished, key=spent)
             done = sum(map(spent, everything))
-            total = sum(series.expected * series.source.seconds for series in everything)
+            total = sum(series.expected * series.estimator.seconds for series in everything)
             is_warned = is_warned or warn_if_out_of_reach((total - done) / run.threads, _ADVICE)
-            start, step = done / total, series.source.seconds / total
+            start, step = done / total, series.estimator.seconds / total
             try:
                 series.advance(lambda count: whole.part(start, count * step))  # noqa: B023
             except RunTimeoutError:

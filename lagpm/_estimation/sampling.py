@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm._estimation.filters import FilteredGraph, PairTest, PatternFilters, VertexTest
+from lagpm._estimation.filters import PairTest, VertexTest
 from lagpm._estimation.iterations import Estimator
+from lagpm._estimation.plans import SamplingPlan
 from lagpm._pattern.bitgraph import BitGraph, edges_of, members
 from lagpm._planner.cost.model import sample_seconds
-from lagpm._runtime.context import RunContext
 from lagpm._runtime.progress import Progress
 from lagpm._runtime.scheduler import execute
 from lagpm.kernels.common.sampling import Extension, Guide, Sampling, sample_bytes
@@ -25,12 +25,12 @@ _FEWEST_ROWS, _MOST_ROWS = 256, 1 << 12
 _ROUND_SECONDS = 0.1
 
 
-class _Outlook(NamedTuple):
+class _GuideKey(NamedTuple):
     """What decides a guide. A vertex is favoured by the ways to place the trees hanging from it."""
 
     test: VertexTest
     edges: frozenset[PairTest]
-    pendant: tuple[int, ...]  # the numbers of their outlooks
+    pendant: tuple[int, ...]  # the numbers of their guides
     is_anchor: bool  # of a later vertex on a cycle, which its degree stands in for
 
 
@@ -49,34 +49,30 @@ class Sampler(Estimator):
         "_result_bytes",
     )
 
-    def __init__(
-        self,
-        filtered: FilteredGraph,
-        pattern: PatternFilters,
-        roots: Sequence[int] | None,
-        seed: int,
-        run: RunContext,
-    ) -> None:
-        self._filtered, self._pattern, self._seed, self._run = filtered, pattern, seed, run
-        graph, shape = filtered.adjacency, pattern.shape
-        self._order, self._parent = _order(shape)
+    def choose(self) -> SamplingPlan:
+        n_rows = min(max(self._graph.n_entries, _FEWEST_ROWS), _MOST_ROWS)
+        return SamplingPlan(*_order(self.task.patterns[0].shape), n_rows)
+
+    def follow(self, method: SamplingPlan) -> None:
+        self._filtered, [self._pattern], roots, _ = self.task
+        graph, pattern, shape = self._graph, self._pattern, self._pattern.shape
+        self._order, self._parent, self._n_rows = method
         roles = [v for root in roots or () for v in members(pattern.orbits[root])]
         self._columns = tuple(map(self._order.index, roles))
-        self._n_rows = min(max(graph.n_entries, _FEWEST_ROWS), _MOST_ROWS)
-        self._graph, self._log_scale = graph, -math.log(pattern.automorphisms)
-        self._outlooks: dict[_Outlook, int] = {}
-        self._outlook_of: dict[int, int] = {}
+        self._log_scale = -math.log(pattern.automorphisms)
+        self._keys: dict[_GuideKey, int] = {}
+        self._guide_of: dict[int, int] = {}
         for place, v in reversed(list(enumerate(self._order))):
             children = [u for u in members(shape[v]) if self._parent.get(u) == v]
-            outlook = _Outlook(
+            key = _GuideKey(
                 pattern.of_vertex(v),
                 frozenset(pattern.of_pair(v, u) for u in members(shape[v])) - {frozenset()},
-                tuple(sorted(self._outlook_of[u] for u in children)),
+                tuple(sorted(self._guide_of[u] for u in children)),
                 any(shape[v] >> u & 1 and u not in children for u in self._order[place + 1 :]),
             )
-            self._outlook_of[v] = self._outlooks.setdefault(outlook, len(self._outlooks))
+            self._guide_of[v] = self._keys.setdefault(key, len(self._keys))
         self.seconds = sample_seconds(len(shape), len(edges_of(shape)), self._n_rows)
-        self._guide_bytes = 8 * (len(self._outlooks) + 1) * (graph.n_entries + 2 * graph.n_vertices)
+        self._guide_bytes = 8 * (len(self._keys) + 1) * (graph.n_entries + 2 * graph.n_vertices)
         self._result_bytes = 8 * (graph.n_vertices if roles else 1)
         self.needed = (
             self._guide_bytes + self._result_bytes + sample_bytes(self._n_rows, len(shape))
@@ -96,9 +92,9 @@ class Sampler(Estimator):
     @cached_property
     def _extensions(self) -> tuple[Extension, ...]:
         guides: list[Guide] = []
-        for outlook in self._outlooks:
+        for key in self._keys:
             self._run.check()
-            guides.append(self._guide(outlook, [guides[number] for number in outlook.pendant]))
+            guides.append(self._guide(key, [guides[number] for number in key.pendant]))
         found = []
         for place, v in enumerate(self._order):
             bound = list(enumerate(self._order[:place]))
@@ -108,14 +104,14 @@ class Sampler(Estimator):
                 for column, u in bound
                 if (test := self._pattern.of_pair(u, v)) or (len(anchors) > 1 and column in anchors)
             )
-            found.append(Extension(guides[self._outlook_of[v]], anchors, v in self._parent, tests))
+            found.append(Extension(guides[self._guide_of[v]], anchors, v in self._parent, tests))
         return tuple(found)
 
-    def _guide(self, outlook: _Outlook, pendant: Sequence[Guide]) -> Guide:
+    def _guide(self, key: _GuideKey, pendant: Sequence[Guide]) -> Guide:
         graph = self._filtered.adjacency
         sums = cache(lambda guide: np.diff(guide.running[graph.indptr]))
-        allowed = self._filtered.vertices(outlook.test).copy()
-        for test in outlook.edges:
+        allowed = self._filtered.vertices(key.test).copy()
+        for test in key.edges:
             allowed &= graph.to_scipy(self._filtered.positions(test)) @ np.ones(
                 len(allowed), np.bool_
             )
@@ -123,7 +119,7 @@ class Sampler(Estimator):
         for guide in pendant:
             allowed &= sums(guide) > 0
             log_ways += np.log(np.maximum(sums(guide), 1))
-        favour = log_ways + outlook.is_anchor * np.log(np.maximum(graph.degrees, 1))
+        favour = log_ways + key.is_anchor * np.log(np.maximum(graph.degrees, 1))
         favour = np.where(allowed, favour - favour.max(initial=0, where=allowed), 0)
         largest = min(2**62 // max(graph.n_entries, graph.n_vertices), 2**36)
         masses = np.maximum(np.exp(favour) * largest, 1).astype(np.int64)
@@ -132,7 +128,7 @@ class Sampler(Estimator):
         return Guide(masses, np.append(0, masses[graph.indices].cumsum()), log_gain)
 
 
-def _order(shape: BitGraph) -> tuple[list[int], dict[int, int]]:
+def _order(shape: BitGraph) -> tuple[tuple[int, ...], dict[int, int]]:
     """The order of binding, and the parent of each vertex that hangs from the rest in a tree.
 
     The rest comes first, each vertex as soon as it has the most bound neighbours.
@@ -151,4 +147,4 @@ def _order(shape: BitGraph) -> tuple[list[int], dict[int, int]]:
         }
         order.append(max(ties, key=ties.__getitem__))
         bound |= 1 << order[-1]
-    return [*order, *reversed(parent)], parent
+    return (*order, *reversed(parent)), parent

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._graph.data import GraphData
+from lagpm._graph.labels import labels_for
 from lagpm._pattern.bitgraph import BitGraph, edges_of, members
 from lagpm._pattern.constraints import ConstraintKind, Constraints
 from lagpm._util.errors import GraphError
@@ -26,11 +28,18 @@ class _Edges(NamedTuple):
 
 
 class PredicateMasks:
-    """For each constraint that is no weight, its value at every vertex (by rank) or position."""
+    """For each constraint that is no weight, its value at every vertex (by rank) or position.
+
+    Labels are ids.
+    """
 
     def __init__(self, graph: GraphData) -> None:
         self._graph, self.adjacency = graph, graph.adjacency
         self._flags: dict[tuple[ConstraintKind, Hashable], Flags] = {}
+
+    @cached_property
+    def everywhere(self) -> Flags:
+        return np.ones(self.adjacency.n_vertices, np.bool_)
 
     def flags(self, kind: ConstraintKind, label: Hashable = None) -> Flags:
         if (kind, label) not in self._flags:
@@ -40,20 +49,27 @@ class PredicateMasks:
     def _evaluate(self, kind: ConstraintKind, label: Hashable) -> Flags:
         graph = self._graph
         match kind:
-            case ConstraintKind.LABEL:
-                return _equal(graph.vertex_labels, label, "labels")
+            case ConstraintKind.LABEL | ConstraintKind.ARC_LABEL:
+                return self._has_label(kind, label)
             case ConstraintKind.VERTEX:
                 return np.arange(graph.n_vertices) == label
             case ConstraintKind.ARC:
                 return graph.arcs
             case ConstraintKind.NO_ARC:
                 return ~graph.arcs
-            case ConstraintKind.ARC_LABEL:
-                return _equal(graph.edge_labels, label, "edge_labels")
             case ConstraintKind.EDGE_LABEL:
                 one_way = self.flags(ConstraintKind.ARC_LABEL, label)
                 return one_way | one_way[self.adjacency.transpose_index]
-        raise NotImplementedError(kind)
+        raise KeyError(kind)
+
+    def _has_label(self, kind: ConstraintKind, label_id: Any) -> Flags:
+        if (coded := labels_for(kind, self._graph)) is None:
+            argument = "labels" if kind is ConstraintKind.LABEL else "edge_labels"
+            raise GraphError(
+                f"the pattern has {argument}, but the graph has none. Pass "
+                f"Graph(data, {argument}=...), or use a pattern without them."
+            )
+        return np.equal(coded.codes, coded.codes[label_id] if label_id >= 0 else -1)
 
 
 class RandomMasks(PredicateMasks):
@@ -66,16 +82,6 @@ class RandomMasks(PredicateMasks):
         return np.random.default_rng(len(self._flags)).random(size) < 0.5
 
 
-def _equal(coded: Any, label: Hashable, argument: str) -> Flags:
-    if coded is None:
-        raise GraphError(
-            f"the pattern has {argument}, but the graph has none. Pass "
-            f"Graph(data, {argument}=...), or use a pattern without them."
-        )
-    code = coded.values.index(label) if label in coded.values else -1
-    return np.equal(coded.codes, code)
-
-
 class Candidates:
     """The vertices and edges that can be the image of each of a pattern's, in an embedding.
 
@@ -84,25 +90,25 @@ class Candidates:
     that worth while, and without it patterns share their relations.
     """
 
-    def __init__(self, shape: BitGraph, constraints: Constraints, tests: PredicateMasks) -> None:
-        self._shape, self._tests, graph = shape, tests, tests.adjacency
+    def __init__(self, shape: BitGraph, constraints: Constraints, masks: PredicateMasks) -> None:
+        self._shape, self._masks, graph = shape, masks, masks.adjacency
         self.is_selective = any(constraint.label is not None for constraint in constraints)
-        self._labelled = [np.ones(graph.n_vertices, np.bool_) for _ in shape]
+        self._labelled = [masks.everywhere] * len(shape)
         self._links: dict[tuple[int, ...], list[tuple[Flags, bool]]] = {}
         for site, kind, label in constraints:
             if len(site) == 1:
-                self._labelled[site[0]] &= tests.flags(kind, label)
+                self._labelled[site[0]] = self._labelled[site[0]] & masks.flags(kind, label)
             elif shape[site[0]] >> site[1] & 1 and not kind.is_weight:
-                self._links.setdefault(site, []).append((tests.flags(kind, label), False))
-                self._links.setdefault(site[::-1], []).append((tests.flags(kind, label), True))
-        self.candidates: list[Flags] = self._labelled
+                self._links.setdefault(site, []).append((masks.flags(kind, label), False))
+                self._links.setdefault(site[::-1], []).append((masks.flags(kind, label), True))
+        self.vertices: list[Flags] = self._labelled
         self._pruned: dict[tuple[int, int], _Edges] = {}
         if self.is_selective:
-            self.candidates = [flags.copy() for flags in self._labelled]
-            for flags, row in zip(self.candidates, shape, strict=True):
+            self.vertices = [flags.copy() for flags in self._labelled]
+            for flags, row in zip(self.vertices, shape, strict=True):
                 flags[: graph.first_of_degree(row.bit_count())] = False
             self._prune(shape)
-        self.sizes = [int(np.count_nonzero(flags)) for flags in self.candidates]
+        self.sizes = [int(np.count_nonzero(flags)) for flags in self.vertices]
 
     def growth(self, v: int, bound: int) -> float:
         """Roughly, the images of v for each match of the bound vertices, after pruning."""
@@ -117,7 +123,7 @@ class Candidates:
         if (u, v) in self._pruned:
             return self._pruned[u, v].positions
         if (v, u) in self._pruned:
-            return np.sort(self._tests.adjacency.transpose_index[self._pruned[v, u].positions])
+            return np.sort(self._masks.adjacency.transpose_index[self._pruned[v, u].positions])
         return self.unpruned(u, v)
 
     @property
@@ -126,7 +132,7 @@ class Candidates:
 
     def pairs(self, u: int, v: int) -> NDArray[np.int64]:
         """The images (i, j) that pruning leaves the edge from u to v, as i·n + j, ascending."""
-        n = np.int64(self._tests.adjacency.n_vertices)
+        n = np.int64(self._masks.adjacency.n_vertices)
         if edges := self._pruned.get((u, v)):
             return edges.tails.astype(np.int64) * n + edges.heads
         return np.sort(self._pruned[v, u].heads.astype(np.int64) * n + self._pruned[v, u].tails)
@@ -137,8 +143,8 @@ class Candidates:
 
     def _leaving(self, u: int, v: int, heads: Flags) -> tuple[Positions, NDArray[Any]]:
         """Those positions that end in `heads`, and the vertex that each leaves."""
-        graph = self._tests.adjacency
-        rows = np.flatnonzero(self.candidates[u])
+        graph = self._masks.adjacency
+        rows = np.flatnonzero(self.vertices[u])
         lengths = graph.degrees[rows]
         positions = (graph.indptr[rows + 1] - lengths.cumsum()).repeat(lengths)
         positions += np.arange(len(positions))
@@ -148,7 +154,7 @@ class Candidates:
         return positions[kept], rows.repeat(lengths)[kept]
 
     def _prune(self, shape: BitGraph) -> None:
-        candidates, indices = self.candidates, self._tests.adjacency.indices
+        candidates, indices = self.vertices, self._masks.adjacency.indices
         sizes = [np.count_nonzero(flags) for flags in candidates]
         edges: dict[tuple[int, int], _Edges] = {}
 

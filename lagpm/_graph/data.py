@@ -41,6 +41,11 @@ class GraphData:
     from_cupy: bool = False
     load_names: Callable[[], NDArray[Any]] | None = None
     load_arcs: Callable[[], Arcs] | None = None
+    # What later packages derive from the graph, under keys of their own. A copy starts without it.
+    derived: dict[object, Any] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"derived": {}}
 
     @staticmethod
     def read(data: object, labels: Any = None, edge_labels: Any = None) -> GraphData:

@@ -16,6 +16,7 @@ from lagpm._io.prepare import Dropped
 from lagpm._io.readers import frames, pairs
 from lagpm._io.readers.options import FileOptions
 from lagpm._io.store.container import is_store
+from lagpm._util.interrupts import interruptible
 
 
 class Graph:
@@ -48,6 +49,7 @@ class Graph:
     <Graph: 3 vertices, 3 edges; dropped self_loops=1>
     """
 
+    @interruptible
     def __init__(self, data: object, *, labels: Any = None, edge_labels: Any = None) -> None:
         if isinstance(data, Graph | GraphData) or is_store(data):
             self._data = graph_data(data).relabelled(labels, edge_labels)
@@ -55,6 +57,7 @@ class Graph:
             self._data = GraphData.read(data, labels, edge_labels)
 
     @classmethod
+    @interruptible
     def from_edges(
         cls, edges: object, *, labels: Any = None, edge_labels: Any = None, weights: Any = None
     ) -> Graph:
@@ -87,6 +90,7 @@ class Graph:
         return cls(source, labels=labels, edge_labels=edge_labels)
 
     @classmethod
+    @interruptible
     def open(cls, path: str | os.PathLike[str]) -> Graph:
         """The graph in a store, which is memory-mapped and may be larger than memory.
 
@@ -96,6 +100,7 @@ class Graph:
         graph._data = stored.load(path)
         return graph
 
+    @interruptible
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a store for `Graph.open`, with names, labels, direction and weights.
 
@@ -128,11 +133,13 @@ class Graph:
         """How many self-loops, stored zeros and repeats the input held."""
         return self._data.prepared.dropped
 
+    @interruptible
     def to_scipy(self) -> scipy.sparse.csr_array:
         """A new symmetric 0/1 adjacency matrix of int64, whose row i is vertex `names[i]`."""
         A = self._data.adjacency.to_scipy(np.ones(self._data.adjacency.n_entries, np.bool_))
         return A[self._data.rank].T.tocsr()[self._data.rank].astype(np.int64)
 
+    @interruptible
     def to_graphblas(self) -> Any:
         """The matrix of `to_scipy` as a `graphblas.Matrix` of INT64."""
         import graphblas
@@ -147,6 +154,7 @@ class Graph:
         return f"<Graph: {vertices}, {edges}{dropped and '; dropped ' + dropped}>"
 
 
+@interruptible
 def read_graph(
     path: str | os.PathLike[str],
     *,

@@ -35,7 +35,7 @@ class DisjointUnion(GraphData):
         self._items = items
 
     @cached_property
-    def _graphs(self) -> list[GraphData]:
+    def graphs(self) -> list[GraphData]:
         return [graph_data(item) for item in self._items]
 
     def _interleaved(self, parts: list[NDArray[Any]], *, by_position: bool) -> NDArray[Any]:
@@ -50,7 +50,7 @@ class DisjointUnion(GraphData):
         """None unless every graph that has anything to label has labels."""
         numbers: dict[Hashable, int] = {}
         codes = [np.zeros(0, np.int32)]
-        for graph, part in zip(self._graphs, parts, strict=True):
+        for graph, part in zip(self.graphs, parts, strict=True):
             if part is not None:
                 new = [numbers.setdefault(label, len(numbers)) for label in part.values]
                 codes.append(np.array(new, np.int32)[part.codes])
@@ -60,15 +60,15 @@ class DisjointUnion(GraphData):
 
     @cached_property
     def vertex_labels(self) -> Coded | None:
-        return self._recoded([graph.vertex_labels for graph in self._graphs], by_position=False)
+        return self._recoded([graph.vertex_labels for graph in self.graphs], by_position=False)
 
     @cached_property
     def edge_labels(self) -> Coded | None:
-        return self._recoded([graph.edge_labels for graph in self._graphs], by_position=True)
+        return self._recoded([graph.edge_labels for graph in self.graphs], by_position=True)
 
     @cached_property
     def arcs(self) -> NDArray[np.bool_]:
-        parts = [np.zeros(0, np.bool_), *(graph.arcs for graph in self._graphs)]
+        parts = [np.zeros(0, np.bool_), *(graph.arcs for graph in self.graphs)]
         return self._interleaved(parts, by_position=True)
 
 

@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,14 +29,18 @@ from lagpm._mining.stages import (
     Walk,
 )
 from lagpm._pattern.pattern import Pattern
+from lagpm._runtime.checkpoint.problems import JobName, Problem
 from lagpm._runtime.context import Options, RunContext
+from lagpm._runtime.passes import require_memory
 from lagpm._runtime.progress import Progress
-from lagpm._runtime.scheduler import require_memory, stream
+from lagpm._runtime.scheduler import stream
 from lagpm._util.arguments import flag, integer, one_of
 from lagpm._util.errors import ArgumentTypeError, OptionError, PatternError
+from lagpm._util.interrupts import interruptible, interruptible_items
 from lagpm.kernels.graphblas.growth import MAX_VERTICES, Subgraphs
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Parameter
+from lagpm.kernels.storage.adjacency import Adjacency
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -45,7 +49,7 @@ _MIN_ENTRIES, _MAX_ENTRIES = 1 << 8, 1 << 16
 _SUPPORTS = ("count", "minimum-image")
 _ROOT_SLICES = 16  # for the progress bar
 _ROW_SECONDS, _THREADED_SECONDS = 1e-7, 0.1
-_RECIPE = Parameter(0, 0)
+_SPEC = Parameter(0, 0)
 
 
 class Embeddings:
@@ -77,6 +81,7 @@ class Embeddings:
     2
     """
 
+    @interruptible
     def __init__(
         self,
         graph: Any,
@@ -120,11 +125,13 @@ class Embeddings:
         """Keep the first rows. The steps before this one stop once there are so many."""
         return self._then(Limit(integer("rows", rows, 0)))
 
+    @interruptible
     def count(self) -> int:
         """The number of rows."""
         parts = self._then(Tally(by_pattern=False))._parts(in_order=False)
         return sum(int(Tally.sizes(part).sum()) for part in parts)
 
+    @interruptible
     def aggregate(
         self,
         support: str | Callable[[Batch], Any] = "count",
@@ -168,7 +175,7 @@ class Embeddings:
         return {pattern_of(form): totals[form] for form in forms}
 
     def __iter__(self) -> Iterator[Batch]:
-        with closing(self._parts(in_order=True)) as parts:
+        with closing(interruptible_items(self._parts(in_order=True))) as parts:
             yield from map(self._batch, parts)
 
     def __repr__(self) -> str:
@@ -234,16 +241,14 @@ class Embeddings:
         (graph, order, n_vertices), label_set = walk.graph, walk.label_set
         if run.cluster:
             run.cluster.require_portable(stages, "a filter")
-        labels = label_set.vertices, label_set.edges
-        identity = fingerprint([stages, order, labels]) if run.checkpoint else ""
-        spec = GrowthSpec(
-            identity, stages, order, n_vertices, label_set, walk.entries, worker_bytes
-        )
+        spec = GrowthSpec(stages, order, n_vertices, label_set, walk.entries, worker_bytes)
         size = 1 + sum(isinstance(stage, Extend) for stage in stages)
         is_tallied = any(isinstance(stage, Tally) for stage in stages)
-        step = Growth(_RECIPE, size, Extend("edge") in stages, is_tallied)
-        pass_, given = Pass((step,)), {_RECIPE: spec}
-        with closing(stream(pass_, self._seconds, graph, run, given, np.asarray)) as batches:
+        step = Growth(_SPEC, size, Extend("edge") in stages, is_tallied)
+        name = run.checkpoint.plan(_problem(graph, step, spec))[1] if run.checkpoint else ""
+        given, job = {_SPEC: spec}, JobName(name)
+        rows = stream(Pass((step,)), self._seconds, graph, run, given, np.asarray, job)
+        with closing(rows) as batches:
             yield from map(Growth.part, batches)
 
     def _roots(self, walk: Walk, run: RunContext) -> Generator[Subgraphs, None, None]:
@@ -280,6 +285,20 @@ class Embeddings:
             "edges, and labelled throughout if the table was made with labels=True or "
             "edge_labels=True, and otherwise not at all. Filter with a function instead."
         )
+
+
+class _TablePlan(NamedTuple):
+    """The caller has chosen the steps, so this only says what the saved rows are."""
+
+    stages: tuple[str, ...]
+
+
+def _problem(graph: Adjacency, step: Growth, spec: GrowthSpec) -> Problem[_TablePlan]:
+    plan = _TablePlan(tuple(map(str, spec.stages)))
+    filters = [stage.keep for stage in spec.stages if isinstance(stage, Filter)]
+    labels = [coded and (*coded,) for coded in (spec.label_set.vertices, spec.label_set.edges)]
+    key = "embeddings", plan, fingerprint([filters, spec.order, labels])
+    return Problem(graph, key, _TablePlan, lambda: plan, (step, spec))
 
 
 def _could_carry(labels: Sequence[Any], coded: Coded | None) -> bool:

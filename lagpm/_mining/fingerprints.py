@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
+import io
 import pickle
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +16,7 @@ import numpy as np
 
 from lagpm._graph.graph import Graph
 from lagpm._pattern.pattern import Pattern
-from lagpm._runtime.digests import Digests
+from lagpm._util.digests import digest
 from lagpm._util.errors import OptionError
 
 
@@ -27,12 +27,15 @@ def fingerprint(value: Any, module: str | None = None, path: tuple[int, ...] = (
     if id(value) in path:
         return f"itself, {path.index(id(value))} down"
     if isinstance(value, np.ndarray) and value.dtype != object:
-        return repr((value.dtype, value.shape, hashlib.sha256(value.tobytes()).hexdigest()))
+        return digest(str(value.dtype), value.shape, value.tobytes())
     if isinstance(value, FunctionType):
         module = module or value.__module__
     parts = [fingerprint(part, module, (*path, id(value))) for part in _parts(value, module)]
     is_unordered = isinstance(value, set | frozenset)
-    return Digests()([type(value), sorted(parts) if is_unordered else parts])
+    return digest(
+        "dict" if isinstance(value, dict) else type(value).__name__,
+        sorted(parts) if is_unordered else parts,
+    )
 
 
 def _parts(value: Any, module: str | None) -> Any:
@@ -54,7 +57,8 @@ def _parts(value: Any, module: str | None) -> Any:
         case partial():
             return value.func, value.args, value.keywords
         case FunctionType() | type():
-            return value.__module__, value.__qualname__
+            is_ours = str(value.__module__).startswith("lagpm.")  # whose modules may move
+            return "lagpm" if is_ours else value.__module__, value.__qualname__
         case ModuleType():
             return [value.__name__]
         case Pattern():
@@ -66,12 +70,19 @@ def _parts(value: Any, module: str | None) -> Any:
     if dataclasses.is_dataclass(value):
         return [*call, *(getattr(value, field.name) for field in dataclasses.fields(value))]
     try:
-        return [*call, hashlib.sha256(pickle.dumps(value, 5)).hexdigest()]
+        _Pickler(file := io.BytesIO(), 5).dump(value)
+        return [*call, digest(file.getvalue())]
     except Exception as error:
         raise OptionError(
             f"a filter reads a {type(value).__name__}, which does not pickle ({error}), so a "
             "checkpoint cannot tell whether it has changed. Leave out checkpoint=, or that value."
         ) from None
+
+
+class _Pickler(pickle.Pickler):
+    def persistent_id(self, value: Any) -> str | None:
+        """The order of a set follows hashes, which differ from process to process."""
+        return fingerprint(value) if isinstance(value, set | frozenset | Pattern | Graph) else None
 
 
 def _names(code: CodeType) -> Iterator[str]:

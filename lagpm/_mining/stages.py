@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -124,6 +124,9 @@ class Tally:
 
     by_pattern: bool
 
+    def __str__(self) -> str:
+        return "tally by pattern" if self.by_pattern else "tally"
+
     def run(self, parts: Parts, walk: Walk) -> Parts:
         for part in parts:
             groups = [(0, len(part.vertices))]
@@ -143,15 +146,14 @@ Stage = Extend | Filter | Limit | Tally
 
 @dataclass(frozen=True, eq=False)
 class GrowthSpec:
-    """The argument of a `Growth`. A checkpoint knows it by its `identity` alone."""
+    """The argument of a `Growth`."""
 
-    identity: str
-    stages: Sequence[Stage] = field(compare=False)
-    order: NDArray[Any] = field(compare=False)
-    n_vertices: int = field(compare=False)
-    label_set: LabelSet = field(compare=False)
-    entries: int = field(compare=False)  # the same on every worker, as it decides the rows' order
-    worker_bytes: int = field(compare=False)
+    stages: Sequence[Stage]
+    order: NDArray[Any]
+    n_vertices: int
+    label_set: LabelSet
+    entries: int  # the same on every worker, as it decides the rows' order
+    worker_bytes: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,14 +6,21 @@ weight. A count is the sum, over the maps of the shape, of the product of the co
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable, Sequence
 from enum import IntEnum
 from functools import lru_cache
-from numbers import Real
+from numbers import Number
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from lagpm._pattern.bitgraph import BitGraph
 from lagpm._pattern.canonical import Symmetry, symmetry
+
+# Labels without an order of their own. No plan depends on this one, since plans see only ids.
+_first_seen: dict[Hashable, int] = {}
+_serial_numbers = itertools.count()
 
 
 class ConstraintKind(IntEnum):
@@ -30,6 +37,10 @@ class ConstraintKind(IntEnum):
     @property
     def is_symmetric(self) -> bool:
         return self >= ConstraintKind.NO_EDGE
+
+    @property
+    def is_label(self) -> bool:
+        return self in (ConstraintKind.LABEL, ConstraintKind.ARC_LABEL, ConstraintKind.EDGE_LABEL)
 
     @property
     def is_weight(self) -> bool:
@@ -75,21 +86,22 @@ def sort_key(constraint: Constraint) -> tuple[Any, ...]:
 
 
 def _rank(constraint: Constraint) -> tuple[Any, ...]:
-    """An order for any labels, in which equal labels are tied."""
-    label = constraint.label
-    if isinstance(label, Real):
-        return constraint.kind, 0, label
-    return (
-        (constraint.kind, 1, label)
-        if isinstance(label, str)
-        else (constraint.kind, 2, hash(label), _tie(label))
-    )
+    return constraint.kind, _label_key(constraint.label)
 
 
-def _tie(label: Hashable) -> tuple[Any, ...]:
-    """Tells apart unequal labels with one hash, such as the tuples (-1,) and (-2,)."""
-    parts = label if isinstance(label, tuple) else ()
-    return tuple(_rank(Constraint((), ConstraintKind.LABEL, part)) for part in parts)
+def _label_key(label: Any) -> tuple[Any, ...]:
+    """An order for any labels, in which two are tied exactly if they are equal."""
+    if label is None:
+        return (0,)
+    if issubclass(type(label), int | Number | np.bool_):
+        return 1, label.real, label.imag
+    if isinstance(label, str):
+        return 2, label
+    if isinstance(label, tuple):
+        return 3, *map(_label_key, label)
+    if isinstance(label, frozenset):
+        return 4, *sorted(map(_label_key, label))
+    return 5, _first_seen.setdefault(label, next(_serial_numbers))
 
 
 def constrained_symmetry(

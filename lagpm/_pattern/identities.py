@@ -46,6 +46,13 @@ class RootedPattern(NamedTuple):
             relabel(self.shape, order), self.n_roles, renumbered(self.constraints, order)
         )
 
+    def canonical(self) -> RootedPattern:
+        return self.renumbered(self.symmetry().order)
+
+    def fits(self, n_vertices: int, max_degree: int) -> bool:
+        """Whether a graph of this size could hold a copy."""
+        return len(self.shape) <= n_vertices and max(map(int.bit_count, self.shape)) <= max_degree
+
     @property
     def automorphisms(self) -> int:
         return self.symmetry().automorphisms
@@ -77,10 +84,6 @@ def canonical_term(
     colours = tuple(roles.index(v) if v in roles else len(roles) for v in range(len(shape)))
     term = RootedPattern(shape, len(roles), constraints)
     return term.renumbered(term.symmetry(colours).order)
-
-
-def _canonical(term: RootedPattern) -> RootedPattern:
-    return term.renumbered(term.symmetry().order)
 
 
 def flipped(term: RootedPattern) -> RootedPattern:
@@ -126,7 +129,7 @@ def without_absent(term: RootedPattern, max_terms: int) -> Combination | None:
                 return None
     canonical: Counter[RootedPattern] = Counter()
     for each, scale in combination.items():
-        canonical[_canonical(each)] += scale
+        canonical[each.canonical()] += scale
     return dict(canonical)
 
 
@@ -162,7 +165,7 @@ def as_homomorphisms(term: RootedPattern, max_terms: int) -> Combination | None:
         states = following
     homomorphisms: Counter[RootedPattern] = Counter()
     for (quotient, _), coefficient in states.items():
-        homomorphisms[_canonical(quotient)] += coefficient
+        homomorphisms[quotient.canonical()] += coefficient
     return dict(homomorphisms) if len(homomorphisms) <= max_terms else None
 
 
@@ -223,5 +226,5 @@ def with_one_more_edge(term: RootedPattern) -> list[tuple[RootedPattern, int]]:
                 constraints = for_induced(
                     (*term.constraints, *(Constraint(arc, ConstraintKind.ARC) for arc in arcs))
                 )
-                larger[_canonical(_joined(term, u, v)._replace(constraints=constraints))] += 1
+                larger[_joined(term, u, v)._replace(constraints=constraints).canonical()] += 1
     return list(larger.items())

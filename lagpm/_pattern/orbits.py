@@ -12,6 +12,7 @@ from lagpm._pattern.graphlets import connected_shapes, greatest_numbering
 from lagpm._pattern.parse import parse_spec
 from lagpm._pattern.pattern import Pattern
 from lagpm._util.errors import OptionError
+from lagpm._util.interrupts import interruptible
 
 MAX_ORBIT_SIZE = 6
 
@@ -65,6 +66,7 @@ class Orbit(NamedTuple):
     """The orbit's least vertex, or its least edge (u, v) with u < v, as `pattern` numbers them."""
 
 
+@interruptible
 def orbit_columns(k: int, *, per: str = "vertex") -> tuple[Orbit, ...]:
     """The columns of `count_orbits`: the orbits of the connected graphs of up to k vertices.
 

@@ -1,16 +1,18 @@
-"""What is asked of the planner, and what it answers."""
+"""What is asked of the planner."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import NamedTuple
 
-from lagpm._pattern.bitgraph import BitGraph
-from lagpm._pattern.constraints import Constraints, for_induced
+from lagpm._graph.data import GraphData
+from lagpm._graph.labels import with_label_ids
+from lagpm._pattern.constraints import ConstraintKind, for_induced
+from lagpm._pattern.data import PatternData
 from lagpm._pattern.identities import RootedPattern, canonical_term
-from lagpm.kernels.ir.steps import Result
 
 
 class MorphismKind(Enum):
@@ -23,6 +25,17 @@ class MorphismKind(Enum):
     @classmethod
     def of_copies(cls, induced: bool) -> MorphismKind:
         return cls.INDUCED if induced else cls.EMBEDDINGS
+
+
+class Goal(Enum):
+    """What a plan gives. For the three kinds of rows, the one term has the caller's numbering."""
+
+    COUNTS = "the value of each request"
+    MOTIFS = "the count of each connected pattern of the size"
+    CLIQUES = "the number of cliques of each size, up to the size"
+    MATCHES = "a row for each copy"
+    ANY_MATCH = "some rows if there is a copy"
+    CORES = "a row for each match of a smallest core, with its copies"
 
 
 class Request(NamedTuple):
@@ -41,41 +54,48 @@ class Query:
     requests: tuple[Request, ...]
     maps: MorphismKind
     strategy: str = "auto"
+    goal: Goal = Goal.COUNTS
+    size: int = 0  # of motifs or cliques, which have no requests
     by_root: bool = False  # keep totals apart by a vertex of each copy, to tell graphs apart
     unordered: bool = False  # results per edge will be added to their transposes
-    needs_steps: bool = True  # or else the planner may answer with a number that it has found
 
     @classmethod
-    def of_copies(
-        cls, patterns: Iterable[tuple[BitGraph, Constraints]], induced: bool, strategy: str
-    ) -> Query:
-        terms = (
-            canonical_term(s, (), for_induced(constraints) if induced else constraints)
-            for s, constraints in patterns
-        )
+    def of_copies(cls, patterns: Iterable[PatternData], induced: bool, strategy: str) -> Query:
+        terms = (canonical_term(s, (), for_induced(c) if induced else c) for s, c in patterns)
         return cls(tuple(map(Request.copies, terms)), MorphismKind.of_copies(induced), strategy)
 
-    @property
-    def has_constraints(self) -> bool:
-        return any(term.constraints for term in self.terms)
+    @classmethod
+    def of_rows(cls, goal: Goal, term: RootedPattern, induced: bool) -> Query:
+        return cls((Request(((term, 1),), 1),), MorphismKind.of_copies(induced), goal=goal)
 
-    @property
+    @cached_property
     def terms(self) -> list[RootedPattern]:
         return list(dict.fromkeys(term for r in self.requests for term, _ in r.terms))
 
+    @cached_property
+    def kinds(self) -> frozenset[ConstraintKind]:
+        """Those of its constraints."""
+        return frozenset(each.kind for term in self.terms for each in term.constraints)
 
-class ResultRef(NamedTuple):
-    """A result, or one entry of it."""
+    def canonical(self) -> Query:
+        """Equal for queries that the same plan answers."""
+        return self._with_terms(RootedPattern.canonical) if self.goal is Goal.COUNTS else self
 
-    result: Result
-    entry: int | None = None
+    def with_label_ids(self, graph: GraphData) -> Query:
+        """As the planner takes it: no label's value or order is left to decide the plan."""
+        if not any(kind.is_label for kind in self.kinds):
+            return self
 
+        def numbered(term: RootedPattern) -> RootedPattern:
+            constraints = with_label_ids(term.constraints, graph, self.goal is Goal.COUNTS)
+            return term._replace(constraints=constraints)
 
-LinearCombination = dict[ResultRef, int]
+        return self._with_terms(numbered).canonical()
 
-
-class Formula(NamedTuple):
-    """Σ coefficient · source / divisor, where the division is exact."""
-
-    terms: LinearCombination
-    divisor: int
+    def _with_terms(self, change: Callable[[RootedPattern], RootedPattern]) -> Query:
+        changed = {term: change(term) for term in self.terms}
+        requests = (
+            Request(tuple((changed[term], scale) for term, scale in terms), divisor)
+            for terms, divisor in self.requests
+        )
+        return replace(self, requests=tuple(requests))

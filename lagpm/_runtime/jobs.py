@@ -1,44 +1,37 @@
-"""A job: the passes that give some results, with their estimated times. Jobs are remembered."""
+"""A job: a plan with the arrays that it reads, ready to run on one graph."""
 
 from __future__ import annotations
 
 import inspect
+import sys
 import warnings
-import weakref
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from lagpm._graph.candidates import PredicateMasks
 from lagpm._graph.data import GraphData
-from lagpm._pattern.identities import RootedPattern
-from lagpm._planner.arguments import PlanArguments
-from lagpm._planner.cost.model import CostModel
-from lagpm._planner.editions import LATEST, Edition
-from lagpm._planner.query import MorphismKind, Query, Request
-from lagpm._planner.reference import reference_graph
-from lagpm._planner.search import Answer, choose
+from lagpm._graph.labels import attributes_digest
+from lagpm._planner.arguments import Arrays, PlanArguments
+from lagpm._planner.plan import StepPlan
+from lagpm._planner.planner import Planner
+from lagpm._planner.query import Goal, Query
+from lagpm._runtime.checkpoint.problems import JobName, Problem
 from lagpm._runtime.context import RunContext
-from lagpm._runtime.scheduler import backend_name, execute, require_memory, stream
+from lagpm._runtime.passes import backend_name, require_memory
+from lagpm._runtime.scheduler import execute, stream
 from lagpm._util import units
+from lagpm._util.cache import RecentlyUsed
 from lagpm._util.errors import OutOfReachWarning
-from lagpm._util.forks import fork_safe_lock
 from lagpm.kernels.common.backend import BACKENDS
-from lagpm.kernels.ir.schedule import Pass, group_passes
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
 _OUT_OF_REACH_SECONDS = 3600
-_TINY_WALKS = 10**7
 _COMPILE_SECONDS = 1e-3  # per step
+_GRAPHBLAS_IMPORT_SECONDS = 0.5
 _RELATION_BYTES = 32  # for each entry of A, while labels and arcs are tested
-_MAX_REMEMBERED = 64
-_MAX_REMEMBERED_BYTES = 64 << 20
-_plans: weakref.WeakKeyDictionary[GraphData, dict[tuple[Query, Edition], tuple[Answer, Job]]] = (
-    weakref.WeakKeyDictionary()
-)
-_lock = fork_safe_lock()
+_BYTES_PER_GRAPH, _LEAST_JOB_BYTES = 64 << 20, 1 << 20  # of the jobs that a graph remembers
 
 _ALTERNATIVES = (
     "lagpm.estimate_pattern (`lagpm estimate`) gives an estimate with error bars instead. Or count "
@@ -49,30 +42,26 @@ _ALTERNATIVES = (
 
 @dataclass
 class Job:
-    wanted: frozenset[Result]
-    passes: tuple[tuple[Pass, float], ...]  # each with its seconds on one core
-    given: Mapping[Result, Any] = field(default_factory=dict)
-    has_run: bool = False
+    plan: StepPlan
+    arrays: Arrays = field(default_factory=dict)
+    is_new: bool = False  # whether its plan has never run
+    name: str = ""  # of its plan in the checkpoint
 
-    @classmethod
-    def of(cls, results: Iterable[Result], costs: CostModel) -> Job:
-        wanted = dict.fromkeys(results)
-        passes = group_passes(wanted)
-        timed = tuple((pass_, costs.of_exactly(pass_.own_steps)) for pass_ in passes)
-        read = {*wanted, *(result for pass_ in passes for result in pass_.inputs)}
-        return cls(
-            frozenset(wanted), timed, {g: a for g, a in costs.arguments.arrays.items() if g in read}
-        )
+    _compiling: ClassVar[float] = 0.0  # the seconds that new jobs with arrays have spent on it
 
-    @cached_property
-    def given_bytes(self) -> int:
-        return sum(array.nbytes for array in self.given.values())
+    @property
+    def _compile_seconds(self) -> float:
+        return _COMPILE_SECONDS * sum(len(pass_.steps) for pass_, _ in self.plan.passes)
 
     def backend(self, run: RunContext) -> str:
-        """Code for labels and arcs is seldom reused, so it is compiled only once that pays."""
-        if run.backend == "auto" and self.given and not self.has_run:
-            compiling = _COMPILE_SECONDS * sum(len(pass_.steps) for pass_, _ in self.passes)
-            if self._seconds("graphblas", run) < compiling:
+        """Code for labels and arcs is seldom reused, so it is compiled only once that pays.
+
+        GraphBLAS is imported for it once compiling such code has taken as long as the import.
+        """
+        if run.backend == "auto" and self.arrays and self.is_new:
+            importing = 0.0 if "graphblas" in sys.modules else _GRAPHBLAS_IMPORT_SECONDS
+            starting = max(importing - Job._compiling, 0)
+            if starting + self._seconds("graphblas", run) < self._compile_seconds:
                 return "graphblas"
         return backend_name(run)
 
@@ -80,25 +69,34 @@ class Job:
         return self._seconds(self.backend(run), run)
 
     def _seconds(self, backend: str, run: RunContext) -> float:
-        return sum(seconds for _, seconds in self.passes) * BACKENDS.get(backend, 1) / run.threads
+        return self.plan.seconds * BACKENDS.get(backend, 1) / run.threads
 
     def _start(self, run: RunContext) -> RunContext:
-        run, self.has_run = replace(run, backend=self.backend(run)), True
+        if self.arrays and self.is_new:
+            run, self.is_new = replace(run, backend=self.backend(run)), False
+            Job._compiling += self._compile_seconds
         return run
 
     def run(
-        self, graph: Adjacency, run: RunContext, given: Mapping[Any, Any] | None = None
+        self,
+        graph: Adjacency,
+        run: RunContext,
+        given: Mapping[Any, Any] | None = None,
+        part: int = 0,
     ) -> dict[Result, Any]:
+        """`part` numbers the runs of one job on one graph, which differ in what is given."""
         warn_if_out_of_reach(self.seconds(run))
-        given = {**self.given, **(given or {})}
-        outputs = execute(self.passes, set(self.wanted), graph, self._start(run), given)
-        return {result: outputs[result] for result in self.wanted}
+        given, wanted = {**self.arrays, **(given or {})}, self.plan.wanted
+        name, run = JobName(self.name, (part,)), self._start(run)
+        outputs = execute(self.plan.passes, set(wanted), graph, run, given, name=name)
+        return {result: outputs[result] for result in wanted}
 
     def stream(
         self, graph: Adjacency, run: RunContext, finish: Callable[[Any], Any], limit: float
     ) -> Generator[Any, None, None]:
-        """The rows of a job that is one `Listing`, as they are found."""
-        return stream(*self.passes[0], graph, self._start(run), self.given, finish, limit)
+        """The rows of a job that is one `EmitRows`, as they are found."""
+        [(pass_, seconds)], name = self.plan.passes, JobName(self.name, (0,))
+        return stream(pass_, seconds, graph, self._start(run), self.arrays, finish, name, limit)
 
 
 def warn_if_out_of_reach(seconds: float, advice: str = _ALTERNATIVES) -> bool:
@@ -111,57 +109,44 @@ def warn_if_out_of_reach(seconds: float, advice: str = _ALTERNATIVES) -> bool:
     return seconds > _OUT_OF_REACH_SECONDS
 
 
-def costs_for(
-    graph: GraphData, run: RunContext, tests: type[PredicateMasks] = PredicateMasks
-) -> CostModel:
-    return CostModel(graph.adjacency, PlanArguments(tests(graph)), _edition(run))
+def planner_for(graph: GraphData, run: RunContext, n_graphs: int = 1) -> Planner:
+    slowdown = BACKENDS[backend_name(run)] / run.threads
+    may_join = run.backend == run.strategy == "auto" and not (run.checkpoint or run.cluster)
+    return Planner(graph, run.check, warn_if_out_of_reach, slowdown, n_graphs, may_join)
 
 
-def _edition(run: RunContext) -> Edition:
-    return run.checkpoint.edition if run.checkpoint else LATEST
-
-
-def planned(query: Query, graph: GraphData, run: RunContext) -> tuple[Answer, Job]:
-    """Tiny graphs all get the same plan, which is then compiled only once."""
-    if query.has_constraints and run.backend == run.strategy == "auto":
-        query = replace(query, needs_steps=bool(run.checkpoint or run.cluster))
-    walks = graph.n_vertices * max(_walks(term, graph.adjacency) for term in query.terms)
-    if walks < _TINY_WALKS and not any(term.has_tests for term in query.terms):
-        answer, job = _remembered(query, reference_graph(200), run)
-        return answer, Job(job.wanted, tuple((pass_, 0.0) for pass_, _ in job.passes))
-    return _remembered(query, graph, run)
-
-
-def _walks(term: RootedPattern, graph: Adjacency) -> int:
-    branching = graph.max_degree if term.is_connected else graph.n_vertices
-    return int(branching ** (len(term.shape) - 1))
-
-
-def _remembered(query: Query, graph: GraphData, run: RunContext) -> tuple[Answer, Job]:
-    if query.has_constraints:
+def job_for(
+    query: Query, graph: GraphData, run: RunContext, n_graphs: int = 1, part: int = 0
+) -> Job:
+    """`part` numbers the queries that one call asks of one graph."""
+    if query.kinds and query.goal is Goal.COUNTS:
         require_memory(_RELATION_BYTES * graph.adjacency.n_entries, run)
-    # Graphs with different labels may share an adjacency.
-    remembered = _plans.setdefault(graph, {})
-    if (found := remembered.get(key := (query, _edition(run)))) is None:
-        costs = costs_for(graph, run)
-        answer = choose(query, costs, run.check)
-        found = answer, Job.of((s.result for f in answer.formulas for s in f.terms), costs)
-        with _lock:
-            remembered[key] = found
-            sizes = [job.given_bytes for _, job in remembered.values()]
-            while len(sizes) > _MAX_REMEMBERED or sum(sizes) > _MAX_REMEMBERED_BYTES:
-                del remembered[next(iter(remembered))], sizes[0]
-    return found
+    planner = planner_for(graph, run, n_graphs)
+    if run.checkpoint:
+        return checkpointed_job(query, graph, run, lambda q: planner.plan(q).plan, part)
+    remembered: RecentlyUsed[Job] = graph.derived.setdefault(Job, RecentlyUsed(_BYTES_PER_GRAPH))
+    if (job := remembered.get(key := (query, planner.slowdown, planner.may_join))) is None:
+        job = Job(*planner.plan(query.with_label_ids(graph)))
+        n_bytes = sum(array.nbytes for array in job.arrays.values())
+        remembered.put(key, job, max(n_bytes, _LEAST_JOB_BYTES))
+    return job
 
 
-def may_occur(term: RootedPattern, graph: Adjacency) -> bool:
-    most_degree = max(row.bit_count() for row in term.shape)
-    return len(term.shape) <= graph.n_vertices and most_degree <= graph.max_degree
-
-
-def without_impossible(request: Request, maps: MorphismKind, graph: Adjacency) -> Request:
-    """Large terms that cannot fit into the graph are not worth planning."""
-    if maps is MorphismKind.HOMOMORPHISMS:
-        return request
-    kept = ((t, scale) for t, scale in request.terms if len(t.shape) <= 7 or may_occur(t, graph))
-    return Request(tuple(kept), request.divisor)
+def checkpointed_job(
+    query: Query,
+    graph: GraphData,
+    run: RunContext,
+    search: Callable[[Query], StepPlan],
+    part: int = 0,
+    planned_for: Adjacency | None = None,
+) -> Job:
+    """The job with the plan that the checkpoint holds. `search` makes one if it has none."""
+    assert run.checkpoint is not None
+    question = query.with_label_ids(graph)
+    key = "count", attributes_digest(query.kinds, graph), part
+    origin = query, graph, planned_for, run.check
+    problem = Problem(graph.adjacency, key, StepPlan, lambda: search(question), origin, question)
+    plan, name = run.checkpoint.plan(problem)
+    with run.checkpoint.loading(name):
+        plan.check()
+        return Job(plan, PlanArguments(PredicateMasks(graph)).bind(plan), name=name)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
 
+from lagpm._runtime.checkpoint.problems import JobName
 from lagpm._runtime.checkpoint.row_log import RowLog
+from lagpm._runtime.checkpoint.sums import JobCheckpoint
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.passes import (
     Finish,
@@ -18,7 +21,6 @@ from lagpm._runtime.passes import (
     backend_name,
     bytes_of,
     prepare,
-    require_memory,
     run_here,
     slices_of,
     stream_here,
@@ -31,8 +33,6 @@ from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
-__all__ = ["backend_name", "execute", "require_memory", "stream"]
-
 
 def execute(
     passes: Sequence[tuple[Pass, float]],
@@ -41,22 +41,28 @@ def execute(
     run: RunContext,
     given: Mapping[Any, Any] | None = None,
     progress: Progress | None = None,
+    name: JobName | None = None,
 ) -> dict[Result, Any]:
-    """The outputs of the wanted results. Each pass comes with its estimated seconds."""
+    """The outputs of the wanted results. Each pass comes with its estimated seconds.
+
+    A run with a checkpoint needs the job's `name`.
+    """
     last_use = {result: pass_ for pass_, _ in passes for result in pass_.inputs}
     outputs: dict[Result, Any] = dict(given or {})
     record = None
     if run.checkpoint and passes:
-        record = run.checkpoint.record(
-            [p for p, _ in passes], wanted, graph, outputs, backend_name(run)
-        )
+        assert name is not None
+        file = run.checkpoint.record_name(name, graph)
+        record = JobCheckpoint(run.checkpoint, file, [pass_ for pass_, _ in passes], outputs)
     with closing(ThreadPool(run, sum(seconds for _, seconds in passes), progress)) as pool:
         for number, (pass_, seconds) in enumerate(passes):
             run.check()
             if record is None or number >= record.n_finished:
-                partials = record.partials(number) if record else PartialResults(pass_)
+                own = _resuming(run, record.backend) if record else run
+                backend = backend_name(own)
+                partials = record.resume(number, backend) if record else PartialResults(pass_)
                 save = partial(record.save, number, partials) if record else None
-                _run_pass(partials, seconds, graph, outputs, run, pool, save)
+                _run_pass(partials, seconds, graph, outputs, own, pool, save)
                 outputs |= partials.outputs(graph)
                 del partials, save
                 for result in pass_.inputs:
@@ -66,6 +72,12 @@ def execute(
                     record.save(number + 1)
             pool.advance(seconds)
     return outputs
+
+
+def _resuming(run: RunContext, began_on: str | None) -> RunContext:
+    """Left to choose, an unfinished pass goes on where it began, unless that needs a device."""
+    is_kept = run.backend == "auto" and began_on == "graphblas"
+    return replace(run, backend="graphblas") if is_kept else run
 
 
 def _run_pass(
@@ -104,6 +116,7 @@ def stream(
     run: RunContext,
     given: Mapping[Any, Any],
     finish: Finish,
+    name: JobName,
     limit: float = math.inf,
 ) -> Generator[NDArray[Any], None, None]:
     """The rows that a pass emits, up to a limit: those in the checkpoint, then the rest as found.
@@ -115,7 +128,8 @@ def stream(
     with ExitStack() as stack:
         partials, log = PartialResults(pass_), None
         if run.checkpoint:
-            log = stack.enter_context(closing(RowLog(run.checkpoint, partials, graph, inputs)))
+            file = run.checkpoint.record_name(name, graph)
+            log = stack.enter_context(closing(RowLog(run.checkpoint, file, partials)))
             for rows in log.saved(limit):
                 run.check()
                 yield finish(rows := _first(rows, limit))

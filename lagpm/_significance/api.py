@@ -17,6 +17,7 @@ from lagpm._runtime.progress import Progress
 from lagpm._significance.null_models import edges_of_graph, null_graphs
 from lagpm._util.arguments import flag, integer
 from lagpm._util.errors import RunTimeoutError
+from lagpm._util.interrupts import interruptible
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -39,6 +40,7 @@ class Significance(NamedTuple):
     """The same for at most the observed count: it is small for a motif that is avoided."""
 
 
+@interruptible
 def motif_significance(
     graph: Any,
     k: int,

@@ -16,8 +16,8 @@ from lagpm._graph.data import GraphData
 from lagpm._io.prepare import Arcs
 from lagpm._io.readers.source import Source
 from lagpm._runtime.context import RunContext
+from lagpm._runtime.passes import require_memory
 from lagpm._runtime.progress import Progress
-from lagpm._runtime.scheduler import require_memory
 from lagpm._runtime.threads import ThreadPool
 from lagpm.kernels.common.backend import Stop, Worker
 
@@ -69,7 +69,9 @@ def null_graphs(
     sweeps = max(math.ceil(swaps / success), least_sweeps)
 
     together = max(min(_BATCH_SIZE, run.memory // _BYTES_PER_ITEM) // (n_vertices + n_edges), 1)
-    at_once = max(together, _n_workers(edges, run))
+    # A checkpoint holds the counts of whole batches, so a resumed run makes the same ones.
+    sizes = together, max(together, _n_workers(edges, run))
+    together, at_once = run.settled(f"batches of {n_vertices} and {n_edges}", sizes)
     for first in range(0, samples, at_once):
         some = seeds[first : first + at_once]
         made = _rewired(edges, sweeps, some, run, progress(len(some)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
@@ -17,24 +16,48 @@ def file_name(path: object) -> str:
     return os.path.expanduser(os.fsdecode(path))
 
 
+def is_draft(name: str) -> bool:
+    """Whether `atomic_write` gives such names. A process that is killed leaves its draft."""
+    return name.startswith("lagpm-") and name.endswith(".partial")
+
+
 @contextmanager
-def replacing(name: str) -> Iterator[BinaryIO]:
-    """A new file that takes the name only once it is whole and on disk.
+def atomic_write(target: str | os.PathLike[str], *, sync: bool = True) -> Iterator[BinaryIO]:
+    """A new file that takes the name only once it is whole, and with `sync` on disk.
 
     It is renamed into place, so whoever has the old file open or mapped keeps reading that.
     """
+    folder = os.path.dirname(target)
+    draft = os.path.join(folder, f"lagpm-{os.urandom(8).hex()}.partial")
+    try:
+        with open(draft, "xb") as file:
+            with suppress(OSError):
+                os.chmod(draft, os.stat(target).st_mode & 0o777)
+            yield file
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        with suppress(OSError):
+            os.unlink(draft)
+    if sync:
+        with suppress(OSError):  # not every system can open or sync a folder
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+@contextmanager
+def replacing(name: str) -> Iterator[BinaryIO]:
+    """`atomic_write` for a file that the caller named."""
     if "\0" in name or (os.path.exists(name) and not os.path.isfile(name)):
         raise FileAccessError(f"cannot write {name!r}: it is no regular file. Name one.")
-    target = os.path.realpath(name)
-    partial = os.path.join(os.path.dirname(target), f"lagpm-{secrets.token_hex(8)}.partial")
     try:
-        with open(partial, "xb") as file:
-            with suppress(OSError):
-                os.chmod(partial, os.stat(target).st_mode & 0o777)
+        with atomic_write(os.path.realpath(name)) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
     except OSError as error:
         if isinstance(error, LagpmError):
             raise
@@ -42,12 +65,3 @@ def replacing(name: str) -> Iterator[BinaryIO]:
             f"cannot write {name!r}: {error.strerror or error}. "
             "Name a file in a writable folder that has room."
         ) from None
-    finally:
-        with suppress(OSError):
-            os.unlink(partial)
-    with suppress(OSError):  # not every system can open or sync a folder
-        folder = os.open(os.path.dirname(target), os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)

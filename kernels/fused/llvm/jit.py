@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 import json
-from collections import OrderedDict
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import llvmlite
@@ -15,10 +12,11 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from lagpm._util import cache
+from lagpm._util.digests import digest
 from lagpm._util.forks import fork_safe_lock
 
 _MAX_LOADED = 4096
-_loaded: OrderedDict[str, Code] = OrderedDict()
+_loaded: cache.RecentlyUsed[Code] = cache.RecentlyUsed(_MAX_LOADED)
 _lock = fork_safe_lock()  # LLVM's global context serves one thread at a time
 
 
@@ -68,10 +66,7 @@ def _new_machine() -> Any:
 @functools.cache
 def _provenance() -> str:
     """All that decides the code besides the plan: the CPU, LLVM and the generators."""
-    kernels = Path(__file__).parents[2]
-    sources = [*kernels.rglob("*.py"), *(kernels.parent / "semirings").rglob("*.py")]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
-    return repr((_host(), llvmlite.__version__, digest.hexdigest()))
+    return digest(_host(), llvmlite.__version__, cache.source_digest("kernels", "semirings"))
 
 
 def _optimise(module: Any, machine: Any, thorough: bool) -> None:
@@ -105,14 +100,10 @@ def compiled(name: str, generate: Callable[[ir.Module], Any], *, thorough: bool 
     What `generate` returns is kept with the code as JSON.
     """
     with _lock:
-        if name not in _loaded:
-            key = hashlib.sha256((_provenance() + name).encode()).hexdigest()
-            if (payload := cache.load(key)) is None:
+        if (code := _loaded.get(name)) is None:
+            if (payload := cache.load("code", key := digest(_provenance(), name))) is None:
                 payload = _compile(generate, thorough)
-                cache.store(key, payload)
+                cache.store("code", key, payload)
             notes, machine_code = payload.split(b"\n", 1)
-            _loaded[name] = Code(machine_code, json.loads(notes))
-            if len(_loaded) > _MAX_LOADED:
-                _loaded.popitem(last=False)
-        _loaded.move_to_end(name)
-        return _loaded[name]
+            _loaded.put(name, code := Code(machine_code, json.loads(notes)))
+        return code

@@ -118,11 +118,9 @@ class _Sample:
 class _Extension:
     """The sample of a child table, drawn only if its size cannot be had without."""
 
-    def __init__(
-        self, graph: Adjacency, parent: _Sample, conditions: _Conditions, samples_hubs: bool
-    ) -> None:
+    def __init__(self, graph: Adjacency, parent: _Sample, conditions: _Conditions) -> None:
         self._graph, self._parent, self._conditions = graph, parent, conditions
-        self._seeks_hubs = samples_hubs and graph.max_degree > _LONG_ROW
+        self._seeks_hubs = graph.max_degree > _LONG_ROW
         columns, size = parent.columns, len(parent.weights)
         low: Any = graph.first_of_degree(conditions.min_degree) if conditions.min_degree else 0
         high: Any = graph.n_vertices
@@ -178,8 +176,8 @@ class _Extension:
 
 
 class CardinalityEstimator:
-    def __init__(self, graph: Adjacency, branching: RelationSizes, samples_hubs: bool) -> None:
-        self._graph, self._branching, self._samples_hubs = graph, branching, samples_hubs
+    def __init__(self, graph: Adjacency, branching: RelationSizes) -> None:
+        self._graph, self._branching = graph, branching
         self._rows: dict[Table, float] = {}
         self._related: set[Table] = set()  # those whose rows depend on a relation
         self._drawn: dict[Table, _Sample | _Extension] = {}
@@ -226,7 +224,7 @@ class CardinalityEstimator:
             else:
                 key = self._sample(table.parent), _conditions(table)
                 if key not in self._alike:
-                    self._alike[key] = _Extension(self._graph, *key, self._samples_hubs)
+                    self._alike[key] = _Extension(self._graph, *key)
                 self._drawn[table] = self._alike[key]
         return self._drawn[table]
 
@@ -248,7 +246,7 @@ class CardinalityEstimator:
         dense = self.rows(parent) * self._graph.n_vertices / 2
         share = _DISTINCT_SHARE / (1 + _DISTINCT_SHARE * paths.rows / max(dense, 1))
         weights, (middle, *onward) = paths.weights * share, fold.key[0].below(parent)
-        if self._samples_hubs and len(onward) == 1 and isinstance(middle.matrix, Neighbours):
+        if len(onward) == 1 and isinstance(middle.matrix, Neighbours):
             weights = np.minimum(weights, paths.weights / self._overlaps(middle.matrix, paths))
         return _Sample(paths.columns[[*range(parent.depth + 1), -1]], weights)
 

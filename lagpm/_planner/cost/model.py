@@ -9,7 +9,6 @@ from lagpm._planner.arguments import PlanArguments
 from lagpm._planner.cost.cardinality import CardinalityEstimator
 from lagpm._planner.cost.connected_sets import sample_levels
 from lagpm._planner.cost.relation_sizes import RelationSizes
-from lagpm._planner.editions import LATEST, Edition
 from lagpm.kernels.ir.bounds import Bounds
 from lagpm.kernels.ir.colour_steps import ColourTable, Join
 from lagpm.kernels.ir.products import counted_row
@@ -55,7 +54,7 @@ _HUB_ROW = 3.0  # counting a row of bits against a mask
 _SEARCH = 15.0
 _SCATTER = 0.65
 _GATHER = 0.4
-_MIRROR = 2.0
+_TRANSPOSED = 2.0
 _ARITHMETIC = 0.12
 _MOVE = 0.5
 _PIVOT = 60.0  # per triangle; from 20 to 200 on social networks, and unbounded in theory
@@ -76,18 +75,9 @@ _DOMAIN_CANDIDATE = 2e-7
 class CostModel:
     """Shared steps are paid for once: the cost of some steps is that of all that they need."""
 
-    def __init__(
-        self, graph: Adjacency, arguments: PlanArguments | None = None, edition: Edition = LATEST
-    ) -> None:
-        self.graph, self.bounds, self.arguments = (
-            graph,
-            Bounds(graph),
-            arguments or PlanArguments(None),
-        )
-        self.sampler = CardinalityEstimator(
-            graph, RelationSizes(graph, self.arguments.arrays), edition.samples_hubs
-        )
-        self.edition = edition
+    def __init__(self, graph: Adjacency, arguments: PlanArguments | None = None) -> None:
+        self.graph, self.bounds, self.arguments = graph, Bounds(graph), arguments or PlanArguments()
+        self.cardinality = CardinalityEstimator(graph, RelationSizes(graph, self.arguments.arrays))
         self._needs: dict[Step, frozenset[Step]] = {}
         self._own: dict[Step, float] = {}
 
@@ -114,18 +104,18 @@ class CostModel:
     def saved_by_hub_bits(self, value: Value, last: Table) -> float:
         """Masks are priced as lists. Those of a chain's last table are only counted, for less."""
         saved = 0.0
-        for step in self._needs_of(value) if self.edition.prices_bits else ():
+        for step in self._needs_of(value):
             is_last = (
                 isinstance(step, Count) and step.loop_level is last and not self._words(step.matrix)
             )
             if is_last and (row := counted_row(step)):
-                n_rows, n_entries = self.sampler.among_hubs(row, last)
+                n_rows, n_entries = self.cardinality.among_hubs(row, last)
                 walked = _CALL * (row.side is Side.ABOVE) * n_rows + _WALK * n_entries
                 saved += min(1e-9 * walked, self.own(*step.operands)) - 1e-9 * _HUB_ROW * n_rows
         return float(f"{saved:.9g}")
 
     def _nanoseconds(self, step: Step) -> float:
-        rows = self.sampler.rows
+        rows = self.cardinality.rows
         match step:
             case Table(parent, entries):
                 if entries and (words := self._words(entries)):
@@ -154,19 +144,21 @@ class CostModel:
                 local = Local(Neighbours(root, Side.ABOVE, None))
                 edges = Table(root, local, (), 0)
                 triangles = Mask(Neighbours(edges, Side.ABOVE, None), local, False)
-                return _PASS + 1e9 * self(local) + _PIVOT * self.sampler.entries(triangles, edges)
+                return (
+                    _PASS + 1e9 * self(local) + _PIVOT * self.cardinality.entries(triangles, edges)
+                )
             case Census(_, size):
                 return _PASS + 1e9 * census_seconds(self.graph, size)
         return _ARITHMETIC * len(step.operands) * rows(step.loop_level)
 
     def _of_matrix(self, matrix: Matrix) -> float:
-        rows, entries = self.sampler.rows(matrix.loop_level), self.sampler.entries
+        rows, entries = self.cardinality.rows(matrix.loop_level), self.cardinality.entries
         words = self._words(matrix)
         match matrix:
             case Local() if words := self.bounds.local_words(matrix):
                 member = Table(matrix.loop_level, matrix, (), 0)
                 walked = entries(Neighbours(member, Side.ABOVE, None), member)
-                return _CALL * self.sampler.rows(member) + (_WALK + _WORD * words) * walked
+                return _CALL * self.cardinality.rows(member) + (_WALK + _WORD * words) * walked
             case Neighbours(_, side, local) if words and local and side is not Side.ABOVE:
                 return _WORD * words * rows + self._transposing(local)
             case _ if words:
@@ -184,13 +176,11 @@ class CostModel:
 
     def _transposing(self, local: Local) -> float:
         """A local graph is built as its upper triangle, and the lower one is copied bit by bit."""
-        if not self.edition.prices_bits:
-            return 0.0
         member = Table(local.loop_level, local, (), 0)
-        edges = self.sampler.entries(
+        edges = self.cardinality.entries(
             Mask(Neighbours(member, Side.ABOVE, None), local, False), member
         )
-        return _BIT_LOOP * self.sampler.rows(member) + _SCATTER * edges
+        return _BIT_LOOP * self.cardinality.rows(member) + _SCATTER * edges
 
     def _locating(self, key: tuple[Table, ...]) -> float:
         """Finding an edge's position, which is free if the loop walks the outer vertex's row."""
@@ -200,15 +190,15 @@ class CostModel:
         walked = inner.matrix
         while isinstance(walked, Mask | Select | Local):
             walked = walked.source
-        cost = (_MIRROR if key[0] is inner else 0) * self.sampler.rows(inner)
+        cost = (_TRANSPOSED if key[0] is inner else 0) * self.cardinality.rows(inner)
         if walked.loop_level is outer and not self._words(inner.matrix):
             return cost
         row = Neighbours(outer, side_of(inner, outer), None)
-        return cost + self._marking(row) / 2 + _GATHER * self.sampler.rows(inner)
+        return cost + self._marking(row) / 2 + _GATHER * self.cardinality.rows(inner)
 
     def _marking(self, matrix: Matrix) -> float:
         loop_level = matrix.loop_level
-        return _CALL * self.sampler.rows(loop_level) + _MARK * self.sampler.entries(
+        return _CALL * self.cardinality.rows(loop_level) + _MARK * self.cardinality.entries(
             matrix, loop_level
         )
 

@@ -147,7 +147,7 @@ class Contractor:
 
         No path from the top leads through a larger hub and out again, as one from a leaf does.
         """
-        if least < _TOP_GAIN * _TOP_SECONDS or not self._costs.edition.splits_at_the_top:
+        if least < _TOP_GAIN * _TOP_SECONDS:
             return None
         if len(tops := problem.undecided_tops) < 2 or not (
             subsets := extreme_sets(problem.shape, sum(tops))

@@ -185,7 +185,7 @@ class _Search:
         }
         order = sorted(tables, key=lambda v: -shape[v].bit_count())
         if len(order) > 1:
-            order.sort(key=lambda v: self._costs.sampler.rows(tables[v]))
+            order.sort(key=lambda v: self._costs.cardinality.rows(tables[v]))
         for v in order[: self._search_budget.width]:
             yield v, tables[v], {}
         if self._may_leap and not target:

@@ -36,11 +36,9 @@ from lagpm.kernels.ir.steps import (
     Table,
     Value,
 )
-from lagpm.semirings.binomial import Recurrence, compile_sum, shortened
+from lagpm.semirings.binomial import MAX_KINDS, MAX_MOVES, Recurrence, compile_sum
 
 MAX_CORE = 40
-_MAX_MOVES = 200_000
-_MAX_KINDS = 8
 
 
 @dataclass(frozen=True)
@@ -116,7 +114,7 @@ def _searches(
         (1 << len(term.shape)) - 1,
         VertexConstraints(term, induced, costs.arguments),
     )
-    is_selective = bool(needs.relations and needs.relations.is_selective)
+    is_selective = bool(needs.images and needs.images.is_selective)
     if is_listed:
         choices = [everything]
     elif induced or term.is_clique:
@@ -178,25 +176,25 @@ class _Search:
         """The core, grown by its rarest kinds of fringe until their sums are short enough."""
         sums = {}
         for group in self._needs.groups(core):
-            recurrence = len(group.kinds) <= _MAX_KINDS and compile_sum(group.kinds, _MAX_MOVES)
+            recurrence = len(group.kinds) <= MAX_KINDS and compile_sum(group.kinds, MAX_MOVES)
             if not recurrence:
                 rarest = min(group.fringes, key=lambda f: (len(f), -self._shape[f[0]].bit_count()))
                 return self._affordable(core | sum(1 << v for v in rarest))
-            sums[group] = shortened(recurrence) if self._costs.edition.shortens_sums else recurrence
+            sums[group] = recurrence
         return core, sums
 
     def plans(self) -> Iterator[CorePlan]:
-        shape, free, relations = self._shape, Ranking.free(len(self._shape)), self._needs.relations
-        sizes = relations.sizes if relations else [1] * len(shape)
+        shape, free, images = self._shape, Ranking.free(len(self._shape)), self._needs.images
+        sizes = images.sizes if images else [1] * len(shape)
         firsts = self._next_vertices(())
         firsts.sort(key=lambda pair: sizes[pair[0]] / (0.1 + shape[pair[0]].bit_count()))
         if self._term.has_distant_roles:
             firsts = [(0, 1)]
-        for v, orbit in firsts[: self._search_budget.width + (not relations)]:
+        for v, orbit in firsts[: self._search_budget.width + (not images)]:
             root = Table(None, None, (), self._least_degree(v, 0))
             for ranking in self._rankings(free, v, orbit):
                 matches = root_matches(shape, ranking, v, root)
-                for match in matches[-1:] if relations else matches:
+                for match in matches[-1:] if images else matches:
                     if not match.local or self._costs.bounds.local_words(match.local):
                         yield from self._complete(_Partial(match, ranking, orbit.bit_count()))
 
@@ -226,7 +224,7 @@ class _Search:
         """The degree filter, where it asks for clearly more than being a candidate does."""
         degree = self._shape[v].bit_count()
         is_telling = degree >= (self._shape[v] & bound).bit_count() + 3
-        return degree if is_telling and not self._needs.relations else 0
+        return degree if is_telling and not self._needs.images else 0
 
     def _complete(self, partial: _Partial) -> Iterator[CorePlan]:
         match, search_budget = partial.match, self._search_budget
@@ -235,13 +233,13 @@ class _Search:
             yield CorePlan(match, self._value(partial), partial.factor * ways)
             return
         following = self._next_vertices(match.vertices)
-        if (relations := self._needs.relations) and relations.is_selective:
+        if (images := self._needs.images) and images.is_selective:
             # Such queries are often cheaper to run than to plan, so most tables are not built.
-            following.sort(key=lambda pair: relations.growth(pair[0], match.bound))
+            following.sort(key=lambda pair: images.growth(pair[0], match.bound))
             del following[search_budget.width :]
         options = [(self._table(partial, v), v, orbit) for v, orbit in following]
         if len(options) > 1:
-            options.sort(key=lambda option: self._costs.sampler.rows(option[0]))
+            options.sort(key=lambda option: self._costs.cardinality.rows(option[0]))
         for number, (table, v, orbit) in enumerate(options):
             if number >= search_budget.width:
                 return
@@ -306,7 +304,7 @@ class _Search:
             if not self._may_coincide(u, fringe, anchors, partial):
                 continue
             sides = ((ranking.side(fringe, w), w) for w in match.vertices)
-            if not self._needs.relations and all(ranking.side(u, w) is s for s, w in sides if s):
+            if not self._needs.images and all(ranking.side(u, w) is s for s, w in sides if s):
                 unknown = members(anchors & ~self._shape[u])
                 inside.append(multiply(_edge_between(match, u, w) for w in unknown))
             else:

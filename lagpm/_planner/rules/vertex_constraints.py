@@ -26,10 +26,9 @@ class Group(NamedTuple):
 class VertexConstraints:
     def __init__(self, term: RootedPattern, induced: bool, arguments: PlanArguments) -> None:
         self.term, self.induced, self._arguments = term, induced, arguments
-        self.relations = arguments.relations(term) if term.has_tests else None
+        self.images = arguments.candidates(term) if term.has_tests else None
         self._asked: dict[tuple[int, ...], frozenset[Hashable]] = {}
         self._labels: dict[int, Hashable] = {}
-        self._given: dict[tuple[int, int, bool], Parameter] = {}
         for site, kind, label in term.constraints:
             self._asked[site] = self._asked.get(site, frozenset()) | {(kind, label)}
             if kind is ConstraintKind.LABEL:
@@ -98,7 +97,7 @@ class VertexConstraints:
         for u in members(match.bound & ~self.term.shape[v]):
             if self.induced or self._has(ConstraintKind.NO_EDGE, *sorted((u, v))):
                 needs.append(Adjacent(u, None, is_absent=True))
-            elif self.relations:
+            elif self.images:
                 reverses = (
                     r
                     for r, site in enumerate([(u, v), (v, u)])
@@ -113,9 +112,6 @@ class VertexConstraints:
         return (kind, None) in self._asked.get(site, ())
 
     def _relation(self, u: int, v: int, is_pruned: bool) -> Parameter | None:
-        if self.relations is None:
+        if self.images is None:
             return None
-        if (u, v, is_pruned) not in self._given:
-            find = self.relations.positions if is_pruned else self.relations.unpruned
-            self._given[u, v, is_pruned] = self._arguments.relation(find(u, v))
-        return self._given[u, v, is_pruned]
+        return self._arguments.relation(self.term, u, v, is_pruned)

@@ -1,114 +1,130 @@
-"""A checkpoint: a folder with a manifest, and a record of how far each job of a call has come.
+"""A checkpoint: a folder with a manifest, the plans of a call, and a record of each of its jobs.
 
-A record is named by a digest of all that decides its job's output, and is replaced whole. So
-whichever record is found is true, whenever the run was killed. docs/scale.md has the format.
+Every file is replaced whole, so whichever is found is true, whenever the run was killed.
 """
 
 from __future__ import annotations
 
+import importlib
 import json
 import os
-import time
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from lagpm._planner.editions import EDITIONS, LATEST, Edition
-from lagpm._runtime.digests import Digests, graph_digest
-from lagpm._runtime.slices import PartialResults
+from lagpm._planner.query import Query
+from lagpm._runtime.checkpoint.problems import JobName, Problem
+from lagpm._util.digests import digest
 from lagpm._util.errors import CheckpointError, FileAccessError, LagpmError, OptionError
-from lagpm.kernels.common.backend import Rows
-from lagpm.kernels.ir.schedule import Pass
-from lagpm.kernels.ir.steps import Result
+from lagpm._util.files import atomic_write, is_draft
+from lagpm.kernels.ir.serialisation import LaterVersion, from_json, to_json
+from lagpm.kernels.ir.validation import InvalidPlan
 from lagpm.kernels.storage.adjacency import Adjacency
 from lagpm.semirings import integers
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
-_MANIFEST, _DRAFT = "manifest.npz", "draft.tmp"
-_WORK_PER_SAVE = 10  # so saving takes at most a tenth of the time
+FORMAT_VERSION = 2
+MANIFEST = "manifest.npz"
+OTHER_GRAPH = "belongs to another graph"
+OTHER_PLAN = "belongs to another pattern or plan: other arguments, or other labels"
 
 
 class Checkpoint:
-    """The checkpoint of one call. It belongs to the call whose first job it has seen."""
+    """The checkpoint of one call. It belongs to the call whose first problem it has seen."""
 
     def __init__(self, path: object) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise OptionError(f"checkpoint={path!r}, but it must be the path of a folder.")
         self._given, self.path = os.fsdecode(path), Path(os.fsdecode(path)).absolute()
-        self._digests, self._is_claimed = Digests(), False
-        self._manifest: dict[str, Any] | None = None
+        self._is_claimed = self._has_new_choices = False
 
-    @property
-    def edition(self) -> Edition:
-        """The planner that began the call. A manifest that names none has the first."""
-        if (number := self._opened().get("edition", 1)) not in EDITIONS:
-            raise self._refusal(f"has planner edition {number}, which needs a later lagpm")
-        return EDITIONS[number]
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        with self.accessing():
+            self.path.mkdir(parents=True, exist_ok=True)
+            drafts = {n for n in os.listdir(self.path) if is_draft(n) or n == "draft.tmp"}
+            names = set(os.listdir(self.path)) - drafts
+        if names and MANIFEST not in names:
+            raise self.refusal("is a folder with other files in it")
+        for name in drafts if names else ():
+            with suppress(OSError):
+                (self.path / name).unlink()
+        return self.read(MANIFEST)[0] or {"version": FORMAT_VERSION, "choices": {}}
+
+    @cached_property
+    def _migration(self) -> Any:
+        """Only while the folder has records of format 1 that no plan has taken over."""
+        if self.manifest["version"] == 1 or self.manifest.get("unmigrated"):
+            return importlib.import_module("lagpm._compat.migration").Migration(self)
+        return None
 
     def settled(self, name: str, value: T) -> T:
-        """A choice that decides the jobs, such as a seed, as it was made in the first run."""
-        chosen: T = self._opened()["choices"].setdefault(name, value)
+        """A choice that comes before any plan, such as a seed, as the first run made it."""
+        self._has_new_choices |= name not in self.manifest["choices"]
+        chosen: T = self.manifest["choices"].setdefault(name, value)
         return chosen
 
-    def record(
-        self,
-        passes: Sequence[Pass],
-        wanted: set[Result],
-        graph: Adjacency,
-        outputs: dict[Result, Any],
-        backend: str,
-    ) -> JobCheckpoint:
-        """`outputs` holds the job's arguments, and receives what was computed before."""
-        plan = [
-            (pass_.results, [r in wanted for r in pass_.results], [*map(outputs.get, pass_.inputs)])
-            for pass_ in passes
-        ]
-        return JobCheckpoint(self, self.job_name(graph, plan) + ".npz", passes, outputs, backend)
-
-    def job_name(self, graph: Adjacency, plan: object) -> str:
-        """What a job's files are called. `plan` is all else that decides its output."""
-        identity = {"graph": graph_digest(graph), "plan": self._digests(plan)}
-        if not self._is_claimed:
-            self._claim(identity)
-        return self._digests(list(identity.values()))[:32]
-
-    def _opened(self) -> dict[str, Any]:
-        if self._manifest is None:
-            with self.accessing():
-                self.path.mkdir(parents=True, exist_ok=True)
-                names = set(os.listdir(self.path)) - {_DRAFT}
-            if names and _MANIFEST not in names:
-                raise self._refusal("is a folder with other files in it")
-            self._manifest = self.read(_MANIFEST)[0] or {"choices": {}, "edition": LATEST.number}
-        return self._manifest
-
-    def _claim(self, identity: Mapping[str, str]) -> None:
-        manifest = self._opened()
-        if "graph" not in manifest:
-            manifest |= identity
-            self.write(_MANIFEST, manifest, {})
-        if manifest["graph"] != identity["graph"]:
-            raise self._refusal("belongs to another graph")
-        if manifest["plan"] != identity["plan"]:
-            raise self._refusal(
-                "belongs to another pattern or plan: other arguments, other labels, or another "
-                "release of lagpm"
-            )
+    def plan(self, problem: Problem[T]) -> tuple[T, str]:
+        """The stored plan and its name. Only a problem that has none is searched."""
+        name, manifest = digest(problem.graph.digest, problem.key)[:32], self.manifest
+        is_first, file = not self._is_claimed, f"{name}.plan.npz"
+        if is_first and "first" in manifest and manifest["first"] != name:
+            is_same_graph = manifest["graph"] == problem.graph.digest
+            raise self.refusal(OTHER_PLAN if is_same_graph else OTHER_GRAPH)
+        plan = None
+        if stored := self.read(file)[0]:
+            with self.loading(name):
+                if problem.query and problem.query != from_json(stored["query"], Query).canonical():
+                    raise self.refusal(OTHER_PLAN)
+                plan = from_json(stored["plan"], problem.plan_type)
+        if self._migration:
+            plan = self._migration.plan(problem, name, plan)
+        plan = problem.search() if plan is None else plan
+        if manifest["version"] == 1:  # no job of the folder has been recognised yet
+            return plan, name
         self._is_claimed = True
+        # A folder of format 1 can be read where it cannot be written.
+        with suppress(*[FileAccessError] * (self._migration is not None)):
+            if "first" not in manifest or self._has_new_choices:
+                manifest.setdefault("graph", problem.graph.digest)
+                manifest.setdefault("first", name)
+                self.write(MANIFEST, manifest, {})
+                self._has_new_choices = False
+            if not stored:
+                query = problem.query and to_json(problem.query)
+                self.write(file, {"query": query, "plan": to_json(plan)}, {})
+        return plan, name
 
-    def _refusal(self, fault: str) -> CheckpointError:
+    def record_name(self, job: JobName, graph: Adjacency) -> str:
+        """What the files of a job are called."""
+        assert job.plan, "a job has no stored plan; this is a bug in lagpm"
+        name = digest(job, graph.digest)[:32]
+        if self._migration:
+            self._migration.adopt(job, graph, name)
+        return str(self.manifest.get("renamed", {}).get(name, name))
+
+    @contextmanager
+    def loading(self, plan_name: str) -> Iterator[None]:
+        try:
+            yield
+        except LaterVersion as fault:
+            raise self.refusal(f"has a plan that needs a later lagpm, since {fault}") from None
+        except (InvalidPlan, KeyError) as fault:
+            raise self.damage(f"{plan_name}.plan.npz: {fault}") from None
+
+    def refusal(self, fault: str) -> CheckpointError:
         return CheckpointError(
             f"checkpoint={self._given!r} {fault}. Pass another path, or delete it to start again."
         )
 
     def damage(self, name: str) -> CheckpointError:
-        return self._refusal(f"is torn or damaged, in its file {name}")
+        return self.refusal(f"is torn or damaged, in its file {name}")
 
     @contextmanager
     def accessing(self) -> Iterator[None]:
@@ -130,8 +146,8 @@ class Checkpoint:
                     if archive.zip.testzip() is not None:
                         raise zipfile.BadZipFile
                     facts = json.loads(archive["facts"].tobytes())
-                    if facts["version"] != FORMAT_VERSION:
-                        raise self._refusal(
+                    if facts["version"] not in range(1, FORMAT_VERSION + 1):
+                        raise self.refusal(
                             f"has format version {facts['version']}, which needs a later lagpm"
                         )
                     if facts["name"] != name:
@@ -148,12 +164,8 @@ class Checkpoint:
         listed = [(key, array.dtype == object) for key, array in arrays.items()]
         text = json.dumps({**facts, "version": FORMAT_VERSION, "name": name, "arrays": listed})
         stored = {key: _stored(array) for key, array in arrays.items()}
-        with self.accessing():
-            with open(self.path / _DRAFT, "wb") as file:
-                np.savez(file, facts=np.frombuffer(text.encode(), np.uint8), **stored)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(self.path / _DRAFT, self.path / name)
+        with self.accessing(), atomic_write(self.path / name) as file:
+            np.savez(file, facts=np.frombuffer(text.encode(), np.uint8), **stored)
 
 
 def _stored(array: Any) -> Any:
@@ -164,61 +176,3 @@ def _stored(array: Any) -> Any:
 
 def _loaded(array: Any, is_wide: bool) -> Any:
     return integers.from_limbs(array).astype(object) if is_wide else array
-
-
-class JobCheckpoint:
-    """The record of one job: the outputs of its finished passes, and a part of the next."""
-
-    def __init__(
-        self,
-        checkpoint: Checkpoint,
-        name: str,
-        passes: Sequence[Pass],
-        outputs: dict[Result, Any],
-        backend: str,
-    ) -> None:
-        self._checkpoint, self._name, self._passes = checkpoint, name, passes
-        self._outputs, self._backend, self._due = outputs, backend, 0.0
-        self._results = [result for pass_ in passes for result in pass_.results]
-        facts, arrays = checkpoint.read(name)
-        self.n_finished: int = facts.get("passes", 0)
-        outputs |= self._unpacked("outcome", arrays)
-        # Back ends agree on a pass, but need not on which root a match is counted at.
-        is_usable = facts.get("backend") == backend
-        self._done = [range(*ends) for ends in facts["done"]] if is_usable else []
-        self._parts = self._unpacked("part", arrays) if is_usable else {}
-
-    def partials(self, number: int) -> PartialResults:
-        """The first that is asked for has what the record holds."""
-        partials = PartialResults(self._passes[number])
-        partials.add(self._done, self._parts)
-        self._done, self._parts = [], {}
-        return partials
-
-    def save(self, n_finished: int, partials: PartialResults | None = None) -> None:
-        """The end of the job is always saved, and the rest as often as is cheap."""
-        if (start := time.monotonic()) < self._due and n_finished < len(self._passes):
-            return
-        arrays = self._packed("outcome", self._outputs)
-        arrays |= self._packed("part", partials.parts() if partials else {})
-        done = partials.done if partials else []
-        facts = {"passes": n_finished, "backend": self._backend, "done": done}
-        self._checkpoint.write(self._name, facts, arrays)
-        self._due = start + _WORK_PER_SAVE * (time.monotonic() - start)
-
-    def _packed(self, kind: str, outputs: Mapping[Result, Any]) -> dict[str, Any]:
-        arrays = {}
-        for number, result in enumerate(self._results):
-            if isinstance(output := outputs.get(result), Rows):
-                arrays[f"{kind}-{number}-rows"], output = output
-            if output is not None:
-                arrays[f"{kind}-{number}"] = output
-        return arrays
-
-    def _unpacked(self, kind: str, arrays: Mapping[str, Any]) -> dict[Result, Any]:
-        outputs = {}
-        for number, result in enumerate(self._results):
-            if (values := arrays.get(f"{kind}-{number}")) is not None:
-                rows = arrays.get(f"{kind}-{number}-rows")
-                outputs[result] = values if rows is None else Rows(rows, values)
-        return outputs

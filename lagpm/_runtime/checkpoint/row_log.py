@@ -11,15 +11,13 @@ import os
 import struct
 import time
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._runtime.slices import PartialResults, RowBatch, SaveTimer
-from lagpm.kernels.ir.steps import Result
-from lagpm.kernels.storage.adjacency import Adjacency
 
 if TYPE_CHECKING:
     from lagpm._runtime.checkpoint.folder import Checkpoint
@@ -35,14 +33,7 @@ class _Open(NamedTuple):
 class RowLog:
     """`partials` learns which slices are finished."""
 
-    def __init__(
-        self,
-        checkpoint: Checkpoint,
-        partials: PartialResults,
-        graph: Adjacency,
-        inputs: Mapping[Result, Any],
-    ) -> None:
-        name = checkpoint.job_name(graph, ["rows", partials.pass_.results, [*inputs.values()]])
+    def __init__(self, checkpoint: Checkpoint, name: str, partials: PartialResults) -> None:
         self._checkpoint, self._partials, self._name = checkpoint, partials, name
         facts = checkpoint.read(name + ".npz")[0]
         partials.add([range(*ends) for ends in facts.get("done", ())], {})

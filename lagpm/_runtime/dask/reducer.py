@@ -23,7 +23,6 @@ from lagpm._runtime.context import RunContext
 from lagpm._runtime.dask import tasks
 from lagpm._runtime.dask.client import Broadcast, WorkerResources, submit
 from lagpm._runtime.dask.regions import Region, TooLarge, why_whole
-from lagpm._runtime.digests import graph_digest
 from lagpm._runtime.passes import backend_name, bytes_of, over_budget, total_bytes
 from lagpm._runtime.slices import PartialResults, cut, numbered
 from lagpm._runtime.threads import ThreadPool
@@ -163,7 +162,7 @@ class DaskReducer:
                 raise self._refusal(over_budget(needed, host.memory))
             return self._start_region(worker, host, order)
         if is_stored and not broadcast.held_by(worker):
-            place = graph.store, graph_digest(graph)
+            place = graph.store, graph.digest
             broadcast.copies[worker] = submit(client, worker, tasks.opened, *place)
         whole = broadcast.copies[worker] if is_stored else broadcast.at(client, worker, graph)
         inputs = [own.at(client, worker, value) for value, own in self._input_broadcasts]

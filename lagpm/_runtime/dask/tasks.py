@@ -20,7 +20,6 @@ import lagpm
 from lagpm._graph import stored
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.cuda import require_device
-from lagpm._runtime.digests import graph_digest
 from lagpm._runtime.passes import (
     WorkerAllocation,
     bytes_of,
@@ -59,7 +58,7 @@ def opened(path: str, digest: str) -> Adjacency | None:
         graph = stored.load(path).adjacency
     except LagpmError:
         return None
-    return graph if graph_digest(graph) == digest else None
+    return graph if graph.digest == digest else None
 
 
 class GraphMissing(Exception):

@@ -11,34 +11,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagpm._graph.candidates import Candidates
 from lagpm._pattern.bitgraph import members
 from lagpm._pattern.constraints import ConstraintKind
 from lagpm._pattern.identities import RootedPattern
-from lagpm._planner.arguments import PlanArguments
 from lagpm.kernels.storage.adjacency import Adjacency
 
 _MAX_CELLS = 1 << 18  # of the relations, and of one table; so a join that fails wastes little
 
 
 def joined_embeddings(
-    term: RootedPattern, induced: bool, arguments: PlanArguments, graph: Adjacency
+    term: RootedPattern, induced: bool, candidates: Candidates, graph: Adjacency
 ) -> int | None:
     """None if the relations do not say all that the term asks, or if a table grows too large."""
-    if not _is_relational(term) or not (relations := arguments.relations(term)).is_selective:
-        return None
-    if relations.n_pairs > _MAX_CELLS:
+    if not _is_relational(term) or not candidates.is_selective or candidates.n_pairs > _MAX_CELLS:
         return None
     shape, n = term.shape, np.int64(graph.n_vertices)
-    first = min(range(len(shape)), key=relations.sizes.__getitem__)
+    first = min(range(len(shape)), key=candidates.sizes.__getitem__)
     order, bound = [first], 1 << first
-    table = np.flatnonzero(relations.candidates[first])[None]  # one row per bound vertex
+    table = np.flatnonzero(candidates.vertices[first])[None]  # one row per bound vertex
     while len(order) < len(shape):
         near = (v for v, row in enumerate(shape) if row & bound and not bound >> v & 1)
-        v = min(near, key=lambda v: relations.growth(v, bound))
+        v = min(near, key=lambda v: candidates.growth(v, bound))
         anchor, *others = sorted(
-            members(shape[v] & bound), key=lambda u: relations.growth(v, 1 << u)
+            members(shape[v] & bound), key=lambda u: candidates.growth(v, 1 << u)
         )
-        pairs, tails = relations.pairs(anchor, v), table[order.index(anchor)] * n
+        pairs, tails = candidates.pairs(anchor, v), table[order.index(anchor)] * n
         starts = pairs.searchsorted(tails)
         lengths = pairs.searchsorted(tails + n) - starts
         if (size := int(lengths.sum())) * len(table) > _MAX_CELLS:
@@ -47,7 +45,7 @@ def joined_embeddings(
         images = pairs[np.arange(size) + (starts + lengths - lengths.cumsum()).repeat(lengths)] % n
         kept = (table != images).all(axis=0)
         for u in others:
-            kept &= _are_among(table[order.index(u)] * n + images, relations.pairs(u, v))
+            kept &= _are_among(table[order.index(u)] * n + images, candidates.pairs(u, v))
         table = np.concatenate([table, images[None]]).compress(kept, axis=1)
         for u in members(bound & ~shape[v]) if induced else ():
             table = table.compress(~graph.adjacent(table[order.index(u)], table[-1]), axis=1)

@@ -1,0 +1,203 @@
+"""Homomorphism counts as tensor contractions."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Container, Iterator
+
+from lagpm._pattern.bitgraph import components, edges_of, members, relabel
+
+from .algebra import total
+from .cost import Costs
+from .effort import Effort, Purse
+from .elimination import Recipe, find_recipe
+from .matching import Ranking
+from .ranked import Case, Ranked, canonical_case, case_of, extreme_sets
+from .recipes import Decoration, Part, Weight, mask_of
+from .separators import centre
+from .steps import Fold, Side, Step, Total
+from .terms import Term, flipped, term_of, upright
+
+# What one more case must save to be worth planning and compiling.
+_CASE_SECONDS = 1e-4
+# The same for a split at the top, whose cases share few loops with other terms.
+_TOP_SECONDS, _TOP_GAIN, _DEEPER_GAIN = 0.1, 2, 4
+
+_DEGREE = Term((0b10, 0b01), 1)
+
+_Split = tuple[int, list[int], Side]  # vertices, their extreme sets, and the side of the rest
+
+
+class Contractor:
+    """Keeps what it has planned, so that the terms of a batch share their pieces."""
+
+    def __init__(self, costs: Costs, search_seconds: float, purse: Purse) -> None:
+        self._costs, self._search_seconds, self._purse = costs, search_seconds, purse
+        self.totals: dict[Term, Total] = {}
+        self._solutions: dict[tuple[Ranked, int], Part | list[Case]] = {}
+        self._recipes: dict[tuple[Ranked, int], Recipe] = {}
+
+    def total(self, term: Term) -> Total:
+        """The homomorphisms of a term whose roles, if there are two, are adjacent."""
+        if term not in self.totals:
+            first, *_ = components(term.shape, (1 << len(term.shape)) - 1)
+            atom = centre(term.shape, first, (1 << term.n_roles) - 1)
+            self.totals[term] = self._total_over(term, atom)
+        return self.totals[term]
+
+    def totals_over_an_edge(self, term: Term, known: Container[Step | None]) -> Iterator[Total]:
+        """The same count from known totals, wherever all the rest hangs from one edge as those."""
+        everything = (1 << len(term.shape)) - 1
+        for atom in map(mask_of, edges_of(term.shape)):
+            pieces = components(term.shape, everything ^ atom)
+            hanging = (_hanging(term, piece)[0] for piece in pieces)
+            if not (1 << term.n_roles) - 1 & ~atom and all(
+                t == _DEGREE or self.totals.get(upright(t) if t.n_roles == 2 else t) in known
+                for t in hanging
+            ):
+                yield self._total_over(term, atom)
+
+    def _total_over(self, term: Term, atom: int) -> Total:
+        folds = self._folds(*self._decorated(term, atom))
+        is_symmetric = term.n_roles == 2 and flipped(term) == term
+        return (is_symmetric and _halved(folds)) or total(
+            (scale, fold) for fold, scale in folds.items()
+        )
+
+    def _decorated(self, term: Term, atom: int) -> tuple[Ranked, Decoration]:
+        shape, everything = term.shape, (1 << len(term.shape)) - 1
+        weights = [self._weight(term, piece) for piece in components(shape, everything ^ atom)]
+        weights += [
+            Weight(self._costs.supply.factor(mark), mark.site, mark.ask.is_symmetric)
+            for mark in term.marks
+            if not mask_of(mark.site) & ~atom
+        ]
+        vertices = members(atom)
+        problem, image = canonical_case(relabel(shape, vertices), Ranking.free(len(vertices)))
+        places = [image[vertices.index(v)] if v in vertices else -1 for v in range(len(shape))]
+        return problem, Decoration(tuple(weights), tuple(range(term.n_roles))).moved(places)
+
+    def _weight(self, whole: Term, piece: int) -> Weight:
+        term, site = _hanging(whole, piece)
+        if len(site) < 2:
+            return Weight(None if term == _DEGREE else self.total(term), site)
+        if upright(term) != term:
+            return Weight(self.total(flipped(term)), site[::-1])
+        return Weight(self.total(term), site, flipped(term) == term)
+
+    def _folds(self, atom: Ranked, decoration: Decoration) -> Counter[Fold]:
+        site_size = max(map(len, [decoration.key, *(w.site for w in decoration.weights)]))
+        folds: Counter[Fold] = Counter()
+        pending = Counter({(atom, decoration): 1})
+        while pending:
+            following: Counter[tuple[Ranked, Decoration]] = Counter()
+            for (problem, decoration), scale in pending.items():
+                solution = self._solution(problem, site_size)
+                if isinstance(solution, Part):
+                    folds[solution.keyed(decoration)] += scale
+                else:
+                    for case in solution:
+                        following[case.problem, decoration.moved(case.image)] += scale
+            pending = following
+        return folds
+
+    def _solution(self, problem: Ranked, site_size: int) -> Part | list[Case]:
+        if (problem, site_size) not in self._solutions:
+            self._solutions[problem, site_size] = self._solve(problem, site_size)
+        return self._solutions[problem, site_size]
+
+    def _solve(self, problem: Ranked, site_size: int) -> Part | list[Case]:
+        """Split on the orbit whose main case is cheapest, or at the top, or not at all."""
+        plain = self._recipes.get((problem, site_size))
+        plain = plain or find_recipe(problem, site_size, self._costs, Effort(0))
+        assert plain is not None
+        least, best = plain.seconds, None
+        for orbit, subsets, side in _splits(problem):
+            repeats = _repeats(orbit, site_size)
+            overhead = _CASE_SECONDS * (len(subsets) - orbit.bit_count() + 0.1)
+            main = case_of(problem, orbit, subsets[0], side).problem
+            # Taking the first side on a near tie lets terms share their loops.
+            limit = (least - overhead) / repeats * (0.9 if best else 1)
+            if recipe := self._recipe(main, site_size, limit):
+                least, best = recipe.seconds * repeats + overhead, (orbit, subsets, side)
+        if recipe := self._recipe(problem, site_size, least):
+            least, best, plain = recipe.seconds, None, recipe
+        if found := self._at_the_top(problem, site_size, least):
+            least, best = found
+        if best is None:
+            self._purse.earn(least)
+            return plain.root
+        orbit, subsets, side = best
+        return [case_of(problem, orbit, subset, side) for subset in subsets]
+
+    def _at_the_top(
+        self, problem: Ranked, site_size: int, least: float
+    ) -> tuple[float, _Split] | None:
+        """The split by which vertices rank highest, if it costs far less than `least`.
+
+        No path from the top leads through a larger hub and out again, as one from a leaf does.
+        """
+        if least < _TOP_GAIN * _TOP_SECONDS:
+            return None
+        if len(tops := problem.undecided_tops) < 2 or not (
+            subsets := extreme_sets(problem.shape, sum(tops))
+        ):
+            return None
+        seconds = _TOP_SECONDS
+        for orbit in tops:
+            main = case_of(problem, sum(tops), orbit & -orbit, Side.BELOW).problem
+            repeats = _repeats(orbit, site_size)
+            limit = (least / _TOP_GAIN - seconds) / repeats
+            if recipe := self._recipe(main, site_size, limit, may_leap=True):
+                seconds += recipe.seconds * repeats
+            elif deeper := self._at_the_top(main, site_size, limit / _DEEPER_GAIN):
+                seconds += deeper[0] * repeats
+            else:
+                return None
+        return seconds, (sum(tops), subsets, Side.BELOW)
+
+    def _recipe(
+        self, problem: Ranked, site_size: int, limit: float, may_leap: bool = False
+    ) -> Recipe | None:
+        recipe = self._recipes.get((problem, site_size))
+        if recipe is None and limit > _CASE_SECONDS / 10:
+            effort = Effort(min(self._search_seconds, self._purse.offer(limit)), limit)
+            recipe = find_recipe(problem, site_size, self._costs, effort, may_leap)
+            self._purse.pay(effort)
+            if recipe:
+                self._recipes[problem, site_size] = recipe
+        return recipe if recipe and (recipe.seconds < limit or limit == math.inf) else None
+
+
+def _hanging(whole: Term, piece: int) -> tuple[Term, tuple[int, ...]]:
+    """The piece as a term, whose roles are the site that it hangs from, and that site."""
+    site = tuple(v for v, row in enumerate(whole.shape) if row & piece and not piece >> v & 1)
+    marks = tuple(mark for mark in whole.marks if mask_of(mark.site) & piece)
+    shape, _, marks = whole._replace(marks=marks).renumbered(site + members(piece))
+    return term_of(shape, tuple(range(len(site))), marks), site
+
+
+def _repeats(orbit: int, site_size: int) -> float:
+    """Weights and keys visit each vertex of the orbit in turn, inside shared loops."""
+    return 1 + 0.1 * bool(site_size) * (orbit.bit_count() - 1)
+
+
+def _splits(problem: Ranked) -> Iterator[_Split]:
+    for orbit in problem.orbits:
+        if orbit.bit_count() > 1 and (subsets := extreme_sets(problem.shape, orbit)):
+            # A clique is cheapest from its lowest vertex, and a cycle from its highest.
+            is_clique = len(subsets) == orbit.bit_count()
+            for side in (Side.ABOVE, Side.BELOW) if is_clique else (Side.BELOW, Side.ABOVE):
+                yield orbit, subsets, side
+
+
+def _halved(folds: Counter[Fold]) -> Total | None:
+    """A total per edge that equals its transpose, from one direction of each fold if it can be."""
+    outward: Counter[Fold] = Counter()
+    for fold, scale in folds.items():
+        key = tuple(sorted(fold.key, key=lambda table: table.depth))
+        outward[Fold(fold.table, fold.value, key, None)] += scale
+    if any(scale % 2 for scale in outward.values()):
+        return None
+    return total(((scale // 2, fold) for fold, scale in outward.items()), symmetric=True)

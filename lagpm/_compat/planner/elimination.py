@@ -1,0 +1,221 @@
+"""The search for the cheapest order in which to sum out the vertices of a ranked pattern."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lagpm._pattern.bitgraph import components, edges_of, members
+
+from .cost import Costs
+from .effort import Effort
+from .matching import Match, root_matches
+from .ranked import Ranked
+from .recipes import Node, Part, Weight
+from .steps import ONE, ROOT, Fold, Neighbours, Side, Support, Table, Total
+
+_Path = tuple[Node, ...]
+
+_EDGES = Table(ROOT, Neighbours(ROOT, Side.ANY, None), (), 0)
+_PER_EDGE = Total((Fold(_EDGES, ONE, _EDGES.chain, None),), False)
+
+
+class Recipe(NamedTuple):
+    root: Part
+    seconds: float
+
+
+class _Target(NamedTuple):
+    """The vertex at which a pushed path ends, and those that were bound when it began."""
+
+    vertex: int
+    given: int
+
+
+def find_recipe(
+    problem: Ranked, site_size: int, costs: Costs, effort: Effort, may_leap: bool = False
+) -> Recipe | None:
+    """The best order found under the effort's limit; there is always one without a limit.
+
+    `site_size` says where weights and keys will lie: 0 nowhere, 1 on vertices, 2 on edges.
+    """
+    best, limit = None, effort.best
+    for _ in effort.rounds():
+        search = _Search(problem, site_size, costs, effort, may_leap)
+        for root in search.roots():
+            if (seconds := costs(root.summed(search.weights))) < effort.best or (
+                best is None and limit == math.inf
+            ):
+                best, effort.best = Recipe(root, seconds), seconds
+    return best
+
+
+class _Search:
+    """Once a vertex is bound, the rest falls into pieces, and each is solved by itself."""
+
+    def __init__(
+        self, problem: Ranked, site_size: int, costs: Costs, effort: Effort, may_leap: bool
+    ) -> None:
+        self._problem, self._costs, self._effort = problem, costs, effort
+        self._may_leap = may_leap
+        self._shape, self._ranking = problem
+        self._coupled = tuple(a | b for a, b in zip(self._shape, self._ranking.links, strict=True))
+        self._paths: dict[tuple[Match, int, _Target | None], _Path | None] = {}
+        # These stand in for whatever weights the order will be used with.
+        self.weights = (
+            *(Weight(None, (v,)) for v in range(len(self._shape)) if site_size == 1),
+            *(Weight(_PER_EDGE, edge, True) for edge in edges_of(self._shape) if site_size == 2),
+        )
+
+    def roots(self) -> Iterator[Part]:
+        shape, ranking = self._problem
+
+        def promise(v: int) -> tuple[int, int]:
+            n_ranked = sum(bool(ranking.side(u, v)) for u in range(len(shape)))
+            return n_ranked, shape[v].bit_count()
+
+        firsts = [orbit.bit_length() - 1 for orbit in self._problem.orbits]
+        for number, v in enumerate(sorted(firsts, key=promise, reverse=True)):
+            if number and self._effort.is_spent:
+                return
+            for match in root_matches(shape, ranking, v, ROOT):
+                if not match.local or self._costs.bounds.local_words(match.local):
+                    path = self._continued(match, (1 << len(shape)) - 1 ^ 1 << v, None, {})
+                    if path:
+                        yield Part((path[0]._replace(sites=(0, *path[0].sites)),))
+
+    def _touched(self, piece: int) -> int:
+        touched = 0
+        for v in members(piece):
+            touched |= self._coupled[v]
+        return touched & ~piece
+
+    def _continued(
+        self, match: Match, rest: int, target: _Target | None, decided: dict[int, Part]
+    ) -> _Path | None:
+        """The node of the match's last vertex, and those that lead from it to the target."""
+        v, parts = match.vertices[-1], []
+        onward: _Path | None = ()
+        for piece in components(self._coupled, rest):
+            if target and piece >> target.vertex & 1:
+                onward = self._path(match, piece, target)
+            elif part := decided.get(piece) or self._part(match, piece):
+                parts.append(part)
+            else:
+                return None
+        if onward is None:
+            return None
+        if target and v == target.vertex:  # its other sites are weighed where it is looked up
+            own, neighbours = [], self._shape[v] & match.bound & ~target.given
+        else:
+            own, neighbours = [1 << v], self._shape[v] & match.bound
+        sites = (*own, *(1 << v | 1 << u for u in members(neighbours)))
+        return Node(match, sites, tuple(parts)), *onward
+
+    def _part(self, match: Match, piece: int) -> Part | None:
+        v, touched = match.vertices[-1], self._touched(piece)
+        options = []
+        if outer := touched & ~(1 << v):
+            before = match.cut_to(outer)
+            # With nothing bound in between, a push pays only if it is shared with a support.
+            if before.table is not match.table.parent or isinstance(match.table.matrix, Support):
+                options.append(self._pushed(before, piece, v))
+        if not (any(options) and self._effort.is_spent):
+            pulled = self._path(match, piece, None)
+            options.append(Part(pulled) if pulled else None)
+        return min(
+            filter(None, options),
+            key=lambda part: self._costs(part.value(self.weights, match.table), match.table),
+            default=None,
+        )
+
+    def _pushed(self, match: Match, piece: int, v: int) -> Part | None:
+        path = self._path(match, piece | 1 << v, _Target(v, match.bound))
+        return Part(path, is_pushed=True) if path else None
+
+    def _path(self, match: Match, piece: int, target: _Target | None) -> _Path | None:
+        if (match, piece, target) not in self._paths:
+            best, least = None, self._effort.best
+            for v, table, decided in self._moves(match, piece, target):
+                self._effort.spend()
+                if least < math.inf and self._costs(table) >= least:
+                    continue
+                if path := self._continued(
+                    match.extended(v, table), piece ^ 1 << v, target, decided
+                ):
+                    seconds = self._costs(Part(path, bool(target)).summed(self.weights))
+                    if seconds < least or least == math.inf:
+                        best, least = path, seconds
+                if best and self._effort.is_spent:
+                    break
+            self._paths[match, piece, target] = best
+        return self._paths[match, piece, target]
+
+    def _moves(
+        self, match: Match, piece: int, target: _Target | None
+    ) -> Iterator[tuple[int, Table, dict[int, Part]]]:
+        """Vertices to bind next: from the support of a product, or from bound neighbours."""
+        shape, above = self._shape, self._ranking.above
+        if target and target.given == match.bound:
+            piece_or_less = piece ^ 1 << target.vertex
+        else:
+            piece_or_less = piece
+        unlike = {
+            (shape[v], self._coupled[v], above[v], bool(target and v == target.vertex)): v
+            for v in members(piece_or_less)
+        }
+        for v, source in self._cuts(match, piece, target, [*unlike.values()])[: self._effort.width]:
+            if part := self._pushed(match, source, v):
+                yield v, Table(match.table, Support(part.message(())), (), 0), {source: part}
+        tables = {
+            v: Table(match.table, match.neighbours(v, self._ranking, shape[v]), (), 0)
+            for v in unlike.values()
+            if shape[v] & match.bound
+        }
+        order = sorted(tables, key=lambda v: -shape[v].bit_count())
+        if len(order) > 1:
+            order.sort(key=lambda v: self._costs.sampler.rows(tables[v]))
+        for v in order[: self._effort.width]:
+            yield v, tables[v], {}
+        if self._may_leap and not target:
+            for v, via in self._leaps(match, piece, [*unlike.values()])[: self._effort.width]:
+                if part := self._pushed(match, via, v):
+                    yield v, Table(match.table, Support(part.message(())), (), 0), {}
+
+    def _leaps(self, match: Match, piece: int, vertices: list[int]) -> list[tuple[int, int]]:
+        """Vertices two steps from the last by several ways, each with one of those ways.
+
+        The support of a product gives each image once, where a walk would give it once per way.
+        """
+        shape, last = self._shape, match.vertices[-1]
+        ways = {v: shape[v] & shape[last] & piece for v in vertices if not shape[v] >> last & 1}
+        leaps = sorted(
+            (v for v in ways if ways[v].bit_count() > 1), key=lambda v: -ways[v].bit_count()
+        )
+        return [(v, ways[v] & -ways[v]) for v in leaps]
+
+    def _cuts(
+        self, match: Match, piece: int, target: _Target | None, vertices: list[int]
+    ) -> list[tuple[int, int]]:
+        """Vertices that split the piece, each with a part that reaches it.
+
+        Those that leave the least to do under them come first. So a long path to a target
+        becomes a chain of products, and a cycle is split in halves.
+        """
+        shape, last = self._shape, match.vertices[-1]
+        found = []
+        for v in vertices:
+            pieces = components(self._coupled, piece ^ 1 << v)
+            sources = [
+                source
+                for source in pieces
+                if shape[v] & source
+                and any(shape[u] >> last & 1 for u in members(source))
+                and not (target and source >> target.vertex & 1)
+            ]
+            if len(pieces) > 1 and sources and not shape[v] >> last & 1:
+                onward = [other for other in pieces if target and other >> target.vertex & 1]
+                left = max(other.bit_count() for other in onward or pieces)
+                found.append((left, v, min(sources, key=int.bit_count)))
+        return [(v, source) for _, v, source in sorted(found)]

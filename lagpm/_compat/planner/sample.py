@@ -1,0 +1,261 @@
+"""Estimates of how many rows a table has, from a small weighted sample of them."""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm.kernels.storage.adjacency import Adjacency
+
+from .branching import Branching
+from .hubs import Hubs
+from .steps import (
+    Local,
+    Mask,
+    Matrix,
+    Neighbours,
+    Related,
+    Select,
+    Side,
+    Step,
+    Support,
+    Table,
+)
+
+_DRAWS = 768
+
+# The share of a product's paths that end at distinct entries; 0.1 to 0.8 on real graphs.
+_DISTINCT_SHARE = 0.35
+_PROBES = 4
+_LONG_ROW = 2048
+_SKEWED_SHARE = 0.25
+
+
+@cache
+def _uniforms(depth: int) -> NDArray[np.float64]:
+    """An evenly spread sequence in [0, 1), with another irrational step at each depth."""
+    return np.arange(1, _DRAWS + 1) * np.sqrt(depth * depth + 2.0) % 1.0
+
+
+def _stratified(masses: NDArray[Any]) -> NDArray[np.intp]:
+    """Indices drawn in proportion to their masses."""
+    cumulative = masses.cumsum()
+    return cumulative.searchsorted((np.arange(_DRAWS) + 0.5) * (cumulative[-1] / _DRAWS))
+
+
+def _towards_the_end(
+    uniforms: NDArray[np.float64], lengths: NDArray[Any]
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Places in long rows, each with its weight beside a uniform draw.
+
+    A row ends with its few hubs, under which most of the work may lie. So for a share of the
+    draws, the logarithm of the distance from the end is uniform.
+    """
+    even, span = 1 - _SKEWED_SHARE, np.log1p(lengths)
+    skewed = np.expm1((uniforms - even) / _SKEWED_SHARE * span)
+    back = (
+        np.minimum(np.where(uniforms < even, uniforms / even * lengths, skewed), lengths - 1) // 1
+    )
+    density = even + _SKEWED_SHARE * lengths * np.log1p(1 / (back + 1)) / span
+    return lengths - 1 - back.astype(np.int64), 1 / density
+
+
+class _Conditions(NamedTuple):
+    """What a matrix asks of a vertex, by the depths of the bound vertices."""
+
+    adjacent: frozenset[int]
+    apart: frozenset[int]
+    above: frozenset[int]
+    below: frozenset[int]
+    unequal: frozenset[int]
+    min_degree: int
+
+
+def _conditions(table: Table) -> _Conditions:
+    adjacent, apart = set(), set()
+    sides: dict[Side, set[int]] = {side: set() for side in Side}
+    pending = [table.matrix]
+    for matrix in pending:
+        match matrix:
+            case Neighbours(vertex, side):
+                adjacent.add(vertex.depth)
+                sides[side].add(vertex.depth)
+            case Select(source, side, vertex):
+                sides[side].add(vertex.depth)
+                pending.append(source)
+            case Mask(source, Neighbours(vertex), True):
+                apart.add(vertex.depth)
+                pending.append(source)
+            case Mask(source, mask):
+                pending += [source, mask]
+            case Local(source):
+                pending.append(source)
+    unequal = {other.depth for other in table.unequal}
+    sets = (adjacent, apart, sides[Side.ABOVE], sides[Side.BELOW], unequal)
+    return _Conditions._make([*map(frozenset, sets), table.min_degree])
+
+
+def _reads_a_relation(matrix: Step) -> bool:
+    if isinstance(matrix, Mask | Select):
+        return any(map(_reads_a_relation, matrix.operands))
+    return isinstance(matrix, Related)
+
+
+class _Sample:
+    """Some rows of a table, one column per depth; a weight is the rows that one stands for."""
+
+    def __init__(self, columns: NDArray[np.int64], weights: NDArray[np.float64]) -> None:
+        self.columns, self.weights = columns, weights
+        self.rows = float(weights.sum())
+
+
+class _Extension:
+    """The sample of a child table, drawn only if its size cannot be had without."""
+
+    def __init__(self, graph: Adjacency, parent: _Sample, conditions: _Conditions) -> None:
+        self._graph, self._parent, self._conditions = graph, parent, conditions
+        self._seeks_hubs = graph.max_degree > _LONG_ROW
+        columns, size = parent.columns, len(parent.weights)
+        low: Any = graph.first_of_degree(conditions.min_degree) if conditions.min_degree else 0
+        high: Any = graph.n_vertices
+        for depth in conditions.above:
+            low = np.maximum(low, columns[depth] + 1)
+        for depth in conditions.below:
+            high = np.minimum(high, columns[depth])
+        if conditions.adjacent:
+            # The lowest vertex has the shortest row, so the fewest draws are rejected.
+            owner = columns[list(conditions.adjacent)].min(axis=0)
+            is_cut = conditions.above or conditions.min_degree
+            low = graph.locate(owner, low) if is_cut else graph.indptr[owner]
+            high = graph.locate(owner, high) if conditions.below else graph.indptr[owner + 1]
+        self._start = np.broadcast_to(low, size)
+        self._lengths = np.broadcast_to(np.maximum(high - low, 0), size)
+        self._masses = parent.weights * self._lengths
+
+    @cached_property
+    def rows(self) -> float:
+        if len(self._conditions.adjacent) <= 1 and not self._conditions.apart:
+            return float(self._masses.sum())
+        return self.sample.rows
+
+    @cached_property
+    def sample(self) -> _Sample:
+        graph, conditions, parent = self._graph, self._conditions, self._parent
+        if not (mass := self._masses.sum()):
+            return _Sample(np.zeros((len(parent.columns) + 1, 1), np.int64), np.zeros(1))
+        drawn = _stratified(self._masses)
+        columns = parent.columns[:, drawn]
+        offsets = (_uniforms(len(columns)) * self._lengths[drawn]).astype(np.int64)
+        weights = np.full(_DRAWS, mass / _DRAWS)
+        if self._seeks_hubs and len(long := np.flatnonzero(self._lengths[drawn] > _LONG_ROW)):
+            offsets[long], shares = _towards_the_end(
+                _uniforms(len(columns))[long], self._lengths[drawn[long]]
+            )
+            weights[long] *= shares
+        vertices = self._start[drawn] + offsets
+        if conditions.adjacent:
+            vertices = graph.columns_at(vertices)
+        kept = np.ones(_DRAWS, np.bool_)
+        if len(conditions.adjacent) > 1:
+            for others in np.sort(columns[list(conditions.adjacent)], axis=0)[1:]:
+                kept &= graph.adjacent(others, vertices)
+        for depth in conditions.apart:
+            kept &= ~graph.adjacent(columns[depth], vertices)
+        for depth in conditions.unequal:
+            kept &= columns[depth] != vertices
+        columns = np.vstack([columns, vertices])
+        if not kept.any():  # too rare to be drawn, which does not mean absent
+            return _Sample(columns, np.full(_DRAWS, 0.3 * mass / _DRAWS**2))
+        return _Sample(columns[:, kept], weights[kept])
+
+
+class Sampler:
+    def __init__(self, graph: Adjacency, branching: Branching) -> None:
+        self._graph, self._branching = graph, branching
+        self._rows: dict[Table, float] = {}
+        self._related: set[Table] = set()  # those whose rows depend on a relation
+        self._drawn: dict[Table, _Sample | _Extension] = {}
+        self._alike: dict[tuple[_Sample, _Conditions], _Extension] = {}
+
+    def rows(self, table: Table | None) -> float:
+        if table is None or not self._graph.n_entries:
+            return float(table is None)
+        if table not in self._rows:
+            parent, before = table.parent, self.rows(table.parent)
+            if parent and (parent in self._related or _reads_a_relation(table.matrix)):
+                self._related.add(table)
+                self._rows[table] = before * self._branching(table.matrix, parent)
+            else:
+                self._rows[table] = self._source(table).rows
+        return self._rows[table]
+
+    def entries(self, matrix: Matrix, table: Table) -> float:
+        """The entries of a matrix, summed over the rows of a table at or below its home."""
+        return self.rows(Table(table, matrix, (), 0))
+
+    def among_hubs(self, row: Neighbours, table: Table) -> tuple[float, float]:
+        """The rows of a table at which the vertex is a hub, and their entries that are hubs too."""
+        graph, (first, starts) = self._graph, Hubs.of(self._graph)
+        if not len(starts) or not self.rows(table) or table in self._related:
+            return 0.0, 0.0
+        sample = self._sample(table)
+        is_hub = sample.columns[row.vertex.depth] >= first
+        hubs, weights = sample.columns[row.vertex.depth][is_hub], sample.weights[is_hub]
+        low = graph.diagonal[hubs] if row.side is Side.ABOVE else starts[hubs - first]
+        high = graph.diagonal[hubs] if row.side is Side.BELOW else graph.indptr[hubs + 1]
+        return float(weights.sum()), float(weights @ (high - low))
+
+    def _sample(self, table: Table) -> _Sample:
+        source = self._source(table)
+        return source if isinstance(source, _Sample) else source.sample
+
+    def _source(self, table: Table) -> _Sample | _Extension:
+        if table not in self._drawn:
+            if table.parent is None:
+                self._drawn[table] = self._roots(table.min_degree)
+            elif isinstance(table.matrix, Support):
+                self._drawn[table] = self._support(table.matrix, table.parent)
+            else:
+                key = self._sample(table.parent), _conditions(table)
+                if key not in self._alike:
+                    self._alike[key] = _Extension(self._graph, *key)
+                self._drawn[table] = self._alike[key]
+        return self._drawn[table]
+
+    def _roots(self, min_degree: int) -> _Sample:
+        first = self._graph.first_of_degree(min_degree)
+        degrees = self._graph.degrees[first:]
+        if len(degrees) == 0:
+            return _Sample(np.zeros((1, 1), np.int64), np.zeros(1))
+        if len(degrees) <= _DRAWS:
+            return _Sample(first + np.arange(len(degrees))[None], np.ones(len(degrees)))
+        masses = degrees + 1.0
+        drawn = _stratified(masses)
+        return _Sample(first + drawn[None], masses.sum() / _DRAWS / masses[drawn])
+
+    def _support(self, support: Support, parent: Table) -> _Sample:
+        fold = support.fold
+        assert fold.onto is parent
+        paths = self._sample(fold.key[0])
+        dense = self.rows(parent) * self._graph.n_vertices / 2
+        share = _DISTINCT_SHARE / (1 + _DISTINCT_SHARE * paths.rows / max(dense, 1))
+        weights, (middle, *onward) = paths.weights * share, fold.key[0].below(parent)
+        if len(onward) == 1 and isinstance(middle.matrix, Neighbours):
+            weights = np.minimum(weights, paths.weights / self._overlaps(middle.matrix, paths))
+        return _Sample(paths.columns[[*range(parent.depth + 1), -1]], weights)
+
+    def _overlaps(self, first: Neighbours, paths: _Sample) -> NDArray[np.float64]:
+        """For paths of two edges, how many share their ends; 1 unless a few probes show many."""
+        graph, starts, ends = self._graph, paths.columns[first.vertex.depth], paths.columns[-1]
+        lower, higher = np.minimum(starts, ends), np.maximum(starts, ends)
+        degrees, hits = graph.degrees[lower], np.zeros(len(ends))
+        for probe in range(_PROBES):
+            offsets = degrees * (2 * probe + 1) // (2 * _PROBES)
+            middles = graph.columns_at(
+                np.minimum(graph.indptr[lower] + offsets, graph.n_entries - 1)
+            )
+            hits += graph.adjacent(higher, middles) & ((middles - starts) * int(first.side) >= 0)
+        return np.maximum(degrees * (hits - 1) / (_PROBES - 1), 1)

@@ -1,0 +1,120 @@
+"""What the planner answers: an immutable value that holds every choice and no array of a graph.
+
+The names of the fields are those of the stored form, which docs/plans.md describes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from lagpm._pattern.bitgraph import BitGraph
+from lagpm._pattern.constraints import ConstraintKind
+from lagpm._pattern.identities import RootedPattern
+from lagpm.kernels.ir.schedule import Pass
+from lagpm.kernels.ir.steps import Entry, Parameter, Related, Result
+from lagpm.kernels.ir.validation import require
+
+# The one array that is supplied when a plan is run, and that the plan does not describe.
+WEIGHTS = Parameter(0, 2)
+
+
+class ResultRef(NamedTuple):
+    """A result, or one entry of it."""
+
+    result: Result
+    entry: int | None = None
+
+
+LinearCombination = dict[ResultRef, int]
+
+
+class Formula(NamedTuple):
+    """Σ coefficient · result / divisor, where the division is exact."""
+
+    terms: LinearCombination
+    divisor: int
+
+
+class Indicator(NamedTuple):
+    """1 at each vertex or position where a constraint holds, and 0 elsewhere."""
+
+    kind: ConstraintKind
+    label: int | None
+
+
+class Relation(NamedTuple):
+    """The positions that an edge of a term can take. See `Candidates`."""
+
+    term: RootedPattern
+    edge: tuple[int, int]
+    is_pruned: bool
+
+
+class JoinedCount(NamedTuple):
+    """The embeddings of a term, which are so few that they are found without steps."""
+
+    term: RootedPattern
+    induced: bool
+
+
+Description = Indicator | Relation | JoinedCount
+
+
+class Argument(NamedTuple):
+    """How to build the array of a parameter, and the digest of the one that was planned for."""
+
+    parameter: Parameter
+    description: Description
+    digest: str
+
+
+class Note(NamedTuple):
+    """What a result stands for, for printed plans."""
+
+    strategy: str
+    shape: BitGraph
+
+
+@dataclass(frozen=True, eq=False)
+class StepPlan:
+    formulas: tuple[Formula, ...]  # one for each request, or one that names the only result
+    passes: tuple[tuple[Pass, float], ...]  # each with its estimated seconds on one core
+    arguments: tuple[Argument, ...] = ()
+    columns: tuple[int, ...] = ()  # of rows: the pattern vertex that each one holds
+    notes: tuple[tuple[Result, Note], ...] = ()
+
+    @cached_property
+    def wanted(self) -> tuple[Result, ...]:
+        return results_of(self.formulas)
+
+    @property
+    def seconds(self) -> float:
+        return sum(seconds for _, seconds in self.passes)
+
+    def scaled(self, factor: float) -> StepPlan:
+        """For a graph on which it takes so many times as long."""
+        return replace(self, passes=tuple((each, factor * time) for each, time in self.passes))
+
+    def check(self) -> None:
+        """Whether the passes fit together. Each step is checked as it is loaded."""
+        kinds = {parameter: type(description) for parameter, description, _ in self.arguments}
+        kinds[WEIGHTS] = Indicator
+        ready: set[Result] = {*kinds}
+        for pass_, seconds in self.passes:
+            require(pass_.results and seconds >= 0, "a pass is empty")
+            require(ready.issuperset(pass_.inputs), "a pass reads what is not computed")
+            for step in pass_.steps:
+                if isinstance(step, Related):
+                    require(kinds[step.positions] is Relation, "a relation is of another kind")
+                elif isinstance(step, Entry) and isinstance(step.source, Parameter):
+                    require(kinds[step.source] is Indicator, "a factor is of another kind")
+            ready.update(pass_.results)
+        require(ready.issuperset(self.wanted), "a formula reads what is not computed")
+        require(all(formula.divisor > 0 for formula in self.formulas), "a divisor is not positive")
+
+
+def results_of(formulas: Iterable[Formula]) -> tuple[Result, ...]:
+    return tuple(dict.fromkeys(ref.result for formula in formulas for ref in formula.terms))

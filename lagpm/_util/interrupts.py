@@ -1,0 +1,121 @@
+"""Ctrl-C that cannot be lost.
+
+Python raises `KeyboardInterrupt` in whatever code is running. In a weakref callback or a finaliser
+it is printed and ignored, and a library's `except` or an import may swallow it too. So while a
+public function runs, an interrupt that is dropped on its way to the caller is sent again.
+"""
+
+from __future__ import annotations
+
+import _thread
+import functools
+import os
+import signal
+import sys
+import threading
+import time
+import weakref
+from collections.abc import Callable, Generator
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_DELAY_SECONDS = 0.005  # for the main thread to leave the callback
+
+
+class _Token:
+    """It lives exactly as long as the exception that carries it."""
+
+
+class _Guard:
+    """The outermost call on the main thread, which is the only one that gets signals."""
+
+    current: _Guard | None = None
+
+    def __init__(self) -> None:
+        self._is_running, self._is_interrupted = True, False
+        self._hook, self._lock = sys.unraisablehook, _thread.allocate_lock()
+        # Any other handler is the caller's way to take Ctrl-C, and stays.
+        self._handles_signal = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+    def run(self, call: Callable[[], T]) -> T:
+        try:
+            _Guard.current, sys.unraisablehook = self, self._on_unraisable
+            if self._handles_signal:
+                signal.signal(signal.SIGINT, self._on_signal)
+            return call()
+        except KeyboardInterrupt:
+            self._is_running = self._is_interrupted = False
+            raise
+        finally:
+            self._is_running = False
+            self.uninstall()
+            if self._is_interrupted:
+                raise KeyboardInterrupt
+
+    def uninstall(self) -> None:
+        with self._lock:  # an interrupt that is being sent arrives before the handler goes
+            _Guard.current, sys.unraisablehook = None, self._hook
+        if signal.getsignal(signal.SIGINT) == self._on_signal:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _on_signal(self, *_: object) -> None:
+        self._is_interrupted = True
+        if self._is_running:
+            raise self._traced_interrupt()
+
+    def _traced_interrupt(self) -> KeyboardInterrupt:
+        interrupt: Any = KeyboardInterrupt()
+        interrupt._token = _Token()
+        weakref.finalize(interrupt._token, self._resend).atexit = False
+        return interrupt
+
+    def _on_unraisable(self, details: Any) -> None:
+        if not issubclass(details.exc_type, KeyboardInterrupt):
+            return self._hook(details)
+        self._is_interrupted = True
+        if not hasattr(details.exc_value, "_token"):
+            self._resend()
+
+    def _resend(self) -> None:
+        def send() -> None:
+            time.sleep(_DELAY_SECONDS)
+            with self._lock:
+                if self._is_running:
+                    _thread.interrupt_main()
+
+        if self._is_running:  # `threading` takes locks that the interrupted code may hold
+            _thread.start_new_thread(send, ())
+
+
+def interruptible(function: Callable[P, T]) -> Callable[P, T]:
+    """For every public function that can run for long."""
+
+    @functools.wraps(function)
+    def guarded(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if _Guard.current or threading.current_thread() is not threading.main_thread():
+            return function(*arguments, **keywords)
+        return _Guard().run(functools.partial(function, *arguments, **keywords))
+
+    return guarded
+
+
+def interruptible_items(items: Generator[T, None, None]) -> Generator[T, None, None]:
+    """The same for each step of a generator, but not for the caller's code between them."""
+    advance = interruptible(lambda: next(items, None))
+    try:
+        while (item := advance()) is not None:
+            yield item
+    finally:
+        interruptible(items.close)()
+
+
+def _leave_guard_to_parent() -> None:
+    if guard := _Guard.current:
+        guard._lock, guard._is_running = _thread.allocate_lock(), False
+        guard.uninstall()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_leave_guard_to_parent)
