@@ -13,6 +13,7 @@ import os
 import signal
 import sys
 import tempfile
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from . import markdown, results
@@ -53,7 +54,7 @@ def main() -> int:
         run = _run_of(args, Path(scratch))
         setting = describe(run)
         print(markdown.setting(setting))
-        for name in args.cases or [name for name, case in CASES.items() if case.minutes]:
+        for name in _chosen(args.cases):
             print(f"\n{markdown.heading(name, CASES[name].title)}\n", flush=True)
             saved[name] = new[name] = run_case(name, run, setting, _timeout(args, name))
             print(markdown.details(new[name]), flush=True)
@@ -65,6 +66,12 @@ def main() -> int:
     if failed := [name for name, result in new.items() if result.error]:
         print(f"FAILED: {', '.join(failed)}", file=sys.stderr)
     return int(bool(failed))
+
+
+def _chosen(patterns: list[str]) -> list[str]:
+    if not patterns:
+        return [name for name, case in CASES.items() if case.minutes]
+    return list(dict.fromkeys(name for p in patterns for name in CASES if fnmatchcase(name, p)))
 
 
 def _list_cases() -> None:
@@ -84,6 +91,7 @@ def _run_of(args: argparse.Namespace, scratch: Path) -> Run:
         peer_paths={peer: getattr(args, peer) for peer in _PEER_FILES},
         edges=args.edges or max(round(Run.edges * args.size), 1),
         size=args.size,
+        baseline=args.baseline,
     )
 
 
@@ -105,7 +113,12 @@ def _parser() -> argparse.ArgumentParser:
         "python -m bench", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("cases", nargs="*", metavar="CASE", help="default: all but the coverage statistics")
+    add(
+        "cases",
+        nargs="*",
+        metavar="CASE",
+        help="a name, or a pattern such as 'baseline-*' (default: all but the coverage statistics)",
+    )
     add("--list", action="store_true", help="list the cases, with their minutes on two cores")
     add("--out", type=path, default="bench-results", metavar="DIR", help="default: %(default)s")
     add("--json", type=path, metavar="FILE", help="also write this run's figures there")
@@ -123,6 +136,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="files of DIR/graphs, without their endings, in place of each case's own graphs "
         f"(for most: {' '.join(FIVE_GRAPHS)})",
+    )
+    add(
+        "--baseline",
+        type=path,
+        metavar="PATH",
+        help="a checkout of an earlier commit, which the cases baseline-*, second-* and raw-orbits "
+        "time in turns with this one",
     )
     add("--generated", action="store_true", help="use generated graphs even if there is data")
     add("--size", type=float, default=1.0, metavar="FACTOR", help="scales every generated graph")
@@ -149,11 +169,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _validate(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
-    if unknown := [name for name in args.cases if name not in CASES]:
+    if unknown := [name for name in args.cases if not _chosen([name])]:
         parser.error(f"no case is named {unknown[0]!r}; choose from {', '.join(CASES)}")
     for option in "threads", "edges", "size", "limit", "timeout":
         if (value := getattr(args, option)) is not None and not 0 < value < float("inf"):
             parser.error(f"--{option} must be a positive number, not {value}")
+    if args.baseline and not (args.baseline / "lagpm" / "__init__.py").is_file():
+        parser.error(
+            f"--baseline: {args.baseline} has no lagpm/__init__.py; give a checkout's root"
+        )
     if args.json and not args.json.parent.is_dir():
         parser.error(f"--json: {args.json.parent} is not a folder")
 

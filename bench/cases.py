@@ -1,10 +1,12 @@
 """Every case, with its goals. lagpm counts the same kind, induced or not, as its peer."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from . import mining, planner, solo
+from . import baseline, calls, mining, planner, solo
+from .checkouts import Call
 from .data import Run
 from .fringes import fringes
 from .loading import loading
@@ -49,6 +51,14 @@ def _directed(k: int) -> Race:
     return _race(work, 20, igraph, graphs=("email-Eu-core",))
 
 
+def _against_baseline(what: str, chosen: tuple[Call, ...], minutes: float) -> Case:
+    return Case(f"{what}, against --baseline", partial(baseline.later_calls, chosen), minutes)
+
+
+def _second_process(what: str, chosen: tuple[Call, ...], minutes: float) -> Case:
+    return Case(f"{what} in a second process", partial(baseline.second_process, chosen), minutes)
+
+
 _RACES = {
     "triangle": _against_miners(
         "triangle", 3, formulas.graphblas("triangle"), *libraries.triangles()
@@ -87,9 +97,13 @@ CASES = {
     "graphblas-4-cycle": Case("4-cycles on GraphBLAS", _against_formula("4-cycle"), 0.2),
     "graphblas-4-clique": Case("4-cliques on GraphBLAS", _against_formula("4-clique"), 0.2),
     "raw-matrix": Case("Triangles from a scipy matrix, with preparing", _RACES["raw-matrix"], 0.1),
+    "raw-orbits": Case("15 orbits from a scipy matrix and from a Graph", baseline.raw_orbits, 0.3),
     "fringes": Case("fringe-16, and with 10 more fringes of each kind", fringes, 0.6),
     "loading": Case("Reading ten million edges from CSV", loading, 0.3),
     "start-up": Case("Importing and counting in a new process", solo.start_up, 0.2),
+    "second-process": _second_process("Six common calls", calls.SECOND_PROCESS, 1.0),
+    "second-6-cycle": _second_process("Induced 6-cycles", (calls.INDUCED_CYCLE,), 0.5),
+    "second-directed": _second_process("Directed 4-vertex motifs", (calls.DIRECTED_MOTIFS,), 2.5),
     "4-motifs": Case("4-vertex motifs", _RACES["4-motifs"], 0.3),
     "house": Case("Houses", _RACES["house"], 0.6),
     "5-motifs": Case("5-vertex motifs", _RACES["5-motifs"], 2.3),
@@ -140,6 +154,13 @@ CASES = {
         "Colour coding against one core's limits", _late("roofline.colour_coding"), 0.6
     ),
     "untuned": Case("Graphs and patterns that nothing was tuned on", untuned, 3),
+    "baseline-patterns": _against_baseline("Single patterns", calls.PATTERNS, 0.8),
+    "baseline-motifs": _against_baseline("Motifs, orbits and cliques", calls.MOTIFS, 0.8),
+    "baseline-attributes": _against_baseline("Labels, arcs and weights", calls.ATTRIBUTES, 0.5),
+    "baseline-inputs": _against_baseline("Matrices, lists and tiny graphs", calls.INPUTS, 0.5),
+    "baseline-estimates": _against_baseline("Estimates and significance", calls.ESTIMATES, 0.5),
+    "baseline-mining": _against_baseline("Listing and mining", calls.MINING, 0.5),
+    "baseline-graphblas": _against_baseline("The graphblas back end", calls.GRAPHBLAS, 0.4),
     "gpu": Case("The cupy back end beside the fused one", _late("gpu.against_fused"), 0.1),
     "coverage-trees": Case("Coverage of intervals for known trees", _late("coverage.trees")),
     "coverage-motifs": Case("Coverage of intervals on graphs with hubs", _late("coverage.motifs")),

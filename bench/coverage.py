@@ -12,7 +12,7 @@ import numpy as np
 import lagpm
 
 from .data import Run
-from .estimates import binary_tree
+from .generated import binary_tree
 from .report import LeftOut, Report
 
 Case = tuple[Any, int]  # a pattern and its count

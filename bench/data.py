@@ -108,6 +108,7 @@ class Run:
     peer_paths: dict[str, Path | None] = field(default_factory=dict)
     edges: int = 100_000_000
     size: float = 1.0
+    baseline: Path | None = None
 
     def sized(self, count: int) -> int:
         """How many edges or graphs to generate in place of `count`, given --size."""

@@ -10,10 +10,11 @@ import lagpm
 from lagpm._estimation.colour_coding import ColourCoding
 from lagpm._estimation.filters import FilteredGraph, PatternFilters
 from lagpm._pattern.pattern import pattern_data
-from lagpm._runtime.context import RunContext as Options
+from lagpm._runtime.context import RunContext
 
 from .checks import CountsDiffer
 from .data import Dataset, Run, grown
+from .generated import binary_tree
 from .memory import megabytes, require_proc
 from .peers import Job, PeerUnavailable, limit_for, pgbsc
 from .report import Bounded, Report, mean
@@ -24,13 +25,9 @@ _PLAIN_SECONDS = 15.0
 _PART_VERTICES = 200
 
 
-def binary_tree(k: int) -> list[tuple[int, int]]:
-    return [((v - 1) // 2, v) for v in range(1, k)]
-
-
 def coding_of(graph: lagpm.Graph, k: int, **options: Any) -> ColourCoding:
     tree = PatternFilters(pattern_data(binary_tree(k)))
-    return ColourCoding(FilteredGraph(graph._data), [tree], None, 0, Options.start(options))
+    return ColourCoding(FilteredGraph(graph._data), [tree], None, 0, RunContext.start(options))
 
 
 def race(

@@ -89,11 +89,13 @@ STAND_INS: dict[str, Callable[[np.random.Generator, float], Generated]] = {
     "as-caida": partial(_groups, 10_000, 12_000, largest=4, skew=3),
     "web-spam": partial(_groups, 1_500, 1_500, largest=8),
     "ca-GrQc": partial(_groups, 5_000, 2_500, skew=1.5),
+    "ca-HepTh": partial(_groups, 10_000, 9_000, largest=6, skew=1.5),
     "HSapiens": partial(_groups, 5_000, 10_000, largest=5),
     "yeast": partial(_groups, 3_000, 4_000, largest=6, skew=1.5),
     "email-Eu-core": partial(_groups, 1_000, 1_500, skew=1.5, directed=True),
     "citeseer": partial(_groups, 3_300, 3_300, largest=4, skew=1.2, n_labels=6, homophily=0.85),
     "HPRD": partial(_groups, 9_000, 12_000, largest=6, skew=1.5, n_labels=100),
+    "human": partial(_groups, 4_500, 6_000, largest=14, skew=1.5, n_labels=10),
     "usroads": _roads,
 }
 
@@ -119,6 +121,10 @@ def connected_pattern(rng: Random, k: int, most_extra: int | None = None) -> Edg
     tree = [(rng.randrange(v), v) for v in range(1, k)]
     others = [pair for pair in combinations(range(k), 2) if pair not in tree]
     return sorted(tree + rng.sample(others, rng.randint(0, most_extra or len(others))))
+
+
+def binary_tree(k: int) -> Edges:
+    return [((v - 1) // 2, v) for v in range(1, k)]
 
 
 def spelled(edges: Edges) -> str:

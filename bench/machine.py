@@ -33,6 +33,7 @@ def describe(run: Run) -> dict[str, Any]:
     return {
         "lagpm": lagpm.__version__,
         "commit": _commit(Path(lagpm.__file__).parents[1]),
+        "baseline": run.baseline and (_commit(run.baseline) or "unknown commit"),
         "processor": _processor(),
         "cores": os.cpu_count(),
         "memory, GB": round(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9),

@@ -37,6 +37,7 @@ def _sentences(setting: dict[str, Any]) -> tuple[str, ...]:
 
     return (
         f"lagpm {setting['lagpm']}" + (f" ({setting['commit']})." if setting["commit"] else "."),
+        f"Baseline: {setting.get('baseline') or 'none given'}.",
         f"{hardware(setting)}.",
         f"{listed('versions')}.",
         f"C++ peers: {listed('peers') or 'none given'}.",
@@ -68,7 +69,7 @@ def summary(results: dict[str, Result]) -> str:
         case = {"case": f"`{name}`" + " †" * result.report.other_graphs}
         rows += [case | row for row in _target_rows(result)]
         if result.error:
-            blank = dict.fromkeys(("target", "measured", "one thread", "goal"))
+            blank = dict.fromkeys(("target", "measured", "baseline", "one thread", "goal"))
             rows.append(case | blank | {"verdict": f"**{result.error}**"})
     others = any(result.report.other_graphs for result in results.values())
     return _paragraphs(_table(rows), f"{tally(results)}.", OTHER_GRAPHS * others)
@@ -88,6 +89,7 @@ def _target_rows(result: Result) -> list[dict[str, Any]]:
             {
                 "target": target.what,
                 "measured": target.shown(target.measured),
+                "baseline": target.baseline and target.shown(target.baseline),
                 "one thread": target.one_thread and target.shown(target.one_thread),
                 "goal": target.shown_goal,
                 "verdict": f"{verdict}: {target.doubt}" if target.doubt else verdict,

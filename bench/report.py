@@ -38,6 +38,7 @@ class Target:
 
     `one_thread` is the same ratio with lagpm on one thread, where the peer has only one.
     `doubt` is a reason why the measurement cannot decide, whatever its value.
+    `baseline` is the same measurement with the checkout of --baseline.
     """
 
     what: str
@@ -47,6 +48,7 @@ class Target:
     more_is_better: bool
     one_thread: Bounded | None = None
     doubt: str | None = None
+    baseline: float | None = None
 
     @property
     def verdict(self) -> str:

@@ -51,7 +51,8 @@ def _result(case: dict[str, Any]) -> Result:
     def built(kind: type, record: dict[str, Any]) -> Any:
         return kind(**{field.name: record[field.name] for field in fields(kind)})
 
-    report = built(Report, case | {"targets": [built(Target, t) for t in case["targets"]]})
+    targets = [built(Target, {"baseline": None} | target) for target in case["targets"]]
+    report = built(Report, case | {"targets": targets})
     return built(Result, case | {"report": report})
 
 

@@ -5,7 +5,7 @@ import os
 import signal
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Connection
@@ -33,12 +33,16 @@ def timed(call: Callable[[], Any]) -> Timing:
     return Timing(time.perf_counter() - start, result)
 
 
+def fastest(timings: Iterable[Timing]) -> Timing:
+    return min(timings, key=lambda timing: timing.seconds)
+
+
 def best_of(run: Callable[[], Timing], first: Timing | None = None) -> Timing:
     """The fastest of ten short runs, of three that pass 0.2 s, or one run that passes 2 s."""
     best = first or run()
     repeats = 1 if best.stopped or best.seconds > 2 else 3 if best.seconds > 0.2 else 10
     for _ in range(repeats - 1):
-        best = min(best, run(), key=lambda timing: timing.seconds)
+        best = fastest([best, run()])
     return best
 
 

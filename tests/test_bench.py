@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from xml.etree import ElementTree
@@ -70,12 +71,111 @@ def test_generated_graphs_give_a_table_and_a_chart_and_wrong_counts_fail(tmp_pat
     assert sum(text.startswith("TIMED OUT") for text in chart_text(out)) == 2
 
 
+# It counts edges, and leaves a file in its cache for each process that has ended.
+FAKE_LAGPM = """
+import atexit, os, pathlib, time
+__all__ = []
+cache = pathlib.Path(os.environ["LAGPM_CACHE_DIR"])
+earlier = len(list(cache.iterdir()))
+atexit.register((cache / str(earlier)).touch)
+def count_pattern(A, pattern, **options):
+    print("not a reply")
+    with open(pathlib.Path(__file__).with_name("log"), "a") as log:
+        print(os.getpid(), earlier, file=log)
+    time.sleep(options.get("sleep", 0.01))
+    return A.nnz // 2 + {error}
+"""
+
+
+def fake_checkout(root, error=0):
+    (root / "lagpm").mkdir(parents=True)
+    (root / "lagpm" / "__init__.py").write_text(FAKE_LAGPM.format(error=error))
+    return root
+
+
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    """Shared, so that bytecode is compiled once."""
+    return tmp_path_factory.mktemp("scratch")
+
+
+@pytest.fixture
+def job(scratch):
+    from bench.checkouts import Call, jobs
+    from bench.data import Run
+    from bench.report import Report
+
+    [job] = jobs([Call.counting("Enron", [[0, 1]])], Run(None, scratch, 1, size=0.001), Report())
+    return job
+
+
+def test_a_baseline_is_imported_from_its_checkout_and_must_agree(tmp_path, job):
+    from bench.checkouts import THIS_CHECKOUT, first_calls, in_turns
+    from bench.checks import CountsDiffer
+
+    right, wrong = fake_checkout(tmp_path / "right"), fake_checkout(tmp_path / "wrong", error=1)
+    edges = job.dataset.graph.n_edges
+    sides = in_turns([(THIS_CHECKOUT, job), (right, job)], reverse=True)
+    assert [timing.result for times in sides for timing in times] == [edges] * 4
+    assert sorted(path.name for path in right.rglob("*")) == ["__init__.py", "lagpm", "log"]
+    with pytest.raises(CountsDiffer, match=f"lagpm has {edges}, not {edges + 1}"):
+        first_calls(job, [right, wrong])
+
+
+def test_a_lagpm_from_elsewhere_is_refused(tmp_path):
+    from bench.checkouts import THIS_CHECKOUT
+    from bench.worker import require_imported_from
+
+    with pytest.raises(ImportError, match=f"imported from {THIS_CHECKOUT}"):
+        require_imported_from(str(tmp_path))
+
+
+def test_a_first_call_is_stopped_at_its_limit(tmp_path, job):
+    from bench.checkouts import first_calls
+
+    endless = replace(job, expression="lagpm.count_pattern(A, 'edge', sleep=600)")
+    [timing] = first_calls(endless, [fake_checkout(tmp_path)], limit=0.05)
+    assert timing.stopped
+
+
+def test_each_second_process_finds_the_cache_that_the_first_left(tmp_path, job):
+    from bench.checkouts import second_processes
+
+    second_processes(job, [fake_checkout(tmp_path)], repeats=2)
+    earlier = dict(map(str.split, (tmp_path / "lagpm" / "log").read_text().splitlines()))
+    assert list(earlier.values())[-3:] == ["0", "1", "1"]
+
+
+@pytest.mark.parametrize(
+    ("ours", "same", "other"),
+    [
+        ({"Pattern('a-b b-c')": 2}, {"Pattern('a-b a-c')": 2}, {"Pattern('a-b a-c')": 3}),
+        ((1.0, 3.0), (2.0, 4.0), (3.5, 4.0)),
+    ],
+)
+def test_patterns_agree_in_any_numbering_and_intervals_if_they_overlap(job, ours, same, other):
+    from bench.checkouts import require_agreement
+    from bench.checks import CountsDiffer
+    from bench.timing import Timing
+
+    require_agreement([Timing(1, ours), Timing(1, same), Timing(1)], job)
+    with pytest.raises(CountsDiffer):
+        require_agreement([Timing(1, ours), Timing(1, other)], job)
+
+
+def test_a_baseline_must_be_a_checkout(tmp_path):
+    command = [sys.executable, "-m", "bench", "baseline-*", "--baseline", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and "has no lagpm/__init__.py" in done.stderr
+
+
 @pytest.mark.slow
 def test_every_case_checks_its_counts_on_generated_graphs(tmp_path):
     from bench.cases import CASES
 
     names = [name for name, case in CASES.items() if case.minutes and name != "untuned"]
-    status, cases = bench(tmp_path, *names, "--generated", "--size", "0.02", "--limit", "1")
+    options = "--generated", "--size", "0.02", "--limit", "1", "--baseline", ROOT
+    status, cases = bench(tmp_path, *names, *options)
     assert status == 0
     assert list(cases) == names
     rows = [(name, row) for name in names for row in cases[name]["rows"]]
