@@ -9,6 +9,7 @@ import numpy as np
 import lagpm
 from lagpm._estimation.colour_coding import ColourCoding
 from lagpm._estimation.filters import FilteredGraph, PatternFilters
+from lagpm._estimation.iterations import Task
 from lagpm._pattern.pattern import pattern_data
 from lagpm._runtime.context import RunContext
 
@@ -26,8 +27,10 @@ _PART_VERTICES = 200
 
 
 def coding_of(graph: lagpm.Graph, k: int, **options: Any) -> ColourCoding:
-    tree = PatternFilters(pattern_data(binary_tree(k)))
-    return ColourCoding(FilteredGraph(graph._data), [tree], None, 0, RunContext.start(options))
+    tree = PatternFilters(pattern_data(binary_tree(k)), graph._data)
+    task = Task(FilteredGraph(graph._data), [tree], None, 0)
+    (coding := ColourCoding(task, RunContext.start(options))).prepare()
+    return coding
 
 
 def race(

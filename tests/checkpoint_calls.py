@@ -183,7 +183,7 @@ CALLS = {
     "significance": _call("motif_significance", _small, 3, samples=3, seed=1),
 }
 
-# The calls that the archives of planner editions 1 and 2 hold.
+# The calls that checkpoints-edition-2.zip holds.
 EDITION_CALLS = tuple(CALLS)
 
 _WORDS = "ant", "bee", "cat"

@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 import re
 import signal
@@ -7,6 +8,8 @@ from pathlib import Path
 
 import pytest
 import stand_in
+
+from lagpm._util.cache import RecentlyUsed
 
 
 @pytest.fixture(scope="session")
@@ -20,8 +23,8 @@ def data_dir():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_code_cache(tmp_path_factory):
-    """Keep compiled code out of the user's cache, unless LAGPM_CACHE_DIR says where it goes."""
+def _own_cache(tmp_path_factory):
+    """Keep plans and code out of the user's cache, unless LAGPM_CACHE_DIR says where they go."""
     with pytest.MonkeyPatch.context() as patch:
         if "LAGPM_CACHE_DIR" not in os.environ:
             patch.setenv("LAGPM_CACHE_DIR", str(tmp_path_factory.mktemp("code")))
@@ -33,6 +36,14 @@ def _interruptible():
     """A shell starts its background jobs with SIGINT ignored, and some tests send it."""
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def empty_plan_cache(monkeypatch):
+    """For a test that watches or changes the planner: its plans are its own."""
+    monkeypatch.setattr("lagpm._planner.cache._recent", RecentlyUsed(10**6))
+    monkeypatch.setattr("lagpm._planner.cache._WORTH_A_FILE_SECONDS", math.inf)
+    monkeypatch.setattr("lagpm._planner.cache._file_name", lambda *_: "none")
 
 
 @pytest.fixture(params=["fused", "graphblas", *stand_in.CUPY])

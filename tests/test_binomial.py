@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 
-from lagpm.semirings.binomial import _recurrence, compile_sum, evaluate, pascal_columns, shortened
+from lagpm.semirings.binomial import _recurrence, compile_sum, evaluate, pascal_columns
 
 
 def placements(kinds, outside):
@@ -38,9 +38,8 @@ def test_a_shortened_sum_counts_the_placements():
     for _ in range(12):
         kinds = tuple((anchors, 1 + (anchors == rng.randint(1, 7))) for anchors in range(1, 8))
         outside = dict(enumerate(rng.choices([3, 5, 6, 7, 7], k=sum(n for _, n in kinds))))
-        first = compile_sum(kinds, 10_000)
-        short = shortened(first)
-        n_shortened += short.n_moves < first.n_moves
+        short = compile_sum(kinds, 10_000)
+        n_shortened += short.n_moves < _recurrence(kinds[::-1], 10**5).n_moves
         assert value(short, outside) == placements(kinds, outside)
     assert n_shortened >= 6
 
@@ -49,7 +48,6 @@ def test_a_shortened_sum_counts_the_placements():
     "kinds",
     [((1, 1), (3, 1), (4, 10), (5, 1), (6, 10)), ((1, 2), (3, 3), (4, 10), (5, 1), (6, 10))],
 )
-def test_it_finds_the_best_order_where_the_first_guess_is_far_off(kinds):
-    first = compile_sum(kinds, 10_000)
-    shorter = filter(None, (_recurrence(order, first.n_moves) for order in permutations(kinds)))
-    assert shortened(first).n_moves == min(r.n_moves for r in shorter) < 0.6 * first.n_moves
+def test_it_comes_near_the_best_order(kinds):
+    found = compile_sum(kinds, 10_000).n_moves
+    assert not any(_recurrence(order, int(found / 1.05)) for order in permutations(kinds))

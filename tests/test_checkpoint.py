@@ -4,10 +4,8 @@ import itertools
 import json
 import math
 import random
-import shutil
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,12 +14,10 @@ from workers import Cut, saved_slices
 
 import lagpm
 from lagpm._cli import main
-from lagpm._planner.editions import EDITIONS
 from lagpm._runtime import passes
-from lagpm._runtime.checkpoint import folder
+from lagpm._runtime.checkpoint import folder, sums
 
 GRAPH = labelled(150, 700)
-FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-1"
 
 
 @pytest.fixture
@@ -41,7 +37,7 @@ def cut_after(monkeypatch):
         return slices
 
     monkeypatch.setattr(folder.Checkpoint, "write", failing_write)
-    monkeypatch.setattr(folder, "_WORK_PER_SAVE", 0)
+    monkeypatch.setattr(sums, "_WORK_PER_SAVE", 0)
     return cut_after
 
 
@@ -62,7 +58,7 @@ def test_a_run_that_fails_again_and_again_still_finishes(name, backend, cut_afte
 
 
 def test_finished_slices_do_not_run_again(cut_after, tmp_path):
-    slices = cut_after(3)  # the manifest, and two slices
+    slices = cut_after(4)  # the manifest, the plan, and two slices
     with pytest.raises(Cut):
         lagpm.count_cliques(GRAPH, threads=1, checkpoint=tmp_path)
     saved = [*slices[0], *slices[1]]
@@ -75,7 +71,7 @@ def test_finished_slices_do_not_run_again(cut_after, tmp_path):
 @pytest.mark.parametrize("name", ["census", "by edge"])
 def test_another_back_end_may_resume(name, cut_after, tmp_path):
     expected = CALLS[name](GRAPH)
-    cut_after(3)
+    cut_after(4)
     with pytest.raises(Cut):
         CALLS[name](GRAPH, backend="fused", checkpoint=tmp_path)
     cut_after(math.inf)
@@ -163,21 +159,9 @@ def test_a_bad_path_is_refused_and_left_alone(tmp_path):
     assert list(tmp_path.iterdir()) == [notes] and notes.read_text() == "mine"
 
 
-def test_format_version_1_resumes(cut_after, tmp_path):
-    """The fixture holds half of the roots of K12."""
-    shutil.copytree(FIXTURE, tmp_path, dirs_exist_ok=True)
-    slices = cut_after(math.inf)
-    found = lagpm.count_cliques(np.ones((12, 12)), checkpoint=tmp_path)
-    assert found == {size: math.comb(12, size) for size in range(1, 13)}
-    assert sum(map(len, slices)) == 6
-
-
-@pytest.mark.parametrize(
-    "later", [{"version": folder.FORMAT_VERSION + 1}, {"edition": max(EDITIONS) + 1}]
-)
-def test_a_later_format_or_planner_is_refused(later, tmp_path):
-    manifest = {"version": folder.FORMAT_VERSION, "name": "manifest.npz", "arrays": []}
-    facts = json.dumps({**manifest, "choices": {}, **later}).encode()
+def test_a_later_format_is_refused(tmp_path):
+    manifest = {"version": folder.FORMAT_VERSION + 1, "name": "manifest.npz", "arrays": []}
+    facts = json.dumps({**manifest, "choices": {}}).encode()
     np.savez(tmp_path / "manifest.npz", facts=np.frombuffer(facts, np.uint8))
     with pytest.raises(lagpm.CheckpointError, match="needs a later lagpm"):
         lagpm.count_pattern(GRAPH, "house", checkpoint=tmp_path)

@@ -214,7 +214,7 @@ def crossing(machine):
 @pytest.fixture
 def without_samples(monkeypatch):
     """The plan is then made for another graph, as it is for all tiny ones."""
-    monkeypatch.setattr("lagpm._runtime.jobs._TINY_WALKS", math.inf)
+    monkeypatch.setattr("lagpm._planner.planner._TINY_WALKS", math.inf)
 
 
 DENSE = oracle.matrix_of(nx.gnp_random_graph(120, 0.4, seed=0))
@@ -272,7 +272,7 @@ def test_the_planner_takes_samples_and_not_the_graph(machine):
     ids=["pattern", "census", "cliques", "matches"],
 )
 def test_other_counts_leave_the_entries_on_the_device(count, backend, monkeypatch):
-    monkeypatch.setattr("lagpm._runtime.jobs._TINY_WALKS", 0)
+    monkeypatch.setattr("lagpm._planner.planner._TINY_WALKS", 0)
     graph = lagpm.Graph(on_device(MATRIX))
     assert count(graph, backend=backend) == count(MATRIX, backend="graphblas")
     assert is_on_device(graph)

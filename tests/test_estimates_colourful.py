@@ -11,6 +11,7 @@ import pytest
 import lagpm
 from lagpm._estimation.colour_coding import ColourCoding
 from lagpm._estimation.filters import FilteredGraph, PatternFilters
+from lagpm._estimation.iterations import Task
 from lagpm._pattern.pattern import pattern_data
 from lagpm._runtime.context import RunContext
 from lagpm.kernels.fused.codegen import colour_code
@@ -30,11 +31,17 @@ WITH_CYCLES = [
 ]
 
 
+def coding_of(graph, patterns, roots=None, **options):
+    wanted = [PatternFilters(pattern_data(pattern), graph._data) for pattern in patterns]
+    task = Task(FilteredGraph(graph._data), wanted, roots, 0)
+    (coding := ColourCoding(task, RunContext.start(options))).prepare()
+    return coding
+
+
 def colourful(graph, patterns, colourings, roots=None, **options):
     """What lagpm finds, with colourings and results by the graph's own vertices."""
-    graph, wanted = lagpm.Graph(graph), [PatternFilters(pattern_data(p)) for p in patterns]
-    coding = ColourCoding(FilteredGraph(graph._data), wanted, roots, 0, RunContext.start(options))
-    coding.require_room()
+    graph = lagpm.Graph(graph)
+    coding = coding_of(graph, patterns, roots, **options)
     found = coding.colourful(np.array(colourings, np.uint8)[:, graph._data.order])
     return found if roots is None else found[:, graph._data.rank]
 
@@ -59,7 +66,7 @@ def check(graph, pattern, seed, **options):
     assert expected.any()
     totals = colourful(A, [pattern], colourings, **options)[:, 0]
     np.testing.assert_allclose(totals, expected.sum(1) / len(pattern), rtol=1e-12)
-    roots = PatternFilters(pattern_data(pattern)).representatives()
+    roots = PatternFilters(pattern_data(pattern), None).representatives()
     local = colourful(A, [pattern], colourings[:1], roots, **options)
     np.testing.assert_allclose(local, expected[:1], rtol=1e-12)
 
@@ -142,9 +149,7 @@ def test_several_trees_share_colours_and_tables(backend):
     np.testing.assert_allclose(found.T, expected, rtol=1e-12)
 
     def seconds(*names):
-        host = FilteredGraph(lagpm.Graph(oracle.matrix_of(graph))._data)
-        wanted = [PatternFilters(pattern_data(name)) for name in names]
-        return ColourCoding(host, wanted, None, 0, RunContext.start({})).seconds
+        return coding_of(lagpm.Graph(oracle.matrix_of(graph)), names).seconds
 
     assert seconds("9-path", "9-path") == seconds("9-path")
     assert seconds("9-path", "7-path") < 1.5 * seconds("9-path")

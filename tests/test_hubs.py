@@ -1,7 +1,6 @@
 """Hubs that share their neighbours: the plans that avoid walking from leaf to leaf."""
 
 import math
-import weakref
 from functools import cache
 
 import networkx as nx
@@ -13,10 +12,9 @@ from numpy.testing import assert_array_equal
 from oracle import matrix_of, name_of
 
 import lagpm
-from lagpm._planner import search
+from lagpm._planner import choice
 from lagpm._planner.budget import SharedBudget
 from lagpm._planner.rules import contraction, elimination
-from lagpm._runtime import jobs
 from lagpm.kernels.fused.codegen import prefetch
 from lagpm.kernels.fused.llvm import jit
 from lagpm.kernels.storage.hubs import Hubs
@@ -50,7 +48,7 @@ def test_the_work_is_not_quadratic(among_hubs, pattern, count):
 
 
 @pytest.fixture
-def forced(monkeypatch):
+def forced(monkeypatch, empty_plan_cache):
     """Every atom is split at the top once, and every leap is taken. Returns how many were."""
     at_the_top, moves, taken = contraction.Contractor._at_the_top, elimination._Search._moves, []
 
@@ -65,7 +63,6 @@ def forced(monkeypatch):
         taken.extend(["leap"] * bool(leaps))
         return leaps or every
 
-    monkeypatch.setattr(jobs, "_plans", weakref.WeakKeyDictionary())
     monkeypatch.setattr(SharedBudget, "offer", lambda *_: 0)
     monkeypatch.setattr(contraction.Contractor, "_at_the_top", split)
     monkeypatch.setattr(elimination._Search, "_moves", leaps_only)
@@ -119,7 +116,7 @@ def test_local_graphs_of_several_words_with_any_share_of_hubs(least_degree, has_
     if not has_pext:
         monkeypatch.setattr(jit, "extracts_bits", lambda: False)
         monkeypatch.setattr(jit, "_provenance", lambda: "without PEXT")
-        monkeypatch.setattr(jit, "_loaded", type(jit._loaded)())
+        monkeypatch.setattr(jit, "_loaded", type(jit._loaded)(100))
     U = np.triu(np.random.default_rng(0).random((270, 270)) < 0.6, 1).astype(float)
     parts = (U[np.ix_(row, row)] for row in U.astype(bool))
     expected = sum(int((part @ part * part).sum()) for part in parts)
@@ -132,15 +129,16 @@ def test_local_graphs_of_several_words_with_any_share_of_hubs(least_degree, has_
     ("function", "size"),
     [("count_motifs", 4), ("count_orbits", 4), pytest.param("count_orbits", 5, marks=slow)],
 )
-def test_counts_that_a_batch_takes_from_other_totals(function, size, induced, monkeypatch):
+def test_counts_that_a_batch_takes_from_other_totals(
+    function, size, induced, monkeypatch, empty_plan_cache
+):
     rivals, offered = contraction.Contractor.totals_over_an_edge, []
 
     def noting(*arguments):
         offered.extend(found := list(rivals(*arguments)))
         return found
 
-    monkeypatch.setattr(jobs, "_plans", weakref.WeakKeyDictionary())
-    monkeypatch.setattr(search, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(choice, "_WORTH_SHARING", 0)
     monkeypatch.setattr(contraction.Contractor, "totals_over_an_edge", noting)
     graph = matrix_of(GRAPH)
     found = getattr(lagpm, function)(graph, size, induced=induced)

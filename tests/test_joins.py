@@ -6,7 +6,7 @@ import pytest
 from marked import Case
 
 import lagpm
-from lagpm._planner.rules import joins
+from lagpm._planner import joins
 from lagpm._runtime import scheduler
 
 
@@ -37,7 +37,9 @@ def test_all_known_queries_need_no_pass(data_dir, passes):
 
 
 @pytest.mark.parametrize(("most_cells", "is_joined"), [(5, False), (50, False), (5000, True)])
-def test_a_join_that_grows_gives_way_to_a_plan(most_cells, is_joined, passes, monkeypatch):
+def test_a_join_that_grows_gives_way_to_a_plan(
+    most_cells, is_joined, passes, monkeypatch, empty_plan_cache
+):
     monkeypatch.setattr(joins, "_MAX_CELLS", most_cells)
     star = lagpm.Graph(nx.star_graph(8), labels=["hub", *["leaf"] * 8])
     pattern = lagpm.Pattern("0-1 0-2 0-3", labels=["hub", *["leaf"] * 3])

@@ -1,6 +1,6 @@
 """Plans made for large graphs, run on graphs that brute force can check.
 
-Only for large graphs does the planner break symmetry, push products and use local graphs.
+Only for large graphs does the planner break symmetry, scatter products and use local graphs.
 """
 
 import networkx as nx
@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 from oracle import matrix_of, name_of
 
 import lagpm
-from lagpm._runtime import jobs
+from lagpm._planner import planner
+from lagpm._util.cache import RecentlyUsed
 
 slow = pytest.mark.slow
 
@@ -28,9 +29,11 @@ def large(request):
 
 
 @pytest.fixture(autouse=True)
-def plan_for_the_large_graph(large, monkeypatch):
-    monkeypatch.setattr(jobs, "reference_graph", lambda n: large._data)
-    monkeypatch.setattr(jobs, "_TINY_WALKS", 10**30)
+def plan_for_the_large_graph(large, monkeypatch, empty_plan_cache):
+    plans = large._data.derived.setdefault("plans", RecentlyUsed(10**6))
+    monkeypatch.setattr("lagpm._planner.cache._recent", plans)
+    monkeypatch.setattr(planner, "reference_graph", lambda n: large._data)
+    monkeypatch.setattr(planner, "_TINY_WALKS", 10**30)
 
 
 def patterns(quick, n_slow):

@@ -2,7 +2,6 @@
 
 import itertools
 import multiprocessing
-import os
 import pickle
 import signal
 import sys
@@ -19,7 +18,6 @@ import lagpm
 from lagpm._runtime import passes, scheduler
 from lagpm._runtime.dask import regions, tasks
 from lagpm._runtime.slices import cut
-from lagpm._util import cache
 from lagpm.kernels.common.backend import Stop
 from lagpm.kernels.fused.llvm import jit
 from lagpm.kernels.ir.schedule import Pass
@@ -220,38 +218,3 @@ def test_a_pickled_graph_keeps_all_that_it_knows():
     copy = pickle.loads(pickle.dumps(graph))
     assert (copy.names == graph.names).all() and (copy.labels == graph.labels).all()
     assert lagpm.count_pattern(copy, "a->b b->c c->a", weighted=True) == 30
-
-
-def test_processes_fill_one_cache_and_survive_its_damage(tmp_path, monkeypatch):
-    def counts(n_processes):
-        code = "import lagpm; print(lagpm.count_pattern([[1] * 5] * 5, '4-cycle', backend='fused'))"
-        children = [python(code) for _ in range(n_processes)]
-        return {child.communicate()[0] for child in children}
-
-    monkeypatch.setenv("LAGPM_CACHE_DIR", str(tmp_path))
-    assert counts(2) == {"15\n"}
-    files = {path: path.read_bytes() for path in (tmp_path / "code").iterdir()}
-    assert files and not any(path.suffix for path in files)
-    for path, content in files.items():
-        path.write_bytes(content[:-100] + bytes(100))
-    assert counts(1) == {"15\n"}
-    assert all(cache.load(path.name) for path in files)
-
-
-@pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs Unix permissions")
-def test_the_cache_is_private_and_optional(tmp_path, monkeypatch):
-    def full(*_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setenv("LAGPM_CACHE_DIR", str(tmp_path))
-    cache.store("key", b"code")
-    assert cache.load("key") == b"code" and not (tmp_path / "code").stat().st_mode & 0o077
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "replace", full)
-        cache.store("other", b"code")
-    assert os.listdir(tmp_path / "code") == ["key"]
-    (tmp_path / "code").chmod(0o777)
-    assert cache.load("key") is None
-    monkeypatch.setenv("LAGPM_CACHE_DIR", str(tmp_path / "code" / "key"))
-    cache.store("key", b"code")
-    assert cache.load("key") is None

@@ -3,11 +3,9 @@
 import itertools
 import math
 import random
-import shutil
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -16,14 +14,10 @@ from scale import STREAMS, cases, copies, copies_by_networkx, labelled, python, 
 from workers import Cut, saved_slices
 
 import lagpm
-from lagpm._runtime import passes, scheduler
+from lagpm._runtime import passes
 from lagpm._runtime.checkpoint import row_log
-from lagpm._runtime.context import RunContext
-from lagpm.kernels.ir.schedule import Pass
-from lagpm.kernels.ir.steps import ONE, ROOT, EmitRows, Neighbours, Side, Table
 
 GRAPH = labelled(80, 400)
-FIXTURE = Path(__file__).parent / "fixtures" / "checkpoint-1-rows"
 
 
 @pytest.fixture
@@ -198,21 +192,3 @@ def test_rows_come_in_one_order_whatever_the_memory(pattern, backend, induced, s
 
     first, *others = sliced(rows)
     assert all(np.array_equal(first, other) for other in others)
-
-
-def _edges_of_k12(checkpoint):
-    edges = EmitRows(Table(ROOT, Neighbours(ROOT, Side.ABOVE, None), (), 0), ONE)
-    graph, run = (
-        lagpm.Graph(np.ones((12, 12)))._data.adjacency,
-        RunContext.start({"checkpoint": checkpoint, "threads": 1}),
-    )
-    return scheduler.stream(Pass((edges,)), 0.0, graph, run, {}, np.asarray)
-
-
-def test_format_version_1_resumes(cut_after, tmp_path):
-    """The fixture holds the edges from four roots of K12, and those of a slice that is open."""
-    shutil.copytree(FIXTURE, tmp_path, dirs_exist_ok=True)
-    slices = cut_after(math.inf)
-    found = sorted(tuple(row) for rows in _edges_of_k12(tmp_path) for row in rows.tolist())
-    assert found == list(itertools.combinations(range(12), 2))
-    assert sum(map(len, slices)) == 8
