@@ -124,7 +124,7 @@ def cut_up(monkeypatch):
     hand_out = reducer.DaskReducer.hand_out
 
     def hand_out_regions(self):
-        self._outgrown.update(self._hosts)
+        self._outgrown.update(self._workers)
         hand_out(self)
 
     monkeypatch.setattr(reducer.DaskReducer, "hand_out", hand_out_regions)
@@ -347,7 +347,7 @@ def test_a_run_on_a_cluster_resumes_without_it(client, tmp_path, monkeypatch):
         if self._partials.done:
             raise KeyboardInterrupt
         if not self.running:
-            self._start(*self._hosts.popitem())
+            self._start(*self._workers.popitem())
 
     monkeypatch.setattr(reducer.DaskReducer, "hand_out", until_a_task_is_done)
     with pytest.raises(KeyboardInterrupt):

@@ -49,7 +49,7 @@ def test_the_work_is_not_quadratic(among_hubs, pattern, count):
 
 @pytest.fixture
 def forced(monkeypatch, empty_plan_cache):
-    """Every atom is split at the top once, and every leap is taken. Returns how many were."""
+    """Every atom is split at the top once, and every extension over a support is taken. Returns how many were."""
     at_the_top, moves, taken = contraction.Contractor._at_the_top, elimination._Search._moves, []
 
     def split(self, problem, site_size, least):
@@ -57,15 +57,15 @@ def forced(monkeypatch, empty_plan_cache):
         taken.extend(["split"] * bool(found))
         return found
 
-    def leaps_only(self, match, piece, target):
+    def supports_only(self, match, piece, target):
         every = list(moves(self, match, piece, target))
-        leaps = [m for m in every if not m[2] and type(m[1].matrix).__name__ == "Support"]
-        taken.extend(["leap"] * bool(leaps))
-        return leaps or every
+        over_supports = [m for m in every if not m[2] and type(m[1].matrix).__name__ == "Support"]
+        taken.extend(["support"] * bool(over_supports))
+        return over_supports or every
 
     monkeypatch.setattr(SharedBudget, "offer", lambda *_: 0)
     monkeypatch.setattr(contraction.Contractor, "_at_the_top", split)
-    monkeypatch.setattr(elimination._Search, "_moves", leaps_only)
+    monkeypatch.setattr(elimination._Search, "_moves", supports_only)
     return taken
 
 
@@ -85,7 +85,7 @@ def test_splits_and_leaps_count_alike(pattern, forced, backend):
     for at in (0, len(pattern) - 1, "edges"):
         found = lagpm.local_counts(A, pattern, at=at, **options)
         assert_array_equal(found.toarray() if at == "edges" else found, copies.local(at))
-    assert len(pattern) > 5 or {"split", "leap"} <= set(forced)
+    assert len(pattern) > 5 or {"split", "support"} <= set(forced)
 
 
 @pytest.mark.parametrize("least_degree", [0, 7, 9])

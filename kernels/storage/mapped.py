@@ -61,7 +61,7 @@ class MappedAdjacency(Adjacency):
         super().build_transpose_index(check)
 
     def _transpose_index_on_disk(self, check: Callable[[], None]) -> NDArray[np.int64]:
-        """The k-th entry of column j mirrors the k-th entry of row j."""
+        """The k-th entry of column j is the transpose of the k-th entry of row j."""
         unused = self.indptr[:-1].copy()
         with self._temporary_file() as file:
             for start in range(0, self.n_entries, BLOCK):

@@ -39,7 +39,7 @@ def add(commands: Any) -> None:
 def run(args: Namespace) -> None:
     lagpm.orbit_columns(args.k, per=args.per)  # checks k before the file is read
     n, edges, places = _read(args.source)
-    graph = lagpm.Graph(Source(Arcs(n, *edges.T), mirror=1))
+    graph = lagpm.Graph(Source(Arcs(n, *edges.T), symmetry=1))
     # Appending tells whether it can be written, and leaves an old result until there is a new one.
     _open(args.target, "a").close()
     counts = lagpm.count_orbits(

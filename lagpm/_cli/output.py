@@ -64,13 +64,15 @@ def finite(number: float) -> float | None:
 def describe(pattern: Pattern) -> dict[str, Any]:
     """What a pattern does not have is left out."""
     by_edge = pattern.edge_labels
-    marks = {
+    constraints = {
         "directed": pattern.directed,
         "labels": pattern.labels,
         "edge_labels": by_edge and [by_edge.get(edge) for edge in pattern.edges],
         "absent": pattern.absent,
     }
-    return {"pattern": str(pattern), "edges": pattern.edges} | {k: v for k, v in marks.items() if v}
+    return {"pattern": str(pattern), "edges": pattern.edges} | {
+        k: v for k, v in constraints.items() if v
+    }
 
 
 def write(answer: Answer, output: str) -> None:

@@ -19,12 +19,7 @@ from lagpm._counting.inputs import GraphInput
 from lagpm._graph.data import GraphData
 from lagpm._graph.graph import graph_data
 from lagpm._pattern.bitgraph import members
-from lagpm._pattern.constraints import (
-    Constraint,
-    ConstraintKind,
-    for_induced,
-    normalised,
-)
+from lagpm._pattern.constraints import Constraint, ConstraintKind, for_induced, normalised
 from lagpm._pattern.identities import RootedPattern, canonical_term
 from lagpm._pattern.pattern import pattern_data
 from lagpm._planner.query import Goal, Query

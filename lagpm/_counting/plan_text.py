@@ -210,10 +210,7 @@ class _Writer:
 
     def _result_line(self, result: s.Result) -> tuple[str, str, None, str | None]:
         strategy, shape = self._notes[result]
-        name, note = (
-            self._new(result, "R"),
-            f"{_MEANINGS[strategy]} {PatternData(shape)}",
-        )
+        name, note = (self._new(result, "R"), f"{_MEANINGS[strategy]} {PatternData(shape)}")
         if not isinstance(result, s.GlobalSum):
             return "pivot", f"{name} = cliques of {len(shape)} in the pivot trees", None, None
         parts = [f"{name}{self._index(f.key)} += {self.name(f)}" for f in result.folds]

@@ -166,7 +166,7 @@ def place_labels(entries: Entries, graph: Prepared, names: NDArray[Any]) -> Code
     return Coded(codes, values)
 
 
-def place_weights(entries: Arcs | Entries, graph: Prepared, mirror: int) -> NDArray[Any]:
+def place_weights(entries: Arcs | Entries, graph: Prepared, symmetry: int) -> NDArray[Any]:
     positions, keep = _locate(entries, graph)
     assert entries.values is not None
     values = real_weights(entries.values[keep])
@@ -176,8 +176,8 @@ def place_weights(entries: Arcs | Entries, graph: Prepared, mirror: int) -> NDAr
         if sizes.max() >= 2.0**62:  # The sum of the two directions could wrap.
             weights = weights.astype(np.float64)
     np.add.at(weights, positions, values.astype(weights.dtype, copy=False))
-    if not mirror:
+    if not symmetry:
         return weights
     # An undirected file that lists both directions of every edge has said it all.
-    mirrored = mirror * weights[graph.adjacency.transpose_index]
-    return weights if np.array_equal(weights, mirrored) else weights + mirrored
+    transposed = symmetry * weights[graph.adjacency.transpose_index]
+    return weights if np.array_equal(weights, transposed) else weights + transposed

@@ -149,8 +149,8 @@ class Candidates:
         positions = (graph.indptr[rows + 1] - lengths.cumsum()).repeat(lengths)
         positions += np.arange(len(positions))
         kept = heads[graph.indices[positions]]
-        for flags, is_mirrored in self._links.get((u, v), ()):
-            kept &= flags[graph.transpose_index[positions] if is_mirrored else positions]
+        for flags, is_transposed in self._links.get((u, v), ()):
+            kept &= flags[graph.transpose_index[positions] if is_transposed else positions]
         return positions[kept], rows.repeat(lengths)[kept]
 
     def _prune(self, shape: BitGraph) -> None:

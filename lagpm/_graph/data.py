@@ -34,7 +34,7 @@ class GraphData:
 
     state: Arcs | Prepared
     notes: dict[str, str] = field(default_factory=dict)  # how a file was understood
-    mirror: int = 0  # as in `Source`
+    symmetry: int = 0  # as in `Source`
     labels: NDArray[Any] | None = None  # in the order of `names`
     given_edge_labels: Entries | str | None = None
     from_graphblas: bool = False
@@ -53,7 +53,7 @@ class GraphData:
             source, graph = Source(_NO_ARCS), GraphData(on_device[0], load_arcs=on_device[1])
         else:
             source = read_object(data)
-            graph = GraphData(_NO_ARCS, dict(source.notes), source.mirror)
+            graph = GraphData(_NO_ARCS, dict(source.notes), source.symmetry)
             graph._take_arcs(source)
         graph.from_graphblas, graph.from_cupy = is_graphblas(data), is_cupy(data)
         graph.given_names = source.names
@@ -167,7 +167,7 @@ class GraphData:
     @cached_property
     def arcs(self) -> NDArray[np.bool_]:
         """By position: whether the input had the arc i→j."""
-        if self.given_arcs is None or self.mirror or self.prepared.is_symmetric:
+        if self.given_arcs is None or self.symmetry or self.prepared.is_symmetric:
             return np.ones(self.adjacency.n_entries, np.bool_)
         return attributes.place_arcs(self.given_arcs, self.prepared)
 
@@ -178,15 +178,15 @@ class GraphData:
             raise GraphError(self.given_weights)
         if self.given_weights is None:
             return self.arcs.astype(np.int64)
-        return attributes.place_weights(self.given_weights, self.prepared, self.mirror)
+        return attributes.place_weights(self.given_weights, self.prepared, self.symmetry)
 
 
 def _worth_keeping(source: Source, prepared: Prepared) -> Arcs | None:
     """As much of the entries as direction and weights need, in arrays of its own."""
     arcs = source.arcs
-    if arcs.values is not None and not prepared.dropped.repeats and source.mirror >= 0:
+    if arcs.values is not None and not prepared.dropped.repeats and source.symmetry >= 0:
         arcs = arcs._replace(values=None if (arcs.values == 1).all() else arcs.values)
-    if arcs.values is None and (source.mirror or prepared.is_symmetric):
+    if arcs.values is None and (source.symmetry or prepared.is_symmetric):
         return None
     return arcs.copy() if source.ends is None else arcs
 

@@ -229,7 +229,7 @@ class Embeddings:
         shared_bytes = SHARED_ENTRY_BYTES * graph.n_entries
         require_memory(shared_bytes + entry_bytes * longest, run)
         if run.cluster:  # most is left for the graph or its regions, and for rows on their way
-            shares = (host.memory // host.threads for host in run.cluster.hosts().values())
+            shares = (host.memory // host.threads for host in run.cluster.workers().values())
             memory, threads = min(shares, default=memory), 4
         room = (memory - shared_bytes) // entry_bytes // threads
         entries = min(max(room, longest), _MAX_ENTRIES)

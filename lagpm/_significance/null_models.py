@@ -118,4 +118,4 @@ def _graph(n_vertices: int, ends: NDArray[np.int32], like: Edges) -> GraphData:
     if like.n_undirected < len(ends):
         ends = np.concatenate([ends, ends[: like.n_undirected, ::-1]])
     is_undirected = like.n_undirected == len(like.ends)
-    return GraphData.read(Source(Arcs(n_vertices, *ends.T), mirror=int(is_undirected)))
+    return GraphData.read(Source(Arcs(n_vertices, *ends.T), symmetry=int(is_undirected)))

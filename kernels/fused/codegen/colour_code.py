@@ -46,7 +46,7 @@ SPREAD_FIELDS = (
 
 def generate(module: ir.Module, lanes: Lanes, n_low: int) -> None:
     # Each takes an operation, a block's rows and their number.
-    kernels = [Routine(module, name, FIELDS, (64, 64, 0)) for name in ("spread", "join", "sum")]
+    kernels = [Routine(module, name, FIELDS, (64, 64, 0)) for name in ("spmm", "join", "sum")]
     _spmm(kernels[SPREAD], lanes)
     _join(kernels[JOIN], lanes, n_low)
     _sum(kernels[SUM], lanes)

@@ -68,7 +68,7 @@ class Scopes:
     """Writes each step once, in the outermost loop where it is defined.
 
     Steps are written when first used. If that is deep in the pass, the code goes just before the
-    child loop of the step's home, into a block that is left open until that loop is finished.
+    child loop of the step's loop level, into a block that stays open until that loop ends.
     """
 
     def __init__(self, f: Kernel) -> None:

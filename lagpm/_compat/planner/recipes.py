@@ -9,17 +9,7 @@ from typing import NamedTuple
 
 from .algebra import factors_of, fold, keyed_fold, multiply
 from .matching import Match
-from .steps import (
-    Count,
-    Entry,
-    Fold,
-    Neighbours,
-    Result,
-    Side,
-    Support,
-    Table,
-    Value,
-)
+from .steps import Count, Entry, Fold, Neighbours, Result, Side, Support, Table, Value
 
 Site = tuple[int, ...]  # no vertex, one vertex, or an edge
 

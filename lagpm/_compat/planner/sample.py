@@ -12,18 +12,7 @@ from lagpm.kernels.storage.adjacency import Adjacency
 
 from .branching import Branching
 from .hubs import Hubs
-from .steps import (
-    Local,
-    Mask,
-    Matrix,
-    Neighbours,
-    Related,
-    Select,
-    Side,
-    Step,
-    Support,
-    Table,
-)
+from .steps import Local, Mask, Matrix, Neighbours, Related, Select, Side, Step, Support, Table
 
 _DRAWS = 768
 

@@ -7,14 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeGuard
 
-from .steps import (
-    Given,
-    Result,
-    Step,
-    Table,
-    Total,
-    walk,
-)
+from .steps import Given, Result, Step, Table, Total, walk
 
 # Past this size a loop nest compiles slowly and spills its registers.
 _MAX_NEST_STEPS = 220

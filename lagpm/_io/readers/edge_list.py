@@ -56,7 +56,7 @@ def read_edge_list(file: TextFile, options: FileOptions) -> Source:
     konect = KONECT.search(file.text, 0, head[0].offset)
     if konect and konect[1] == "bip":
         source = _with_sides_apart(source)
-    return source._replace(mirror=int(konect[1] != "asym")) if konect else source
+    return source._replace(symmetry=int(konect[1] != "asym")) if konect else source
 
 
 def warn_if_short(file: TextFile, first: Line, n_rows: int) -> None:

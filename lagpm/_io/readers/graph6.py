@@ -39,7 +39,7 @@ def read_graph6(file: TextFile) -> Source:
         starts = np.arange(n) * n if kind == "&" else np.arange(n) * (np.arange(n) - 1) // 2
         sources = starts.searchsorted(ones, "right") - 1
         targets = ones - starts[sources]
-    return from_numbers(np.arange(n), sources, targets)._replace(mirror=int(kind != "&"))
+    return from_numbers(np.arange(n), sources, targets)._replace(symmetry=int(kind != "&"))
 
 
 def _sparse_edges(bits: NDArray[Any], n: int) -> tuple[NDArray[Any], NDArray[Any]]:

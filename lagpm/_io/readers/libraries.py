@@ -18,7 +18,7 @@ def from_networkx(graph: Any) -> Source:
     source = from_names(list(graph), [end for edge in edges for end in edge[:2]])
     vertices = [record for _, record in graph.nodes(data=True)]
     return _with_attributes(
-        source._replace(mirror=int(not graph.is_directed())),
+        source._replace(symmetry=int(not graph.is_directed())),
         by_key(vertices),
         by_key([edge[2] for edge in edges]),
     )
@@ -33,7 +33,7 @@ def from_igraph(graph: Any) -> Source:
         {key: partial(items.get_attribute_values, key) for key in items.attributes()}
         for items in (graph.vs, graph.es)
     )
-    return _with_attributes(source._replace(mirror=int(not graph.is_directed())), vertices, edges)
+    return _with_attributes(source._replace(symmetry=int(not graph.is_directed())), vertices, edges)
 
 
 def by_key(records: Sequence[Mapping[str, Any]]) -> Attributes:

@@ -68,11 +68,11 @@ def read_matrix_market(file: TextFile) -> Source:
     else:
         rows, columns = indices.T.astype(np.int32) - 1
     arcs = from_entries(n_vertices, rows, columns, values)
-    mirror = -1 if "skew-symmetric" in words else int(triangular)
+    symmetry = -1 if "skew-symmetric" in words else int(triangular)
     return Source(
         arcs,
         np.arange(1, n_vertices + 1),
-        mirror=mirror,
+        symmetry=symmetry,
         notes={"banner": " ".join(words) or "missing"},
     )
 

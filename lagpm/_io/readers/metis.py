@@ -66,7 +66,7 @@ def read_metis(file: TextFile) -> Source:
         file.check_count(header, 2 * n_edges, len(arcs), "neighbours")
     weights = narrowed(entries[:, 1]) if per_neighbour == 2 else None
     names = np.arange(1, n_vertices + 1)
-    return from_numbers(names, sources, targets)._replace(weights=weights, mirror=1)
+    return from_numbers(names, sources, targets)._replace(weights=weights, symmetry=1)
 
 
 def is_metis_header(fields: list[str]) -> bool:

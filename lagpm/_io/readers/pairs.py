@@ -78,7 +78,7 @@ def renumbered(
 def undirected_where(source: Source, is_undirected: NDArray[np.bool_]) -> Source:
     """The source in which these of the listed edges lead both ways."""
     if is_undirected.all() or not is_undirected.any():
-        return source._replace(mirror=int(is_undirected.all()))
+        return source._replace(symmetry=int(is_undirected.all()))
     source = source._replace(reversed_too=is_undirected)
     assert source.ends is not None
     rows, columns, _ = source.entries(is_undirected)

@@ -39,6 +39,5 @@ def read_sif(file: TextFile) -> Source:
     numbers = np.array([number[end] for end in ends], np.int32)
     array = name_array(distinct_names(names, len(names)) or names)
     return from_numbers(array, numbers[::2], numbers[1::2])._replace(
-        edge_labels=relations,
-        notes={"delimiter": "tab" if delimiter else "whitespace"},
+        edge_labels=relations, notes={"delimiter": "tab" if delimiter else "whitespace"}
     )

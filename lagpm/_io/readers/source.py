@@ -40,7 +40,7 @@ class Source(NamedTuple):
     arcs: Arcs
     names: NDArray[Any] | None = None
     labels: Any = None
-    mirror: int = 0
+    symmetry: int = 0
     """1 if each arc stands for its reverse too, and -1 if that has the opposite weight."""
     ends: tuple[NDArray[Any], NDArray[Any]] | None = None
     """If the input lists edges: their sources and targets, in the order of what follows.

@@ -46,7 +46,7 @@ def read_tve(file: TextFile) -> Source:
 
     names = sorted(labels)
     return from_names(names, ends)._replace(
-        labels=typed([labels[name] for name in names]), edge_labels=typed(edge_labels), mirror=1
+        labels=typed([labels[name] for name in names]), edge_labels=typed(edge_labels), symmetry=1
     )
 
 

@@ -43,7 +43,7 @@ class Piece(NamedTuple):
 
     @classmethod
     def of(cls, source: Source, first: int = 0) -> Piece:
-        if source.mirror or source.reversed_too is not None:
+        if source.symmetry or source.reversed_too is not None:
             raise NotStreamable("a column says which of its edges are undirected")
         assert source.names is not None and source.ends is not None
         weights = source.weights

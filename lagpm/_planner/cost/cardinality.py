@@ -176,8 +176,8 @@ class _Extension:
 
 
 class CardinalityEstimator:
-    def __init__(self, graph: Adjacency, branching: RelationSizes) -> None:
-        self._graph, self._branching = graph, branching
+    def __init__(self, graph: Adjacency, relation_sizes: RelationSizes) -> None:
+        self._graph, self._relation_sizes = graph, relation_sizes
         self._rows: dict[Table, float] = {}
         self._related: set[Table] = set()  # those whose rows depend on a relation
         self._drawn: dict[Table, _Sample | _Extension] = {}
@@ -190,13 +190,13 @@ class CardinalityEstimator:
             parent, before = table.parent, self.rows(table.parent)
             if parent and (parent in self._related or _reads_a_relation(table.matrix)):
                 self._related.add(table)
-                self._rows[table] = before * self._branching(table.matrix, parent)
+                self._rows[table] = before * self._relation_sizes(table.matrix, parent)
             else:
                 self._rows[table] = self._source(table).rows
         return self._rows[table]
 
     def entries(self, matrix: Matrix, table: Table) -> float:
-        """The entries of a matrix, summed over the rows of a table at or below its home."""
+        """The entries of a matrix, summed over the rows of a table at or below its loop level."""
         return self.rows(Table(table, matrix, (), 0))
 
     def among_hubs(self, row: Neighbours, table: Table) -> tuple[float, float]:

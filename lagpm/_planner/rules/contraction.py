@@ -158,7 +158,7 @@ class Contractor:
             main = case_of(problem, sum(tops), orbit & -orbit, Side.BELOW).problem
             repeats = _repeats(orbit, site_size)
             limit = (least / _TOP_GAIN - seconds) / repeats
-            if order := self._order(main, site_size, limit, may_leap=True):
+            if order := self._order(main, site_size, limit, over_supports=True):
                 seconds += order.seconds * repeats
             elif deeper := self._at_the_top(main, site_size, limit / _DEEPER_GAIN):
                 seconds += deeper[0] * repeats
@@ -167,14 +167,14 @@ class Contractor:
         return seconds, (sum(tops), subsets, Side.BELOW)
 
     def _order(
-        self, problem: Ranked, site_size: int, limit: float, may_leap: bool = False
+        self, problem: Ranked, site_size: int, limit: float, over_supports: bool = False
     ) -> EliminationOrder | None:
         order = self._orders.get((problem, site_size))
         if order is None and limit > _CASE_SECONDS / 10:
             search_budget = SearchBudget(
                 min(self._search_seconds, self._shared.offer(limit)), limit
             )
-            order = find_order(problem, site_size, self._costs, search_budget, may_leap)
+            order = find_order(problem, site_size, self._costs, search_budget, over_supports)
             self._shared.pay(search_budget)
             if order:
                 self._orders[problem, site_size] = order

@@ -37,7 +37,7 @@ def find_order(
     site_size: int,
     costs: CostModel,
     search_budget: SearchBudget,
-    may_leap: bool = False,
+    over_supports: bool = False,
 ) -> EliminationOrder | None:
     """The best order found under the effort's limit; there is always one without a limit.
 
@@ -45,7 +45,7 @@ def find_order(
     """
     best, limit = None, search_budget.best
     for _ in search_budget.rounds():
-        search = _Search(problem, site_size, costs, search_budget, may_leap)
+        search = _Search(problem, site_size, costs, search_budget, over_supports)
         for root in search.roots():
             if (seconds := costs(root.summed(search.weights))) < search_budget.best or (
                 best is None and limit == math.inf
@@ -63,10 +63,10 @@ class _Search:
         site_size: int,
         costs: CostModel,
         search_budget: SearchBudget,
-        may_leap: bool,
+        over_supports: bool,
     ) -> None:
         self._problem, self._costs, self._search_budget = problem, costs, search_budget
-        self._may_leap = may_leap
+        self._over_supports = over_supports
         self._shape, self._ranking = problem
         self._coupled = tuple(a | b for a, b in zip(self._shape, self._ranking.links, strict=True))
         self._paths: dict[tuple[Match, int, _Target | None], _Path | None] = {}
@@ -188,24 +188,26 @@ class _Search:
             order.sort(key=lambda v: self._costs.cardinality.rows(tables[v]))
         for v in order[: self._search_budget.width]:
             yield v, tables[v], {}
-        if self._may_leap and not target:
-            for v, via in self._leaps(match, piece, [*unlike.values()])[
+        if self._over_supports and not target:
+            for v, via in self._two_steps_away(match, piece, [*unlike.values()])[
                 : self._search_budget.width
             ]:
                 if part := self._scattered(match, via, v):
                     yield v, Table(match.table, Support(part.message(())), (), 0), {}
 
-    def _leaps(self, match: Match, piece: int, vertices: list[int]) -> list[tuple[int, int]]:
+    def _two_steps_away(
+        self, match: Match, piece: int, vertices: list[int]
+    ) -> list[tuple[int, int]]:
         """Vertices two steps from the last by several ways, each with one of those ways.
 
         The support of a product gives each image once, where a walk would give it once per way.
         """
         shape, last = self._shape, match.vertices[-1]
         ways = {v: shape[v] & shape[last] & piece for v in vertices if not shape[v] >> last & 1}
-        leaps = sorted(
+        distant = sorted(
             (v for v in ways if ways[v].bit_count() > 1), key=lambda v: -ways[v].bit_count()
         )
-        return [(v, ways[v] & -ways[v]) for v in leaps]
+        return [(v, ways[v] & -ways[v]) for v in distant]
 
     def _cuts(
         self, match: Match, piece: int, target: _Target | None, vertices: list[int]

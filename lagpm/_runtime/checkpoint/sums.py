@@ -21,11 +21,7 @@ class JobCheckpoint:
     """The record of one job: the outputs of its finished passes, and a part of the next."""
 
     def __init__(
-        self,
-        checkpoint: Checkpoint,
-        name: str,
-        passes: Sequence[Pass],
-        outputs: dict[Result, Any],
+        self, checkpoint: Checkpoint, name: str, passes: Sequence[Pass], outputs: dict[Result, Any]
     ) -> None:
         """`outputs` holds the job's arguments, and receives what was computed before."""
         name += ".npz"

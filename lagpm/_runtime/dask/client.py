@@ -66,7 +66,7 @@ class Cluster:
         self.client, self._memory = client, memory
         self._inputs: dict[int, tuple[Any, Broadcast]] = {}
 
-    def hosts(self) -> dict[str, WorkerResources]:
+    def workers(self) -> dict[str, WorkerResources]:
         """Without a budget, a worker uses half of Dask's limit, above which it would spill."""
         try:
             if self.client.status != "running":
@@ -94,7 +94,7 @@ class Cluster:
             ) from None
 
     def threads(self) -> int:
-        return max(sum(host.threads for host in self.hosts().values()), 1)
+        return max(sum(resources.threads for resources in self.workers().values()), 1)
 
     def broadcasts(self, values: Collection[Any]) -> list[tuple[Any, Broadcast]]:
         """For the inputs of a pass. What the last pass read too is on the workers already."""

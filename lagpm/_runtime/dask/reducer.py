@@ -79,14 +79,14 @@ class DaskReducer:
         assert run.cluster is not None
         self._cluster, self._client, self._partials = run.cluster, run.cluster.client, partials
         self._graph, self._inputs, self._run, pass_ = graph, inputs, run, partials.pass_
-        self._order = tasks.PassSpec(pass_, backend_name(run), lagpm.__version__)
-        self._order_broadcast = Broadcast()
+        self._spec = tasks.PassSpec(pass_, backend_name(run), lagpm.__version__)
+        self._spec_broadcast = Broadcast()
         self._graph_broadcast: Broadcast = graph.derived.setdefault(
             (Broadcast, self._client.id), Broadcast()
         )
         self._input_broadcasts = run.cluster.broadcasts(inputs.values())
         self._input_bytes = bytes_of(inputs.values())
-        self._hosts: dict[str, WorkerResources] = {}
+        self._workers: dict[str, WorkerResources] = {}
         self.running: list[Task] = []
         self.pending: list[range] = []
         self._news = threading.Event()
@@ -125,15 +125,15 @@ class DaskReducer:
         finally:
             for task in self.running:
                 task.future.release()
-            self._order_broadcast.release()
+            self._spec_broadcast.release()
 
     def _call_roll(self) -> None:
-        self._hosts = self._cluster.hosts()
-        self._threads = max(sum(host.threads for host in self._hosts.values()), 1)
+        self._workers = self._cluster.workers()
+        self._threads = max(sum(resources.threads for resources in self._workers.values()), 1)
         self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-        for task in [task for task in self.running if task.worker not in self._hosts]:
+        for task in [task for task in self.running if task.worker not in self._workers]:
             self._take_back(task)
-        for worker in self._graph_broadcast.copies.keys() - self._hosts.keys():
+        for worker in self._graph_broadcast.copies.keys() - self._workers.keys():
             self._graph_broadcast.copies.pop(worker, None)
 
     def hand_out(self) -> None:
@@ -142,33 +142,33 @@ class DaskReducer:
             self._call_roll()
         busy = Counter(task.worker for task in self.running)
         for reserve in self._RESERVES:
-            for worker, host in self._hosts.items():
+            for worker, resources in self._workers.items():
                 least = 2 * self._threads * reserve
-                while len(self.pending) > least and busy[worker] < host.threads + reserve:
+                while len(self.pending) > least and busy[worker] < resources.threads + reserve:
                     self._run.check()
                     try:
-                        self._start(worker, host)
+                        self._start(worker, resources)
                     except (OSError, KeyError) as error:  # a worker left while data was sent
                         return self._note_loss(self.pending[:1], error)
                     busy[worker] += 1
 
-    def _start(self, worker: str, host: WorkerResources) -> None:
+    def _start(self, worker: str, resources: WorkerResources) -> None:
         client, graph, broadcast = self._client, self._graph, self._graph_broadcast
-        order = self._order_broadcast.at(client, worker, self._order)
+        spec = self._spec_broadcast.at(client, worker, self._spec)
         is_stored = graph.store is not None and broadcast.is_stored.get(worker, True)
         held = 0 if is_stored else 4 * graph.n_entries + 24 * graph.n_vertices
-        if (needed := held + self._input_bytes) > host.memory or worker in self._outgrown:
+        if (needed := held + self._input_bytes) > resources.memory or worker in self._outgrown:
             if why_whole(self._partials.pass_):
-                raise self._refusal(over_budget(needed, host.memory))
-            return self._start_region(worker, host, order)
+                raise self._refusal(over_budget(needed, resources.memory))
+            return self._start_region(worker, resources, spec)
         if is_stored and not broadcast.held_by(worker):
             place = graph.store, graph.digest
             broadcast.copies[worker] = submit(client, worker, tasks.opened, *place)
         whole = broadcast.copies[worker] if is_stored else broadcast.at(client, worker, graph)
         inputs = [own.at(client, worker, value) for value, own in self._input_broadcasts]
         slices = bundle(self.pending, self._slice_seconds, self._total_bytes, self._threads)
-        task_spec = tasks.TaskSpec(_ends(slices), host.memory, host.threads, held, 0)
-        self._launch(Task(worker, slices), order, task_spec, whole, *inputs)
+        task_spec = tasks.TaskSpec(_ends(slices), resources.memory, resources.threads, held, 0)
+        self._launch(Task(worker, slices), spec, task_spec, whole, *inputs)
 
     def _launch(self, task: Task, *arguments: Any) -> None:
         self._await(task, tasks.run_slices, *arguments)
@@ -178,10 +178,10 @@ class DaskReducer:
         task.future.add_done_callback(lambda _, news=self._news: news.set())
         self.running.append(task)
 
-    def _start_region(self, worker: str, host: WorkerResources, order: Any) -> None:
+    def _start_region(self, worker: str, resources: WorkerResources, spec: Any) -> None:
         """Each thread holds a region, and one more may be waiting."""
-        n_regions, region = host.threads + 1, None
-        room = host.memory / n_regions / _REGION_ENTRY_BYTES
+        n_regions, region = resources.threads + 1, None
+        room = resources.memory / n_regions / _REGION_ENTRY_BYTES
         while region is None:
             self._run.check()
             roots = self.pending[0]
@@ -194,8 +194,8 @@ class DaskReducer:
         held = 4 * part.n_entries + 32 * part.n_vertices
         values = [part, *region.restricted(self._inputs)]
         sent = self._client.scatter(values, [worker], hash=False, timeout=_ROLL_CALL_SECONDS)
-        task_spec = tasks.TaskSpec(_ends([region.roots]), host.memory, 1, held, n_regions)
-        self._launch(Task(worker, [self.pending.pop(0)], region), order, task_spec, *sent)
+        task_spec = tasks.TaskSpec(_ends([region.roots]), resources.memory, 1, held, n_regions)
+        self._launch(Task(worker, [self.pending.pop(0)], region), spec, task_spec, *sent)
 
     def _may_split(self, roots: range) -> bool:
         return len(roots) > 1

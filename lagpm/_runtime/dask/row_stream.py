@@ -95,8 +95,8 @@ class DaskRowStream(DaskReducer):
         self._await(task, tasks.first_page, attempt.key, self._abandoned, *arguments)
 
     def _go_on(self, task: Task, attempt: _Attempt) -> None:
-        if order := self._order_broadcast.held_by(task.worker):
-            self._await(task, tasks.next_page, attempt.key, attempt.n_pages, order)
+        if spec := self._spec_broadcast.held_by(task.worker):
+            self._await(task, tasks.next_page, attempt.key, attempt.n_pages, spec)
         else:
             self.running.append(task)
             self._take_back(task)

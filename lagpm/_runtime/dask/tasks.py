@@ -117,11 +117,11 @@ class TaskSpec:
 class _WorkerState(BaseProgram):
     """A program, and as many places to run it as the worker's budget has room for."""
 
-    def __init__(self, order: PassSpec, graph: Adjacency, inputs: Any, task: TaskSpec) -> None:
-        pass_ = order.pass_
-        if order.backend == "cupy":
+    def __init__(self, spec: PassSpec, graph: Adjacency, inputs: Any, task: TaskSpec) -> None:
+        pass_ = spec.pass_
+        if spec.backend == "cupy":
             require_device("on each Dask worker, ")
-        program = prepare(pass_, graph, dict(zip(pass_.inputs, inputs, strict=True)), order.backend)
+        program = prepare(pass_, graph, dict(zip(pass_.inputs, inputs, strict=True)), spec.backend)
         if program.n_slices != pass_.results[0].n_slices:
             raise AssertionError("a step does not tell its slices; this is a bug in lagpm")
         self._program, self._lock = program, threading.Lock()
@@ -142,10 +142,10 @@ class _WorkerState(BaseProgram):
             return self._program.workers(count, spare_bytes, stop)
 
 
-def _state_for(order: PassSpec, task: TaskSpec, graph: Any, inputs: Sequence[Any]) -> _WorkerState:
-    if order.release != lagpm.__version__:
+def _state_for(spec: PassSpec, task: TaskSpec, graph: Any, inputs: Sequence[Any]) -> _WorkerState:
+    if spec.release != lagpm.__version__:
         raise ClusterError(
-            f"a Dask worker has lagpm {lagpm.__version__}, and the client has {order.release}. "
+            f"a Dask worker has lagpm {lagpm.__version__}, and the client has {spec.release}. "
             "Install the same release everywhere."
         )
     if graph is None:
@@ -153,19 +153,19 @@ def _state_for(order: PassSpec, task: TaskSpec, graph: Any, inputs: Sequence[Any
 
     def make() -> _WorkerState:
         try:
-            return _WorkerState(order, graph, inputs, task)
+            return _WorkerState(spec, graph, inputs, task)
         except MemoryBudgetError as refusal:
             message = str(refusal)
         raise OverBudget(message)
 
-    return make() if task.n_regions else order.state(make)
+    return make() if task.n_regions else spec.state(make)
 
 
-def run_slices(order: PassSpec, task: TaskSpec, graph: Any, *inputs: Any) -> Report:
-    state = _state_for(order, task, graph, inputs)
+def run_slices(spec: PassSpec, task: TaskSpec, graph: Any, *inputs: Any) -> Report:
+    state = _state_for(spec, task, graph, inputs)
     run, partials = (
         RunContext.inside({"threads": 1}, _cancellation_check()),
-        PartialResults(order.pass_),
+        PartialResults(spec.pass_),
     )
     while not state.places.acquire(timeout=_POLL_SECONDS):
         run.check()
@@ -174,36 +174,36 @@ def run_slices(order: PassSpec, task: TaskSpec, graph: Any, *inputs: Any) -> Rep
         with closing(ThreadPool(run, 1.0)) as pool:
             run_here(partials, state, task.ranges, 1.0, state.allocation._replace(size=1), pool)
         parts = partials.parts()
-        return Report([packed(parts[r]) for r in order.pass_.results], time.monotonic() - start)
+        return Report([packed(parts[r]) for r in spec.pass_.results], time.monotonic() - start)
     finally:
         state.places.release()
 
 
 def first_page(
-    key: int, abandoned: frozenset[int], order: PassSpec, task: TaskSpec, graph: Any, *inputs: Any
+    key: int, abandoned: frozenset[int], spec: PassSpec, task: TaskSpec, graph: Any, *inputs: Any
 ) -> Page:
     """Start a search under a key, and drop those that the client has given up."""
     for old in abandoned:
-        order.searches.pop(old, None)
+        spec.searches.pop(old, None)
     page_bytes = min(
         task.memory // (_PAGES_PER_BUDGET * max(task.threads, task.n_regions)), _PAGE_BYTES
     )
     task = replace(task, page_bytes=max(page_bytes, 1))
-    order.searches[key] = _Search(_state_for(order, task, graph, inputs), task)
-    return next_page(key, 0, order)
+    spec.searches[key] = _Search(_state_for(spec, task, graph, inputs), task)
+    return next_page(key, 0, spec)
 
 
-def next_page(key: int, number: int, order: PassSpec) -> Page:
-    search = order.searches.pop(key, None)
+def next_page(key: int, number: int, spec: PassSpec) -> Page:
+    search = spec.searches.pop(key, None)
     if search is None or search.n_pages != number:
         raise TaskLost
     try:
         page = search.page(_cancellation_check())
     except Stopped:
-        # Dask would keep the traceback in a cycle, and with it the order and its other searches.
+        # Dask would keep the traceback in a cycle, and with it the spec and its other searches.
         return Page([], 0.0)
     if search.n_slices:
-        order.searches[key] = search
+        spec.searches[key] = search
     return page
 
 
