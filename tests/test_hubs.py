@@ -49,7 +49,7 @@ def test_the_work_is_not_quadratic(among_hubs, pattern, count):
 
 @pytest.fixture
 def forced(monkeypatch, empty_plan_cache):
-    """Every atom is split at the top once, and every extension over a support is taken. Returns how many were."""
+    """Every atom is split at the top once, and supports are extended over. Returns each time."""
     at_the_top, moves, taken = contraction.Contractor._at_the_top, elimination._Search._moves, []
 
     def split(self, problem, site_size, least):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
-from test_imports import LAYERS, MODULES
+from test_imports import FOLDERS, MODULES
 
 import lagpm
 
@@ -33,7 +33,7 @@ def test_the_oldest_versions_come_from_every_bound():
 
 
 def test_public_names():
-    public = [name for name in dir(lagpm) if name[0] != "_" and name not in LAYERS]
+    public = [name for name in dir(lagpm) if name[0] != "_" and name not in FOLDERS]
     assert sorted(lagpm.__all__) == sorted(public)
     errors = [getattr(lagpm, name) for name in public if name.endswith("Error")]
     assert all(issubclass(error, lagpm.LagpmError) for error in errors)
@@ -72,7 +72,7 @@ def test_wheel_adds_only_lagpm_and_counts_without_a_compiler(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
-    sources = [path for folder in LAYERS for path in (ROOT / folder).rglob("*.*")]
+    sources = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.*")]
     assert packed == {
         "lagpm/" + path.relative_to(ROOT).as_posix().removeprefix("lagpm/")
         for path in sources

@@ -1,4 +1,4 @@
-"""The fused back end: each pass of a plan compiled to one native loop pass."""
+"""The fused back end: each pass of a plan compiled to one native loop nest."""
 
 from functools import partial
 

@@ -31,7 +31,7 @@ from .steps import (
 # A sink takes one value from each row of its table.
 Sink = Fold | EmitRows
 
-# Past this size a loop pass compiles slowly and spills its registers.
+# Past this size a loop nest compiles slowly and spills its registers.
 _MAX_NEST_STEPS = 220
 
 

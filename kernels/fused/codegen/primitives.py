@@ -1,4 +1,4 @@
-"""Operations on sorted lists of vertices, compiled once and called from every loop pass.
+"""Operations on sorted lists of vertices, compiled once and called from every loop nest.
 
 A *marker* has one byte per graph vertex, set for the members of a list.
 """

@@ -1,4 +1,4 @@
-"""The state of a loop pass under construction: its open loops and its arguments."""
+"""The state of a loop nest under construction: its open loops and its arguments."""
 
 from __future__ import annotations
 
