@@ -10,6 +10,8 @@ from manual import PAGES, ROOT, run_page
 
 import lagpm
 from lagpm._cli import _parser
+from lagpm._results.arrays import NamedArray, NamedMatrix
+from lagpm._results.tables import ResultTable
 from lagpm._runtime.context import Options
 
 
@@ -47,15 +49,51 @@ def test_a_wrong_example_is_noticed(text, tmp_path):
         run_page(tmp_path / "page.md")
 
 
-@pytest.mark.parametrize("name", [n for n in lagpm.__all__ if ">>>" in getattr(lagpm, n).__doc__])
-def test_docstring_examples(name):
-    public = getattr(lagpm, name)
-    names = {**vars(inspect.getmodule(public)), **vars(lagpm), "lagpm": lagpm, "np": np}
-    runner = doctest.DocTestRunner()
-    for example in doctest.DocTestFinder().find(public, name, globs=names):
-        runner.run(example)
-    assert runner.tries
-    assert not runner.failures
+def documented():
+    """The public functions, classes and methods by name, with the methods of results."""
+    found = {name: getattr(lagpm, name) for name in lagpm.__all__}
+    found = {name: x for name, x in found.items() if x.__module__ != lagpm.LagpmError.__module__}
+    for cls in [*filter(inspect.isclass, found.values()), NamedArray, NamedMatrix, ResultTable]:
+        for name in vars(cls):
+            method = getattr(cls, name, None)
+            is_method = inspect.isfunction(method) or inspect.ismethod(method)
+            is_override = any(hasattr(base, name) for base in cls.__bases__)
+            if is_method and not is_override and not name.startswith("_"):
+                found[f"{cls.__name__}.{name}"] = method
+    return found
+
+
+DOCUMENTED = documented()
+# The library makes these, so their constructors are not public.
+RESULTS = {"Batch", "CoreCounts", "Estimate", "Orbit", "Plan", "Significance"}
+EXTRAS = {"to_frame": "pandas", "plot": "matplotlib", "save_matches": "pyarrow"}
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_docstring_has_its_sections(name):
+    public = DOCUMENTED[name]
+    summary, *rest = re.split(r"\n\n(\w+)\n-{4,}\n", inspect.getdoc(public))
+    sections, signature = dict(zip(rest[::2], rest[1::2], strict=True)), inspect.signature(public)
+    assert summary.splitlines()[0].endswith(".")
+    assert ">>>" in sections["Examples"]
+    if not inspect.isclass(public) and signature.return_annotation not in (None, "None"):
+        assert sections.keys() & {"Returns", "Yields"}
+    if name not in RESULTS:
+        entries = re.findall(r"^\S.*", sections.get("Parameters", ""), re.MULTILINE)
+        named = re.findall(r"\w+", " ".join(entries))
+        assert sorted(named) == sorted(signature.parameters.keys() - {"self"})
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_docstring_examples(name, tmp_path, monkeypatch):
+    if extra := EXTRAS.get(name.split(".")[-1]):
+        pytest.importorskip(extra)
+    monkeypatch.chdir(tmp_path)
+    names = {public: getattr(lagpm, public) for public in lagpm.__all__} | {"np": np}
+    test = doctest.DocTestParser().get_doctest(DOCUMENTED[name].__doc__, names, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted
+    assert not failed
 
 
 @each_page()

@@ -57,6 +57,11 @@ def count_pattern(
         `backend`, `strategy`, `threads`, `memory`, `timeout`, `progress`, `client` and
         `checkpoint`, which every function that computes takes. See docs/api.md.
 
+    Returns
+    -------
+    int
+        Or a float if `weighted`.
+
     Examples
     --------
     >>> K4 = np.ones((4, 4))
@@ -83,6 +88,22 @@ def count_patterns(
 ) -> list[Any]:
     """`count_pattern` for each of the patterns, which share their work.
 
+    Parameters
+    ----------
+    graph, induced
+        As for `count_pattern`.
+    patterns
+        Each is a `Pattern` or anything that it accepts.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    list of int
+        In the order of `patterns`.
+
+    Examples
+    --------
     >>> count_patterns(np.ones((4, 4)), ["wedge", "triangle"])
     [12, 4]
     """
@@ -101,6 +122,19 @@ def count_homomorphisms(graph: Any, pattern: Any, **options: Unpack[Options]) ->
 
     Vertices may share an image, and nothing is divided by automorphisms.
 
+    Parameters
+    ----------
+    graph, pattern
+        As for `count_pattern`.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
     >>> count_homomorphisms(np.ones((3, 3)), "4-cycle")
     18
     """
@@ -112,7 +146,14 @@ def count_homomorphisms(graph: Any, pattern: Any, **options: Unpack[Options]) ->
 
 
 class CoreCounts(NamedTuple):
-    """The matches of a pattern's core. The counts sum to copies × `cores_per_copy`."""
+    """The matches of a pattern's core. The counts sum to copies × `cores_per_copy`.
+
+    Examples
+    --------
+    >>> found = core_counts(np.ones((4, 4)), "diamond")
+    >>> int(found.counts.sum()) // found.cores_per_copy
+    6
+    """
 
     core: tuple[int, ...]
     """The pattern's vertices that form the core: they are connected and touch every edge."""
@@ -124,7 +165,18 @@ class CoreCounts(NamedTuple):
     """In how many ways the core lies in the pattern."""
 
     def to_frame(self) -> Any:
-        """A pandas data frame: a column of names for each vertex of the core, and the counts."""
+        """The matches and their counts as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column of names for each vertex of the core, and the counts.
+
+        Examples
+        --------
+        >>> core_counts(np.ones((4, 4)), "diamond").to_frame().columns.tolist()
+        ['v0', 'v1', 'count']
+        """
         return cast(Any, self.matches).to_frame().assign(count=self.counts)
 
 
@@ -132,6 +184,19 @@ class CoreCounts(NamedTuple):
 def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCounts:
     """Each match of the pattern's core, with the number of copies that it is the core of.
 
+    Parameters
+    ----------
+    graph, pattern
+        As for `count_pattern`, but only one graph.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    CoreCounts
+
+    Examples
+    --------
     >>> found = core_counts([[0, 1, 1], [1, 0, 0], [1, 0, 0]], "a-b b-c")
     >>> found.core, found.matches.tolist(), found.counts.tolist()
     ((1,), [[0]], [1])

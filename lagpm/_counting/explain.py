@@ -28,7 +28,14 @@ if TYPE_CHECKING:
 
 
 class Plan:
-    """The steps that count one pattern. They are valid on any graph. Make one with `plan`."""
+    """The steps that count one pattern. They are valid on any graph. Make one with `plan`.
+
+    Examples
+    --------
+    >>> steps = plan("triangle")
+    >>> [steps.run(np.ones((n, n))) for n in (3, 4, 5)]
+    [1, 4, 10]
+    """
 
     def __init__(
         self,
@@ -43,7 +50,24 @@ class Plan:
 
     @interruptible
     def run(self, graph: Any, **options: Unpack[Options]) -> int:
-        """The count in a graph. Options that were given to `plan` are the defaults."""
+        """Count the pattern in a graph.
+
+        Parameters
+        ----------
+        graph
+            A `Graph` or anything that it accepts.
+        **options
+            As for `count_pattern`. Those that were given to `plan` are the defaults.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> plan("wedge").run(np.ones((3, 3)), threads=1)
+        3
+        """
         options, graph = self._options | options, graph_data(graph)
         induced = self._description["induced"]
         if (
@@ -63,7 +87,17 @@ class Plan:
         return evaluate(job.plan.formulas[0], job.run(graph.adjacency, run))
 
     def to_dict(self) -> dict[str, Any]:
-        """What the printed plan says, as data that `json` can write."""
+        """What the printed plan says, as data that `json` can write.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> plan("diamond").to_dict()["pattern"]
+        'diamond'
+        """
         return copy.deepcopy(self._description)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,9 +119,21 @@ def plan(
 ) -> Plan:
     """How `count_pattern` would count: print it for the steps, their cost and the memory.
 
-    Without a graph, the plan is made for a generated one that resembles a social network.
+    Parameters
+    ----------
+    pattern, induced
+        As for `count_pattern`.
+    graph
+        The graph to plan for. By default, a generated one that resembles a social network.
+    **options
+        As for `count_pattern`.
 
-    >>> import numpy as np
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
     >>> plan("diamond").run(np.ones((5, 5)))
     30
     """

@@ -40,11 +40,30 @@ def save_matches(
     through: Any = None,
     **options: Unpack[Options],
 ) -> int:
-    """Write the copies that `find_matches` lists to a Parquet file, and return their number.
+    """Write the copies that `find_matches` lists to a Parquet file.
 
     Column "v0" holds the names of the images of the pattern's vertex 0, and so on: as integers
     if all the graph's names are 64-bit integers, and otherwise as text. Matches are written as
     they are found, and the file appears whole or not at all. Needs `lagpm[arrow]`.
+
+    Parameters
+    ----------
+    graph, pattern, induced, limit, through
+        As for `find_matches`.
+    path
+        The file to write.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    int
+        The number of copies written.
+
+    Examples
+    --------
+    >>> save_matches(np.ones((4, 4)), "triangle", "triangles.parquet")
+    4
     """
     arrow, parquet = (
         require(module, "arrow", "writing a Parquet file")

@@ -68,6 +68,13 @@ def local_counts(
           that takes u to i and v to j. They need not be adjacent.
     induced
         Whether a copy's vertices must have no other edges among them.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    numpy.ndarray or scipy.sparse.csr_array
+        It also has `names` and `to_frame()`.
 
     Examples
     --------
@@ -157,6 +164,13 @@ def count_orbits(
         sorted by i and then j.
     induced
         Whether a copy's vertices must have no other edges among them.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    numpy.ndarray
+        A column for each orbit. It also has `names` and `to_frame()`.
 
     Examples
     --------

@@ -57,10 +57,19 @@ def find_matches(
 
     Parameters
     ----------
+    graph, pattern, induced
+        As for `count_pattern`, but only one graph.
     limit
         Stop after this many copies.
     through
         A vertex number, or a pair of them: only the copies that hold that vertex or that edge.
+    **options
+        As for `count_pattern`.
+
+    Yields
+    ------
+    numpy.ndarray
+        A batch of copies, one in each row.
 
     Examples
     --------
@@ -87,6 +96,19 @@ def contains_pattern(
     The search ends at the first copy. If it finds none for as long as a count would take, the
     copies are counted instead.
 
+    Parameters
+    ----------
+    graph, pattern, induced
+        As for `count_pattern`, but only one graph.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
     >>> contains_pattern(np.ones((4, 4)), "4-cycle"), contains_pattern(np.ones((4, 4)), "5-path")
     (True, False)
     """

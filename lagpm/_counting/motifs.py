@@ -40,7 +40,7 @@ MAX_MOTIF_SIZE = 8
 def count_motifs(
     graph: Any, k: int, *, induced: bool = True, directed: bool = False, **options: Unpack[Options]
 ) -> Any:
-    """The count of every connected pattern of k vertices, as a dict by `Pattern`, zeros included.
+    """The count of every connected pattern of k vertices.
 
     Parameters
     ----------
@@ -53,6 +53,13 @@ def count_motifs(
         Whether a copy's vertices must have no other edges among them.
     directed
         Count the weakly connected directed patterns, of up to 4 vertices: 13 of 3, 199 of 4.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    dict
+        The counts by `Pattern`, zeros included. It also has `to_frame()` and `plot()`.
 
     Examples
     --------
@@ -139,8 +146,24 @@ def _with_spanning_copies(
 
 @interruptible
 def count_cliques(graph: Any, max_size: int | None = None, **options: Unpack[Options]) -> Any:
-    """The number of cliques of each size that occurs, from 1 up to `max_size`, by pivoting.
+    """The number of cliques of each size that occurs, by pivoting.
 
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A list of graphs gives a list of dicts.
+    max_size
+        The largest size to count. By default there is no limit.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    dict
+        The counts by size, from 1. It also has `to_frame()` and `plot()`.
+
+    Examples
+    --------
     >>> count_cliques([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
     {1: 3, 2: 3, 3: 1}
     """

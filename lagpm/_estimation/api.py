@@ -40,6 +40,12 @@ class Estimate:
     """An unbiased estimate of a count, with a confidence interval.
 
     From `estimate_local_counts`, `value`, `low` and `high` are arrays with a float for each vertex.
+
+    Examples
+    --------
+    >>> found = estimate_pattern(np.ones((9, 9)), "5-path", seed=1)
+    >>> found.low < found.value < found.high, found.strategy
+    (True, 'colours')
     """
 
     value: Any
@@ -76,7 +82,7 @@ def estimate_pattern(
     seed: int | None = None,
     **options: Unpack[Options],
 ) -> Any:
-    """An `Estimate` of the number of copies of `pattern`, for patterns too large to count.
+    """Estimate the number of copies of a pattern that is too large to count.
 
     Parameters
     ----------
@@ -92,6 +98,10 @@ def estimate_pattern(
     **options
         As for `count_pattern`, except that `strategy` is ``"auto"``, ``"colours"`` or
         ``"sampling"``, and that at a `timeout` it returns what it has, if anything.
+
+    Returns
+    -------
+    Estimate
 
     Examples
     --------
@@ -117,6 +127,20 @@ def estimate_patterns(
 ) -> list[Any]:
     """`estimate_pattern` for each of the patterns. Trees share colourings and sub-trees.
 
+    Parameters
+    ----------
+    graph, rel_error, confidence, iterations, seed, **options
+        As for `estimate_pattern`.
+    patterns
+        Each is a `Pattern` or anything that it accepts.
+
+    Returns
+    -------
+    list of Estimate
+        In the order of `patterns`.
+
+    Examples
+    --------
     >>> [round(e.value, -3) for e in estimate_patterns(np.ones((20, 20)), ["wedge"], seed=1)]
     [3000.0]
     """
@@ -141,11 +165,25 @@ def estimate_local_counts(
     seed: int | None = None,
     **options: Unpack[Options],
 ) -> Any:
-    """An `Estimate` of the copies through each vertex, or of those in which it plays role `at`.
+    """Estimate the number of copies of a pattern through each vertex.
 
-    `rel_error` applies to the sum over all vertices. Each vertex has an interval of its own,
-    which is wider.
+    Parameters
+    ----------
+    graph, pattern, confidence, iterations, seed, **options
+        As for `estimate_pattern`.
+    at
+        A vertex of the pattern: only the copies in which each vertex plays its role.
+    rel_error
+        It applies to the sum over all vertices. Each vertex has an interval of its own, which
+        is wider.
 
+    Returns
+    -------
+    Estimate
+        With arrays for `value`, `low` and `high`.
+
+    Examples
+    --------
     >>> estimate_local_counts([[0, 1, 1], [1, 0, 0], [1, 0, 0]], "a-b b-c", at=1).value > 0
     array([ True, False, False])
     """
@@ -164,6 +202,17 @@ def worst_case_iterations(
 
     That order of magnitude suffices on any graph. Real graphs need far fewer.
 
+    Parameters
+    ----------
+    pattern, rel_error, confidence
+        As for `estimate_pattern`.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
     >>> worst_case_iterations("5-path", rel_error=0.1)
     44461
     """

@@ -61,7 +61,7 @@ class Graph:
     def from_edges(
         cls, edges: object, *, labels: Any = None, edge_labels: Any = None, weights: Any = None
     ) -> Graph:
-        """The graph of an (m, 2) or (2, m) array, a data frame, or any pairs of names.
+        """The graph of a list of edges.
 
         Each pair is an arc. The vertices are the names that occur: in ascending order if
         all are integers, and otherwise in order of first appearance. A 2 × 2 array has one
@@ -70,12 +70,18 @@ class Graph:
 
         Parameters
         ----------
+        edges
+            An (m, 2) or (2, m) array, a data frame, or any pairs of names.
         labels
             As for `Graph`: a mapping from names, or a sequence in the order of `names`.
         edge_labels
             As for `Graph`, or one for each edge, or the title of a data frame's column.
         weights
             One for each edge, or the title of a data frame's column; by default "weight".
+
+        Returns
+        -------
+        Graph
 
         Examples
         --------
@@ -95,6 +101,21 @@ class Graph:
         """The graph in a store, which is memory-mapped and may be larger than memory.
 
         The whole file is read once, and a truncated or damaged one raises `GraphFileError`.
+
+        Parameters
+        ----------
+        path
+            A file that `save` or `lagpm convert` wrote.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> Graph(np.ones((3, 3))).save("triangle.lagpm")
+        >>> Graph.open("triangle.lagpm").n_edges
+        3
         """
         graph = cls.__new__(cls)
         graph._data = stored.load(path)
@@ -105,6 +126,15 @@ class Graph:
         """Write a store for `Graph.open`, with names, labels, direction and weights.
 
         The file appears whole or not at all, and every later release will read it.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Examples
+        --------
+        >>> Graph.from_edges([("a", "b")]).save("edge.lagpm")
         """
         stored.save(self._data, path)
 
@@ -135,13 +165,33 @@ class Graph:
 
     @interruptible
     def to_scipy(self) -> scipy.sparse.csr_array:
-        """A new symmetric 0/1 adjacency matrix of int64, whose row i is vertex `names[i]`."""
+        """A new symmetric 0/1 adjacency matrix, whose row i is vertex `names[i]`.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of int64
+
+        Examples
+        --------
+        >>> Graph([[0, 5], [0, 0]]).to_scipy().toarray().tolist()
+        [[0, 1], [1, 0]]
+        """
         A = self._data.adjacency.to_scipy(np.ones(self._data.adjacency.n_entries, np.bool_))
         return A[self._data.rank].T.tocsr()[self._data.rank].astype(np.int64)
 
     @interruptible
     def to_graphblas(self) -> Any:
-        """The matrix of `to_scipy` as a `graphblas.Matrix` of INT64."""
+        """The matrix of `to_scipy`, for GraphBLAS.
+
+        Returns
+        -------
+        graphblas.Matrix of INT64
+
+        Examples
+        --------
+        >>> Graph([[0, 5], [0, 0]]).to_graphblas().nvals
+        2
+        """
         import graphblas
 
         A = self.to_scipy()
@@ -194,6 +244,17 @@ def read_graph(
         The column or the edge attribute that holds the weights.
     labels, edge_labels
         As for `Graph`. A name is that of an attribute or a column in the file.
+
+    Returns
+    -------
+    Graph
+
+    Examples
+    --------
+    >>> with open("edges.csv", "w") as file:
+    ...     print("source,target", "a,b", "b,c", sep="\\n", file=file)
+    >>> read_graph("edges.csv")
+    <Graph: 3 vertices, 2 edges>
     """
     from lagpm._io.readers.files import read_file
 

@@ -30,6 +30,12 @@ class Batch:
     ----------
     pattern
         Within `aggregate`, the pattern that all the rows have. Otherwise None.
+
+    Examples
+    --------
+    >>> [batch] = Embeddings([[0, 1], [1, 0]]).extend()
+    >>> batch.vertices.shape, batch.n_edges.tolist()
+    ((1, 2), [1])
     """
 
     def __init__(
@@ -68,9 +74,24 @@ class Batch:
         return counts
 
     def to_graphblas(self, column: int | None = None) -> Any:
-        """A rows × n matrix S of INT64, with 1 at each row's vertex in that column, or in any.
+        """A rows × n matrix S with 1 at each row's vertices.
 
         So `S @ graph.to_graphblas()` holds their neighbours.
+
+        Parameters
+        ----------
+        column
+            The column of `vertices` to take. By default, all of them.
+
+        Returns
+        -------
+        graphblas.Matrix of INT64
+
+        Examples
+        --------
+        >>> [batch] = Embeddings([[0, 1], [1, 0]]).extend()
+        >>> batch.to_graphblas().to_dense(0).tolist()
+        [[1, 1]]
         """
         import graphblas
 

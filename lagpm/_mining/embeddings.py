@@ -68,8 +68,9 @@ class Embeddings:
         A `Graph` or anything that it accepts.
     labels, edge_labels
         Whether the rows' patterns carry the graph's vertex labels and edge labels.
-    options
-        They hold for each reading of the table. Products are by GraphBLAS on every `backend`.
+    **options
+        As for `count_pattern`. They hold for each reading of the table. Products are by
+        GraphBLAS on every `backend`.
 
     Examples
     --------
@@ -100,10 +101,24 @@ class Embeddings:
         self._width = 1  # of the widest row
 
     def extend(self, by: str = "vertex") -> Embeddings:
-        """Grow each row by a neighbouring ``"vertex"`` with all its edges, or by one ``"edge"``.
+        """Grow each row by one step.
 
         Each larger subgraph appears once, as the child of just one of the rows that it contains.
         It is lost if that row was filtered out.
+
+        Parameters
+        ----------
+        by
+            ``"vertex"`` adds a neighbouring vertex with all its edges, and ``"edge"`` one edge.
+
+        Returns
+        -------
+        Embeddings
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend("edge").extend("edge").count()
+        12
         """
         by = one_of("by", by, ("vertex", "edge"))
         if self._by not in (None, by):
@@ -118,16 +133,56 @@ class Embeddings:
         return table
 
     def filter(self, keep: Callable[[Batch], ArrayLike] | Iterable[Any]) -> Embeddings:
-        """Keep some rows: `keep` gives a boolean for each row of a `Batch`, or lists patterns."""
+        """Keep some rows.
+
+        Parameters
+        ----------
+        keep
+            A function that gives a boolean for each row of a `Batch`, or the patterns to keep.
+
+        Returns
+        -------
+        Embeddings
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().extend().filter(["triangle"]).count()
+        4
+        """
         return self._then(Filter(keep if callable(keep) else self._patterns(keep)))
 
     def limit(self, rows: int) -> Embeddings:
-        """Keep the first rows. The steps before this one stop once there are so many."""
+        """Keep the first rows. The steps before this one stop once there are so many.
+
+        Parameters
+        ----------
+        rows
+            The most rows to keep.
+
+        Returns
+        -------
+        Embeddings
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().limit(2).count()
+        2
+        """
         return self._then(Limit(integer("rows", rows, 0)))
 
     @interruptible
     def count(self) -> int:
-        """The number of rows."""
+        """The number of rows.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().count()
+        6
+        """
         parts = self._then(Tally(by_pattern=False))._parts(in_order=False)
         return sum(int(Tally.sizes(part).sum()) for part in parts)
 
@@ -147,6 +202,16 @@ class Embeddings:
             the pattern's vertex i.
         combine
             Merges two values of that function for one pattern.
+
+        Returns
+        -------
+        dict
+            The supports by `Pattern`.
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().aggregate("minimum-image")
+        {Pattern('edge'): 4}
         """
         name = None if callable(support) else one_of("support", support, _SUPPORTS)
         if not callable(combine):

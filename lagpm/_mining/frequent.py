@@ -36,8 +36,19 @@ def frequent_patterns(
     graph
         A `Graph` or anything that it accepts. If it has vertex labels, so have the patterns.
         A vertex whose label is None then takes no part.
+    min_support
+        The least support of a pattern that is returned.
+    max_edges
+        The most edges that it may have.
     edge_labels
         Whether the patterns have edge labels too. An edge whose label is None then takes no part.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    dict
+        The supports by `Pattern`. It also has `to_frame()` and `plot()`.
 
     Examples
     --------

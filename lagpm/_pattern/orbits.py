@@ -58,7 +58,13 @@ _LEAST_SIZE = {"vertex": 2, "edge": 3}
 
 
 class Orbit(NamedTuple):
-    """A place in a graphlet, up to its automorphisms."""
+    """A place in a graphlet, up to its automorphisms.
+
+    Examples
+    --------
+    >>> orbit_columns(3, per="edge")[1]
+    Orbit(pattern=Pattern('triangle'), role=(0, 1))
+    """
 
     pattern: Pattern
     """The graphlet."""
@@ -82,6 +88,10 @@ def orbit_columns(k: int, *, per: str = "vertex") -> tuple[Orbit, ...]:
         From 2 to 6, which gives 1, 4, 15, 73 or 480 vertex orbits; from 3 for edge orbits.
     per
         ``"vertex"`` or ``"edge"``.
+
+    Returns
+    -------
+    tuple of Orbit
 
     Examples
     --------

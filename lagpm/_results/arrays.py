@@ -55,7 +55,18 @@ class NamedArray(_Named, np.ndarray[Any, Any]):
         return naming.of(np.arange(len(self)) if naming.edges is None else naming.edges)
 
     def to_frame(self) -> Any:
-        """A pandas data frame: counts indexed by name, or matches as names."""
+        """The result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Counts indexed by name, or matches as names.
+
+        Examples
+        --------
+        >>> local_counts(Graph.from_edges([("a", "b")]), "edge").to_frame().to_dict()
+        {'count': {'a': 1, 'b': 1}}
+        """
         pandas, naming = import_pandas(), self._known()
         if naming.holds_vertices:
             return pandas.DataFrame(dict(zip(naming.columns, self.names.T, strict=True)))
@@ -95,7 +106,18 @@ class NamedMatrix(_Named, scipy.sparse.csr_array):
         return self._known().of(np.arange(self.shape[0]))
 
     def to_frame(self) -> Any:
-        """A pandas data frame of the counts that are not zero. An edge has one row."""
+        """The counts that are not zero, as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by pairs of names. An edge has one row.
+
+        Examples
+        --------
+        >>> local_counts(Graph.from_edges([("a", "b")]), "edge", at="edges").to_frame().to_dict()
+        {'count': {('a', 'b'): 1}}
+        """
         pandas, naming, entries = import_pandas(), self._known(), self.tocoo()
         kept = entries.row < entries.col if naming.is_symmetric else slice(None)
         ends = naming.of(np.column_stack([entries.row[kept], entries.col[kept]]))

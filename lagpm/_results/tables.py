@@ -27,7 +27,18 @@ class ResultTable(dict[Any, Any]):
         self._header, self._plotted = tuple(header), plotted or header[-1]
 
     def to_frame(self) -> Any:
-        """A pandas data frame with a row for each key. A pattern is given as its text."""
+        """The result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each key. A pattern is given as its text.
+
+        Examples
+        --------
+        >>> count_motifs(np.ones((4, 4)), 3).to_frame().to_dict()
+        {'count': {'wedge': 0, 'triangle': 4}}
+        """
         pandas, (key, *columns) = import_pandas(), self._header
         keys = [str(key) if isinstance(key, Pattern) else key for key in self]
         data = {column: _exact(self._column(column)) for column in columns}
@@ -36,7 +47,7 @@ class ResultTable(dict[Any, Any]):
     def plot(
         self, column: str | None = None, *, top: int = 30, log: bool | None = None, ax: Any = None
     ) -> Any:
-        """Draw a bar for each row, with its pattern under it, and return the matplotlib axes.
+        """Draw a bar for each row, with its pattern under it.
 
         Parameters
         ----------
@@ -49,6 +60,15 @@ class ResultTable(dict[Any, Any]):
             zero differ more than a hundredfold.
         ax
             The axes to draw on, instead of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> count_motifs(np.ones((4, 4)), 3).plot().get_ylabel()
+        'count'
         """
         from lagpm._results.plot import plot_profile
 

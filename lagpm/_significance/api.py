@@ -24,7 +24,13 @@ if TYPE_CHECKING:
 
 
 class Significance(NamedTuple):
-    """One motif's count in a graph, against its counts in n random graphs."""
+    """One motif's count in a graph, against its counts in n random graphs.
+
+    Examples
+    --------
+    >>> motif_significance(np.ones((4, 4)), 3, samples=9)[Pattern("triangle")].observed
+    4
+    """
 
     observed: int
     """The count in the graph itself."""
@@ -53,9 +59,7 @@ def motif_significance(
     swaps: int = 10,
     **options: Unpack[Options],
 ) -> Any:
-    """For each motif of `count_motifs`, a `Significance`: its z-score and empirical p-values.
-
-    The dict also has `to_frame()` and `plot()`.
+    """The z-score and empirical p-values of each motif of `count_motifs`.
 
     Parameters
     ----------
@@ -72,12 +76,17 @@ def motif_significance(
         Whether each vertex of a directed graph also keeps its number of two-way neighbours.
     swaps
         About how many swaps for each edge make one random graph.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    dict
+        A `Significance` by `Pattern`. It also has `to_frame()` and `plot()`.
 
     Examples
     --------
-    >>> from lagpm import Pattern
-    >>> K5 = [[1] * 5] * 5
-    >>> motif_significance(K5, 3, samples=9, seed=0)[Pattern("triangle")]
+    >>> motif_significance(np.ones((5, 5)), 3, samples=9, seed=0)[Pattern("triangle")]
     Significance(observed=10, mean=10.0, std=0.0, z_score=0.0, p_value=1.0, p_under=1.0)
     """
     # The strategy is for count_motifs to check.
