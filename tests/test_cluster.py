@@ -124,7 +124,7 @@ def cut_up(monkeypatch):
     hand_out = reducer.DaskReducer.hand_out
 
     def hand_out_regions(self):
-        self._outgrown.update(self._workers)
+        self._too_small.update(self._workers)
         hand_out(self)
 
     monkeypatch.setattr(reducer.DaskReducer, "hand_out", hand_out_regions)
@@ -254,7 +254,7 @@ def test_slices_that_are_lost_halfway_run_again_in_regions(name, backend, client
         if len(self._abandoned) > 2 or not page.found:
             return fresh(self, task, page)
         lost.append(task)
-        self._outgrown.add(task.worker)
+        self._too_small.add(task.worker)
         kept = page.found[: len(page.found) // 2]
         kept[-1:] = [f if f.rows is None else f._replace(rows=f.rows[:3]) for f in kept[-1:]]
         return fresh(self, task, page._replace(found=kept))

@@ -14,7 +14,7 @@ import lagpm
 from lagpm import Graph, Pattern, motif_significance
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.progress import Progress
-from lagpm._significance.api import _compared
+from lagpm._significance.api import _compare
 from lagpm._significance.null_models import edges_of_graph, null_graphs
 
 KARATE = nx.karate_club_graph()
@@ -136,9 +136,9 @@ def test_a_graph_that_its_degrees_determine(graph):
 
 
 def test_spread_is_exact_among_huge_counts_and_may_be_zero():
-    assert _compared(10**30 + 3, [10**30 - 1, 10**30, 10**30 + 1])[2:] == (1, 3, 1 / 4, 1)
-    assert _compared(5, [0, 0, 0]) == (5, 0, 0, math.inf, 1 / 4, 1)
-    assert _compared(0, [2]) == (0, 2, 0, -math.inf, 1, 1 / 2)
+    assert _compare(10**30 + 3, [10**30 - 1, 10**30, 10**30 + 1])[2:] == (1, 3, 1 / 4, 1)
+    assert _compare(5, [0, 0, 0]) == (5, 0, 0, math.inf, 1 / 4, 1)
+    assert _compare(0, [2]) == (0, 2, 0, -math.inf, 1, 1 / 2)
 
 
 @pytest.mark.parametrize(

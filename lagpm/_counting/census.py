@@ -1,4 +1,4 @@
-"""Motifs by enumeration: the dictionary of canonical forms."""
+"""Motifs by enumeration: the counts of numbered graphs, summed by canonical form."""
 
 from __future__ import annotations
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -70,14 +69,10 @@ def count_pattern(
     """
     run = RunContext.start(options)
     if flag("weighted", weighted):
-        total = partial(
-            weighted_sum, pattern=pattern_data(pattern), induced=flag("induced", induced), run=run
-        )
-        return (
-            [total(graph_data(g)) for g in graph]
-            if is_list_of_graphs(graph)
-            else total(graph_data(graph))
-        )
+        pattern, induced = pattern_data(pattern), flag("induced", induced)
+        if is_list_of_graphs(graph):
+            return [weighted_sum(graph_data(item), pattern, induced, run) for item in graph]
+        return weighted_sum(graph_data(graph), pattern, induced, run)
     query, graphs = copies_query([pattern], induced, run), GraphInput(graph)
     return graphs.shaped([count for (count,) in graphs.totals(query, run)])
 

@@ -70,9 +70,7 @@ class Plan:
         """
         options, graph = self._options | options, graph_data(graph)
         induced = self._description["induced"]
-        if (
-            self._pattern.constraints
-        ):  # its arguments were pruned for the graph that it was made for
+        if self._pattern.constraints:  # the steps were pruned for the graph given to `plan`
             return int(count_pattern(graph, self._pattern, induced=induced, **options))
         run = RunContext.start(options)
 
@@ -148,8 +146,7 @@ def plan(
         planner = replace(planner_for(data, run), may_join=False)
         steps, arrays, _ = planner.plan_every_term(query.with_label_ids(data))
         arguments.arrays |= arrays
-    job = Job(
-        estimate_times(steps, costs), {p: arguments.arrays[p] for p, _, _ in steps.arguments}, True
-    )
+    used = {parameter: arguments.arrays[parameter] for parameter, _, _ in steps.arguments}
+    job = Job(estimate_times(steps, costs), used, is_new=True)
     heading = {"pattern": str(pattern), "induced": bool(induced), "generated": graph is None}
     return Plan(pattern, steps, data.adjacency, heading | describe(job, costs, run), options)

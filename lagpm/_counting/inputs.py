@@ -12,11 +12,9 @@ from lagpm._counting.formulas import evaluate, evaluate_columns
 from lagpm._graph.data import GraphData
 from lagpm._graph.graph import graph_data
 from lagpm._graph.union import DisjointUnion, is_list_of_graphs
-from lagpm._planner.plan import Formula
 from lagpm._planner.query import Query
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.jobs import Job, job_for
-from lagpm.kernels.ir.steps import Result
 from lagpm.semirings import integers
 
 T = TypeVar("T")
@@ -46,12 +44,6 @@ class GraphInput:
     def job(self, query: Query, run: RunContext) -> Job:
         query = replace(query, by_root=True) if self.is_list else query
         return job_for(query, self.graph, run, len(self.items))
-
-    def compute(
-        self, query: Query, run: RunContext
-    ) -> tuple[tuple[Formula, ...], dict[Result, Any]]:
-        job = self.job(query, run)
-        return job.plan.formulas, job.run(self.graph.adjacency, run)
 
     def must_split(self, query: Query) -> bool:
         """Whether a match in the union could lie in several of the graphs."""

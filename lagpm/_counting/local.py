@@ -83,29 +83,22 @@ def local_counts(
     ([1, 1, 1], [0, 1, 0])
     """
     run, pattern = RunContext.start(options), pattern_data(pattern)
-    maps, is_per_edge = MorphismKind.of_copies(flag("induced", induced)), _is_edges(at)
-    shape, constraints = (
-        pattern.shape,
-        for_induced(pattern.constraints) if induced else pattern.constraints,
-    )
+    maps = MorphismKind.of_copies(flag("induced", induced))
+    is_per_edge = isinstance(at, str) and at == "edges"
+    shape, constraints = pattern
+    constraints = for_induced(constraints) if induced else constraints
     if at is None or is_per_edge:
         sites = edges_of(shape) if is_per_edge else [(v,) for v in range(len(shape))]
         terms = Counter(canonical_term(shape, site, constraints) for site in sites)
-        request = Request(
-            tuple(terms.items()), canonical_term(shape, (), constraints).automorphisms
-        )
-        n_roles = 1 + is_per_edge
+        automorphisms = canonical_term(shape, (), constraints).automorphisms
+        request, n_roles = Request(tuple(terms.items()), automorphisms), 1 + is_per_edge
     else:
         roles = _roles(at, shape)
         request, n_roles = Request.copies(canonical_term(shape, roles, constraints)), len(roles)
     query, graphs = Query((request,), maps, run.strategy, unordered=is_per_edge), GraphInput(graph)
     if graphs.must_split(query):
-        return [_local(GraphInput(item), query, n_roles, run)[0] for item in graphs.items]
-    return graphs.shaped(_local(graphs, query, n_roles, run))
-
-
-def _is_edges(at: object) -> bool:
-    return isinstance(at, str) and at == "edges"
+        return [_count_locally(GraphInput(item), query, n_roles, run)[0] for item in graphs.items]
+    return graphs.shaped(_count_locally(graphs, query, n_roles, run))
 
 
 def _roles(at: Any, shape: BitGraph) -> tuple[int, ...]:
@@ -119,7 +112,7 @@ def _roles(at: Any, shape: BitGraph) -> tuple[int, ...]:
     return tuple(map(int, roles))
 
 
-def _local(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> list[Any]:
+def _count_locally(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> list[Any]:
     graph, is_here = graphs.graph, not (run.cluster or run.checkpoint)
     if graph.from_cupy and run.backend == "cupy" and is_here:
         from lagpm._counting.local_on_device import assembled, downloaded
@@ -131,7 +124,7 @@ def _local(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> l
             return [result]
         outputs = downloaded(outputs)
     else:
-        formulas, outputs = _computed(graphs, query, n_roles, run)
+        formulas, outputs = _run_query(graphs, query, n_roles, run)
     if n_roles == 1:
         results = _split(evaluate_columns(formulas, outputs, graph.order)[:, 0], graphs.offsets)
     else:
@@ -144,7 +137,7 @@ def _local(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> l
         if query.unordered:
             results = [upper + upper.T for upper in results]
     namings = (Naming(names, is_symmetric=query.unordered) for names in graphs.names)
-    return list(map(_like, graphs.items, map(named, results, namings)))
+    return list(map(_convert_like, graphs.items, map(named, results, namings)))
 
 
 @interruptible
@@ -181,7 +174,7 @@ def count_orbits(
     titles = orbit_titles(len(orbit_columns(k, per=per)))  # checks both
     query = _orbit_query(k, per, MorphismKind.of_copies(flag("induced", induced)), run.strategy)
     graphs = GraphInput(graph)
-    formulas, outputs = _computed(graphs, query, 1 + query.unordered, run)
+    formulas, outputs = _run_query(graphs, query, 1 + query.unordered, run)
     if per == "vertex":
         results = _split(evaluate_columns(formulas, outputs, graphs.graph.order), graphs.offsets)
         namings = [Naming(names, titles) for names in graphs.names]
@@ -207,14 +200,15 @@ def _orbit_query(k: int, per: str, maps: MorphismKind, strategy: str) -> Query:
     return Query(tuple(requests), maps, strategy, unordered=per == "edge")
 
 
-def _computed(
+def _run_query(
     graphs: GraphInput, query: Query, n_roles: int, run: RunContext
 ) -> tuple[tuple[Formula, ...], dict[Result, Any]]:
     if n_roles == 2:
         entry_bytes = _GRAPHBLAS_PAIR_BYTES if run.backend == "graphblas" else _PAIR_BYTES
         n_entries = graphs.graph.adjacency.n_entries
         require_memory((entry_bytes + 8 * len(query.requests)) * n_entries, run)
-    return graphs.compute(query, run)
+    job = graphs.job(query, run)
+    return job.plan.formulas, job.run(graphs.graph.adjacency, run)
 
 
 def _per_pair(
@@ -228,11 +222,8 @@ def _per_pair(
         tails, heads = graph.order[graph.adjacency.rows], graph.order[graph.adjacency.indices]
     if unordered:
         forward = np.flatnonzero(tails < heads)
-        tails, heads, backward = (
-            tails[forward],
-            heads[forward],
-            graph.adjacency.transpose_index[forward],
-        )
+        tails, heads = tails[forward], heads[forward]
+        backward = graph.adjacency.transpose_index[forward]
         for result, values in outputs.items():
             outputs[result] = integers.add(values[forward], values[backward])
     order = np.argsort(tails * graph.n_vertices + heads)
@@ -260,7 +251,7 @@ def _as_int64(values: Exact, container: str) -> Exact:
     return values
 
 
-def _like(graph: object, result: Any) -> Any:
+def _convert_like(graph: object, result: Any) -> Any:
     """The result as a GraphBLAS or CuPy object if the graph came as one."""
     data = graph_data(graph) if isinstance(graph, Graph | GraphData) else None
     if data.from_cupy if data else is_cupy(graph):

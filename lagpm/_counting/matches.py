@@ -79,9 +79,8 @@ def find_matches(
     run, graph = RunContext.start(options, _STRATEGIES), graph_data(graph)
     term = _term(pattern, induced)
     left = math.inf if limit is None else integer("limit", limit, 0)
-    queries = (
-        Query.of_rows(Goal.MATCHES, t, induced) for t in _placed(term, _ranks(graph, through))
-    )
+    terms = _pin_vertices(term, _ranks(graph, through))
+    queries = (Query.of_rows(Goal.MATCHES, pinned, induced) for pinned in terms)
     # Planning comes first, so that bad input is reported here and not at the first batch.
     searches = [job_for(query, graph, run, part=number) for number, query in enumerate(queries)]
     return interruptible_items(_batches(graph, searches, left, run))
@@ -122,7 +121,7 @@ def contains_pattern(
     # A checkpoint resumes one job, so it cannot follow a choice that the clock made.
     if run.strategy == "auto" and not run.checkpoint:
         with suppress(MemoryBudgetError, PatternError):  # the search needs less than a count
-            return _searched_or_counted(graph, search, copies_query([pattern], induced, run), run)
+            return _search_or_count(graph, search, copies_query([pattern], induced, run), run)
     return _has_row(graph, search, run)
 
 
@@ -132,7 +131,7 @@ def _term(pattern: Any, induced: bool) -> RootedPattern:
     return RootedPattern(shape, 0, for_induced(constraints) if is_induced else constraints)
 
 
-def _searched_or_counted(graph: GraphData, search: Job, query: Query, run: RunContext) -> bool:
+def _search_or_count(graph: GraphData, search: Job, query: Query, run: RunContext) -> bool:
     """A search ends at its first copy, but rules a pattern out only by trying every walk.
 
     So it gets as long as planning a count takes, and then as long as that count would take.
@@ -140,22 +139,22 @@ def _searched_or_counted(graph: GraphData, search: Job, query: Query, run: RunCo
     searching, size = search.seconds(run), len(search.plan.columns)
     planning = min(max(_PLANNING_SECONDS * 2.0 ** (size - 6), 0.1), 5)
     with suppress(_Overdue):
-        return _has_row(graph, search, _within(planning, run) if searching > planning else run)
+        return _has_row(graph, search, _limit_time(planning, run) if searching > planning else run)
     graphs = GraphInput(graph)
     counting = graphs.job(query, run).seconds(run)
     if 2 * counting > searching:
         return _has_row(graph, search, run)
     if counting > planning:
         with suppress(_Overdue):
-            return _has_row(graph, search, _within(counting, run))
+            return _has_row(graph, search, _limit_time(counting, run))
     return bool(graphs.totals(query, run)[0][0])
 
 
 class _Overdue(Exception):
-    pass
+    """A search has used up its time."""
 
 
-def _within(seconds: float, run: RunContext) -> RunContext:
+def _limit_time(seconds: float, run: RunContext) -> RunContext:
     """The clock starts at the first check, which comes after compiling."""
     start = cache(time.monotonic)
 
@@ -184,18 +183,16 @@ def _ranks(graph: GraphData, through: Any) -> list[int]:
     return [int(graph.rank[v]) for v in vertices]
 
 
-def _placed(term: RootedPattern, ranks: list[int]) -> list[RootedPattern]:
-    """The pattern with those vertices on each of its own, or each of its edges, up to symmetry."""
+def _pin_vertices(term: RootedPattern, ranks: list[int]) -> list[RootedPattern]:
+    """One pattern for each vertex or edge, up to symmetry, with that pinned to these ranks."""
     shape, _, constraints = term
     sites: list[tuple[int, ...]] = [(v,) for v in range(len(shape))] if ranks else [()]
     if len(ranks) == 2:
         sites = [(u, v) for u, row in enumerate(shape) for v in members(row)]
     placed = []
     for site in {canonical_term(shape, site, constraints): site for site in sites}.values():
-        pins = (
-            Constraint((v,), ConstraintKind.VERTEX, rank)
-            for v, rank in zip(site, ranks, strict=True)
-        )
+        images = zip(site, ranks, strict=True)
+        pins = (Constraint((v,), ConstraintKind.VERTEX, rank) for v, rank in images)
         placed.append(RootedPattern(shape, 0, normalised([*constraints, *pins])))
     return placed
 

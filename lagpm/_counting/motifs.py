@@ -96,7 +96,7 @@ def _patterns(k: int) -> tuple[Pattern, ...]:
 
 @cache
 def _digraphs(k: int) -> tuple[Pattern, ...]:
-    """By the order of the undirected patterns beneath them."""
+    """The directed motifs of k vertices, in the order of their undirected shapes."""
     found = []
     for shape in connected_shapes(k):
         generators = symmetry(shape).generators
@@ -170,14 +170,13 @@ def count_cliques(graph: Any, max_size: int | None = None, **options: Unpack[Opt
     run = RunContext.start(options, ("auto", "cliques"))
     limit = None if max_size is None else integer("max_size", max_size, 1)
     if is_list_of_graphs(graph):
-        return [_cliques(graph_data(item), limit, run) for item in graph]
-    return _cliques(graph_data(graph), limit, run)
+        return [_count_cliques(graph_data(item), limit, run) for item in graph]
+    return _count_cliques(graph_data(graph), limit, run)
 
 
-def _cliques(graph: GraphData, limit: int | None, run: RunContext) -> dict[int, int]:
+def _count_cliques(graph: GraphData, limit: int | None, run: RunContext) -> dict[int, int]:
     largest = graph.adjacency.max_upper_degree + 1
-    query = Query(
-        (), MorphismKind.EMBEDDINGS, goal=Goal.CLIQUES, size=min(limit or largest, largest)
-    )
+    size = min(limit or largest, largest)
+    query = Query((), MorphismKind.EMBEDDINGS, goal=Goal.CLIQUES, size=size)
     [counts] = job_for(query, graph, run).run(graph.adjacency, run).values()
     return ResultTable((pair for pair in enumerate(counts.tolist()) if pair[1]), ("size", "count"))

@@ -69,10 +69,8 @@ def heading(plan: dict[str, Any]) -> list[str]:
 def as_text(plan: dict[str, Any]) -> str:
     lines = heading(plan)
     tables = [[COLUMNS, *map(cells, each["steps"])] for each in plan["passes"]]
-    widths = [
-        max((len(row[i]) for table in tables for row in table), default=0)
-        for i in range(len(COLUMNS))
-    ]
+    rows = [row for table in tables for row in table]
+    widths = [max((len(row[i]) for row in rows), default=0) for i in range(len(COLUMNS))]
     widths[1] = min(widths[1], 72)
     for number, table in enumerate(tables, 1):
         lines += ["", f"Pass {number}"]
@@ -181,10 +179,8 @@ class _Writer:
                 text, by = self.name(step), "¬" * complement + self.name(mask)
                 return "element-wise", f"{self._new(step, 'X')} = {text}", by, None
             case s.Count() if isinstance(product, DotProduct) and step.loop_level:
-                by, triangle = (
-                    self.name(step.loop_level.matrix),
-                    _TRIANGLES[product.neighbours.side],
-                )
+                by = self.name(step.loop_level.matrix)
+                triangle = _TRIANGLES[product.neighbours.side]
                 text = f"({self.name(product.mask)}·{triangle}ᵀ)⟨{by}⟩"
                 return "product", f"{self._new(step, 'x')} = {text}", by, "plus_pair"
             case s.BinomialSum(recurrence, counts):
@@ -210,7 +206,7 @@ class _Writer:
 
     def _result_line(self, result: s.Result) -> tuple[str, str, None, str | None]:
         strategy, shape = self._notes[result]
-        name, note = (self._new(result, "R"), f"{_MEANINGS[strategy]} {PatternData(shape)}")
+        name, note = self._new(result, "R"), f"{_MEANINGS[strategy]} {PatternData(shape)}"
         if not isinstance(result, s.GlobalSum):
             return "pivot", f"{name} = cliques of {len(shape)} in the pivot trees", None, None
         parts = [f"{name}{self._index(f.key)} += {self.name(f)}" for f in result.folds]

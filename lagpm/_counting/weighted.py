@@ -28,9 +28,8 @@ from lagpm.semirings.integers import Exact
 
 def weighted_sum(graph: GraphData, pattern: PatternData, induced: bool, run: RunContext) -> float:
     kind = ConstraintKind.ARC_WEIGHT if pattern.directed else ConstraintKind.EDGE_WEIGHT
-    constraints = normalised(
-        [*pattern.constraints, *(Constraint(edge, kind) for edge in pattern.edges)]
-    )
+    factors = [Constraint(edge, kind) for edge in pattern.edges]
+    constraints = normalised([*pattern.constraints, *factors])
     query = Query.of_copies([PatternData(pattern.shape, constraints)], induced, run.strategy)
     weights, exponent = integer_weights(graph, pattern.directed)
     job = job_for(query, graph, run)
@@ -56,13 +55,12 @@ def shifted(weights: Exact, j: int) -> Exact:
     return integers.add(weights, integers.full(1, -j * int(weights.min(initial=0))))
 
 
-def _undirected(graph: GraphData) -> NDArray[Any]:
+def _undirected_weights(graph: GraphData) -> NDArray[Any]:
     """An edge has the weight of its arc, or of both if they agree."""
     weights, arcs, adjacency = graph.weights, graph.arcs, graph.adjacency
     reverse = weights[adjacency.transpose_index]
-    for position in np.flatnonzero(arcs & arcs[adjacency.transpose_index] & (weights != reverse))[
-        :1
-    ]:
+    conflicts = arcs & arcs[adjacency.transpose_index] & (weights != reverse)
+    for position in np.flatnonzero(conflicts)[:1]:
         i, j = graph.names[graph.order[[adjacency.rows[position], adjacency.indices[position]]]]
         raise GraphError(
             f"the edge between {i} and {j} weighs {weights[position]} one way and "
@@ -74,7 +72,7 @@ def _undirected(graph: GraphData) -> NDArray[Any]:
 
 def integer_weights(graph: GraphData, directed: bool) -> tuple[Exact, int]:
     """Integers w and the largest e such that the weights are w·2^e."""
-    weights = graph.weights if directed else _undirected(graph)
+    weights = graph.weights if directed else _undirected_weights(graph)
     if weights.dtype.kind != "f":
         return weights, 0
     if not np.isfinite(weights).all():

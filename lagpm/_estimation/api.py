@@ -262,17 +262,15 @@ class _Call:
         groups += filter(None, [[index for index in possible if strategies[index] == "colours"]])
         everything = []
         for group in groups:
-            estimator = self._estimator(
-                strategies[group[0]], filtered, [patterns[i] for i in group], None
-            )
+            members = [patterns[index] for index in group]
+            estimator = self._estimator(strategies[group[0]], filtered, members, None)
             everything.append(Series(estimator, np.take(bounds, group), False, self._goal))
         require_memory(sum(series.estimator.needed for series in everything), self._run)
         finish(everything, self._run)
         found = [self._zero(strategy) for strategy in strategies]
         for group, series in zip(groups, everything, strict=True):
-            for index, *limits, error in zip(
-                group, *series.interval(), series.errors(), strict=True
-            ):
+            results = zip(group, *series.interval(), series.errors(), strict=True)
+            for index, *limits, error in results:
                 found[index] = self._estimate(series, map(float, limits), error)
         return found
 
@@ -282,9 +280,8 @@ class _Call:
         bounds, strategy = _bound(filtered, pattern, roots), self._strategy(pattern, 0)
         found = replace(self._zero(strategy), value=bounds, low=bounds, high=bounds)
         if bounds.any():
-            series = Series(
-                self._estimator(strategy, filtered, [pattern], roots), bounds, True, self._goal
-            )
+            estimator = self._estimator(strategy, filtered, [pattern], roots)
+            series = Series(estimator, bounds, True, self._goal)
             finish([series], self._run)
             found = self._estimate(series, series.interval(), series.errors()[0])
         rank, naming = filtered.graph.rank, Naming(filtered.graph.given_names)

@@ -51,9 +51,8 @@ class ColourCoding(Estimator):
         self._colouring = Colouring(k, Precision.of(k, self._graph.max_degree))
         self.chances = np.array([colourful_chance(k, len(p.shape)) for p in patterns])
         self._table = cache(TableBuilder(TableRows(task.graph, run.check), self._colouring).table)
-        roles = (
-            [1] if task.roots is None else [patterns[0].orbits[v].bit_count() for v in task.roots]
-        )
+        roots = task.roots
+        roles = [1] if roots is None else [patterns[0].orbits[v].bit_count() for v in roots]
         self._shares = [n / pattern.automorphisms for pattern in patterns for n in roles]
         self._round: Round | None = None
 
@@ -110,7 +109,7 @@ class ColourCoding(Estimator):
     ) -> NDArray[np.float64]:
         """The colourful copies under each row of colours, which are by rank.
 
-        On a small graph, many colourings run as one of as many copies of the graph.
+        On a small graph, n colourings run as one colouring of n copies of the graph.
         """
         copies = len(colours)
         if self._round is None or self._round.copies != copies:
@@ -118,14 +117,8 @@ class ColourCoding(Estimator):
             self._round = Round(self._outputs, copies)
         outputs, passes, tables = self._round.outputs, self._round.passes, self._round.tables
         run = replace(self._run, memory=self._run.memory - self._round.nbytes)
-        execute(
-            passes,
-            set(),
-            self._graph,
-            run,
-            {self._colouring: ColourBuffers(colours.T.ravel(), tables)},
-            progress,
-        )
+        given = {self._colouring: ColourBuffers(colours.T.ravel(), tables)}
+        execute(passes, set(), self._graph, run, given, progress)
         counts = np.zeros((copies, self._graph.n_vertices if self._is_local else len(outputs)))
         for number, (table, share) in enumerate(zip(outputs, self._shares, strict=True)):
             by_row = self._colouring.precision.counts(tables[table], table.size).reshape(-1, copies)
@@ -149,7 +142,7 @@ class Round:
     """
 
     def __init__(self, outputs: Sequence[ColourTable], copies: int) -> None:
-        self.copies, self.outputs = copies, _copied(outputs, copies)
+        self.copies, self.outputs = copies, _copy_steps(outputs, copies)
         order = in_order(self.outputs)
         self.passes = [(Pass((table,)), colour_seconds(table)) for table in order]
         self.nbytes, (starts, size) = _lasting_bytes(order), lay_out(order)
@@ -173,7 +166,7 @@ def too_many_colours(k: int) -> OptionError:
     )
 
 
-def _copied(outputs: Sequence[ColourTable], copies: int) -> list[ColourTable]:
+def _copy_steps(outputs: Sequence[ColourTable], copies: int) -> list[ColourTable]:
     """The same steps on several copies of the graph."""
     places, links = cache(copied_places), cache(copied_links)
 

@@ -26,9 +26,9 @@ PairTest = frozenset[tuple[ConstraintKind, Hashable, bool]]
 
 
 class PatternFilters:
-    """Tests do not name the pattern's vertices, so that like parts of patterns are equal.
+    """The tests that the image of each vertex and pair of a pattern must pass.
 
-    Labels become their ids in the graph.
+    They name no vertex, so that like parts of patterns are equal. Labels become their ids.
     """
 
     def __init__(self, pattern: PatternData, graph: GraphData) -> None:
@@ -80,11 +80,8 @@ class FilteredGraph:
         if test not in self._passing:
             passing = np.ones(self.adjacency.n_entries, np.bool_)
             for kind, label, is_backwards in test:
-                truth = (
-                    np.zeros_like(passing)
-                    if kind is ConstraintKind.NO_EDGE
-                    else self._masks.flags(kind, label)
-                )
+                is_absent = kind is ConstraintKind.NO_EDGE
+                truth = np.zeros_like(passing) if is_absent else self._masks.flags(kind, label)
                 passing &= truth[self.adjacency.transpose_index] if is_backwards else truth
             self._passing[test] = passing
         return self._passing[test]

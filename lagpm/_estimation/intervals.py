@@ -64,8 +64,5 @@ class Moments:
             high = np.where(mean > 0, high * self._unit, np.where(missed < 1, missed, np.inf))
         value = mean * self._unit
         high = np.maximum(np.minimum(high, bounds), value) * (1 + _ROUNDING)
-        return (
-            value,
-            np.minimum(low * self._unit, np.minimum(value, bounds)) * (1 - _ROUNDING),
-            high,
-        )
+        low = np.minimum(low * self._unit, np.minimum(value, bounds)) * (1 - _ROUNDING)
+        return value, low, high

@@ -85,9 +85,8 @@ class Estimator:
         kinds = {each.kind for pattern in patterns for each in pattern.constraints}
         attributes = attributes_digest(kinds, task.graph.graph)
         key = "estimate", attributes, self.strategy, patterns, task.roots, task.seed
-        problem = Problem(
-            self._graph, key, EstimatePlan, self._search, (self, first_round, self._run)
-        )
+        origin = self, first_round, self._run
+        problem = Problem(self._graph, key, EstimatePlan, self._search, origin)
         self._plan, self._name = checkpoint.plan(problem)
         self.follow(self._plan.method)
         self.seconds = self._plan.seconds
@@ -113,9 +112,8 @@ class Estimator:
         step = Iterations(_ESTIMATOR, range(first, first + count), slice_size, backend_name(run))
         passes, name = [(Pass((step,)), count * self.seconds)], JobName(self._name, (first, count))
         given = {_ESTIMATOR: self.portable}
-        numbers, rows = execute(passes, {step}, self._graph, run, given, progress(count), name)[
-            step
-        ]
+        outputs = execute(passes, {step}, self._graph, run, given, progress(count), name)
+        numbers, rows = outputs[step]
         return rows[numbers.argsort()]
 
     @cached_property

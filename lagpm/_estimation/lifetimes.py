@@ -27,7 +27,7 @@ def in_order(outputs: Iterable[ColourTable]) -> list[ColourTable]:
 
 
 def lay_out(order: Sequence[ColourTable]) -> tuple[dict[ColourTable, int], int]:
-    """Where each table starts in one allocation, and its size. Dead tables leave their room.
+    """Where each table starts in one allocation, and its size. Room is reused after a last use.
 
     The largest tables go first, each to the lowest gap between those that are alive with it.
     """
@@ -35,10 +35,10 @@ def lay_out(order: Sequence[ColourTable]) -> tuple[dict[ColourTable, int], int]:
     lives = {table: (index, last_use.get(table, len(order))) for index, table in enumerate(order)}
     spans: dict[ColourTable, tuple[int, int]] = {}
     for table in sorted(order, key=lambda table: -table.nbytes):
-        (born, dead), start = lives[table], 0
+        (created, freed), start = lives[table], 0
         size = (table.nbytes // OVERREAD_BYTES + 2) * OVERREAD_BYTES
-        rivals = (span for t, span in spans.items() if lives[t][0] <= dead and born <= lives[t][1])
-        for first, end in sorted(rivals):
+        alive = (t for t in spans if lives[t][0] <= freed and created <= lives[t][1])
+        for first, end in sorted(spans[t] for t in alive):
             if start + size > first:
                 start = max(start, end)
         spans[table] = start, start + size

@@ -58,7 +58,7 @@ class Partitioner:
 
     def __init__(self, n_colours: int) -> None:
         self._n_colours = n_colours
-        self._age: dict[Branch, int] = {}
+        self._first_seen: dict[Branch, int] = {}
 
     def rooted(self, filters: PatternFilters, root: int) -> Subtree:
         blocks = blocks_of(filters)
@@ -66,7 +66,7 @@ class Partitioner:
 
         def subtree(v: int, entered_by: Block | None) -> Subtree:
             branches = [branch(v, b) for b in blocks if v in b and b is not entered_by]
-            return Subtree(filters.of_vertex(v), self._joined(branches))
+            return Subtree(filters.of_vertex(v), self._join(branches))
 
         def branch(v: int, block: Block) -> Branch:
             others = block[block.index(v) + 1 :] + block[: block.index(v)]
@@ -76,10 +76,10 @@ class Partitioner:
 
         return subtree(root, None)
 
-    def _joined(self, branches: list[Branch]) -> Branch | Fork | None:
+    def _join(self, branches: list[Branch]) -> Branch | Fork | None:
         for branch in branches:
-            self._age.setdefault(branch, len(self._age))
-        waiting = sorted(branches, key=self._age.__getitem__)
+            self._first_seen.setdefault(branch, len(self._first_seen))
+        waiting = sorted(branches, key=self._first_seen.__getitem__)
 
         def take(sizes: Sizes) -> Branch | Fork:
             if len(sizes) > 1:

@@ -82,9 +82,8 @@ class Series:
         with np.errstate(divide="ignore", over="ignore"):
             needed = np.minimum(n * (errors / (goal.rel_error or 1)) ** 2, _ENDLESS)
             ruled_out = np.log(_CERTAINTY / (1 - goal.confidence)) / self.estimator.chances
-        patience = goal.iterations or max(
-            _PATIENCE_SECONDS / self.estimator.seconds, 4 * _FIRST_LOOK
-        )
+        affordable = _PATIENCE_SECONDS / self.estimator.seconds
+        patience = goal.iterations or max(affordable, 4 * _FIRST_LOOK)
         is_unseen = (errors == 0) | (errors == np.inf)
         needed = np.where(is_unseen, np.minimum(ruled_out, patience), needed)
         self.expected = min(max(math.ceil(needed.max()), n), self._limit)

@@ -59,9 +59,8 @@ class TableRows:
             _, _, indptr, earlier = walks.level(level)
             if level > 2:
                 return indptr, earlier
-            return _existing(
-                indptr, self._numbers(source)[self._filtered.adjacency.indices[earlier]]
-            )
+            previous = self._filtered.adjacency.indices[earlier]
+            return _drop_missing(indptr, self._numbers(source)[previous])
 
         return Incidence(walks.most_links(level), build)
 
@@ -70,7 +69,7 @@ class TableRows:
 
         def build() -> Csr:
             columns = self._numbers(source)[pairs.vertices]
-            return _existing(np.arange(len(columns) + 1), columns)
+            return _drop_missing(np.arange(len(columns) + 1), columns)
 
         return Incidence(pairs.count, build)
 
@@ -93,7 +92,7 @@ class TableRows:
         return numbers
 
 
-def _existing(indptr: NDArray[Any], columns: NDArray[np.int32]) -> Csr:
+def _drop_missing(indptr: NDArray[Any], columns: NDArray[np.int32]) -> Csr:
     return offsets_of(columns >= 0)[indptr], columns[columns >= 0]
 
 

@@ -74,9 +74,8 @@ class Sampler(Estimator):
         self.seconds = sample_seconds(len(shape), len(edges_of(shape)), self._n_rows)
         self._guide_bytes = 8 * (len(self._keys) + 1) * (graph.n_entries + 2 * graph.n_vertices)
         self._result_bytes = 8 * (graph.n_vertices if roles else 1)
-        self.needed = (
-            self._guide_bytes + self._result_bytes + sample_bytes(self._n_rows, len(shape))
-        )
+        row_bytes = sample_bytes(self._n_rows, len(shape))
+        self.needed = self._guide_bytes + self._result_bytes + row_bytes
 
     def draw(self, first: int, most: int, progress: Callable[[int], Progress]) -> NDArray[Any]:
         run = replace(self._run, memory=self._run.memory - self._guide_bytes)
@@ -112,9 +111,8 @@ class Sampler(Estimator):
         sums = cache(lambda guide: np.diff(guide.running[graph.indptr]))
         allowed = self._filtered.vertices(key.test).copy()
         for test in key.edges:
-            allowed &= graph.to_scipy(self._filtered.positions(test)) @ np.ones(
-                len(allowed), np.bool_
-            )
+            A = graph.to_scipy(self._filtered.positions(test))
+            allowed &= A @ np.ones(len(allowed), np.bool_)
         log_ways = np.zeros(graph.n_vertices)
         for guide in pendant:
             allowed &= sums(guide) > 0

@@ -28,9 +28,9 @@ class _Edges(NamedTuple):
 
 
 class PredicateMasks:
-    """For each constraint that is no weight, its value at every vertex (by rank) or position.
+    """Whether a constraint holds at each vertex (by rank) or position. Labels are ids.
 
-    Labels are ids.
+    Weights have no mask.
     """
 
     def __init__(self, graph: GraphData) -> None:
@@ -76,9 +76,8 @@ class RandomMasks(PredicateMasks):
     """For a generated graph, in which every constraint holds half of the time."""
 
     def _evaluate(self, kind: ConstraintKind, label: Hashable) -> Flags:
-        size = (
-            self.adjacency.n_vertices if kind <= ConstraintKind.VERTEX else self.adjacency.n_entries
-        )
+        graph = self.adjacency
+        size = graph.n_vertices if kind <= ConstraintKind.VERTEX else graph.n_entries
         return np.random.default_rng(len(self._flags)).random(size) < 0.5
 
 
@@ -87,7 +86,7 @@ class Candidates:
 
     A candidate has the right label and enough neighbours, and each of its pattern edges leads
     to another candidate: c_u ← c_u ∧ (R_uv·c_v) over the booleans, repeated. Only labels make
-    that worth while, and without it patterns share their relations.
+    that worthwhile, and without it patterns share their masks of A.
     """
 
     def __init__(self, shape: BitGraph, constraints: Constraints, masks: PredicateMasks) -> None:

@@ -29,7 +29,7 @@ _NO_ARCS = Arcs(0, np.zeros(0, np.int32), np.zeros(0, np.int32))
 class GraphData:
     """The input as it was given, and arrays by rank or by position that are built on first use.
 
-    A string in place of weights or edge labels is the reason why they cannot be told.
+    A string in place of weights or edge labels is the reason why they cannot be read.
     """
 
     state: Arcs | Prepared
@@ -41,7 +41,7 @@ class GraphData:
     from_cupy: bool = False
     load_names: Callable[[], NDArray[Any]] | None = None
     load_arcs: Callable[[], Arcs] | None = None
-    # What later packages derive from the graph, under keys of their own. A copy starts without it.
+    # What other packages derive from the graph, under keys of their own. A copy starts without it.
     derived: dict[object, Any] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -49,7 +49,7 @@ class GraphData:
 
     @staticmethod
     def read(data: object, labels: Any = None, edge_labels: Any = None) -> GraphData:
-        if is_cupy(data) and (on_device := _prepared_on_device(data)):
+        if is_cupy(data) and (on_device := _prepare_on_device(data)):
             source, graph = Source(_NO_ARCS), GraphData(on_device[0], load_arcs=on_device[1])
         else:
             source = read_object(data)
@@ -78,7 +78,7 @@ class GraphData:
             self.state = self.given_arcs = arcs.copy()
         else:
             self.state = prepare(arcs)
-            self.given_arcs = _worth_keeping(source, self.state)
+            self.given_arcs = _arcs_to_keep(source, self.state)
 
     def _set_labels(self, source: Source, labels: Any, edge_labels: Any) -> None:
         if isinstance(labels, str):
@@ -146,7 +146,7 @@ class GraphData:
 
     @cached_property
     def given_weights(self) -> Arcs | Entries | str | None:
-        """Unless they were listed apart, those of the entries."""
+        """The values of the entries, unless `read` found a separate list of weights."""
         arcs = self.given_arcs
         return None if arcs is None or arcs.values is None else arcs
 
@@ -181,7 +181,7 @@ class GraphData:
         return attributes.place_weights(self.given_weights, self.prepared, self.symmetry)
 
 
-def _worth_keeping(source: Source, prepared: Prepared) -> Arcs | None:
+def _arcs_to_keep(source: Source, prepared: Prepared) -> Arcs | None:
     """As much of the entries as direction and weights need, in arrays of its own."""
     arcs = source.arcs
     if arcs.values is not None and not prepared.dropped.repeats and source.symmetry >= 0:
@@ -191,7 +191,7 @@ def _worth_keeping(source: Source, prepared: Prepared) -> Arcs | None:
     return arcs.copy() if source.ends is None else arcs
 
 
-def _prepared_on_device(data: object) -> tuple[Prepared, Any] | None:
+def _prepare_on_device(data: object) -> tuple[Prepared, Any] | None:
     from lagpm._io.prepare_on_device import prepare_on_device
 
     return prepare_on_device(data)

@@ -38,7 +38,7 @@ class DisjointUnion(GraphData):
     def graphs(self) -> list[GraphData]:
         return [graph_data(item) for item in self._items]
 
-    def _interleaved(self, parts: list[NDArray[Any]], *, by_position: bool) -> NDArray[Any]:
+    def _interleave(self, parts: list[NDArray[Any]], *, by_position: bool) -> NDArray[Any]:
         owners = self.offsets.searchsorted(self.order, "right")
         owners = owners.repeat(self.adjacency.degrees) if by_position else owners
         joined = np.concatenate(parts)
@@ -46,7 +46,7 @@ class DisjointUnion(GraphData):
         placed[owners.argsort(kind="stable")] = joined
         return placed
 
-    def _recoded(self, parts: list[Coded | None], *, by_position: bool) -> Coded | None:
+    def _merge_labels(self, parts: list[Coded | None], *, by_position: bool) -> Coded | None:
         """None unless every graph that has anything to label has labels."""
         numbers: dict[Hashable, int] = {}
         codes = [np.zeros(0, np.int32)]
@@ -56,24 +56,24 @@ class DisjointUnion(GraphData):
                 codes.append(np.array(new, np.int32)[part.codes])
             elif graph.adjacency.n_entries if by_position else graph.n_vertices:
                 return None
-        return Coded(self._interleaved(codes, by_position=by_position), tuple(numbers))
+        return Coded(self._interleave(codes, by_position=by_position), tuple(numbers))
 
     @cached_property
     def vertex_labels(self) -> Coded | None:
-        return self._recoded([graph.vertex_labels for graph in self.graphs], by_position=False)
+        return self._merge_labels([graph.vertex_labels for graph in self.graphs], by_position=False)
 
     @cached_property
     def edge_labels(self) -> Coded | None:
-        return self._recoded([graph.edge_labels for graph in self.graphs], by_position=True)
+        return self._merge_labels([graph.edge_labels for graph in self.graphs], by_position=True)
 
     @cached_property
     def arcs(self) -> NDArray[np.bool_]:
         parts = [np.zeros(0, np.bool_), *(graph.arcs for graph in self.graphs)]
-        return self._interleaved(parts, by_position=True)
+        return self._interleave(parts, by_position=True)
 
 
 def _source(index: int, item: object) -> Source:
-    """An item's edges and names. It is not prepared for that, if it has not been already."""
+    """An item's edges and names. An item that is not yet prepared stays so."""
     try:
         if not (isinstance(item, Graph | GraphData) or is_store(item)):
             return read_object(item)

@@ -123,7 +123,7 @@ class Batch:
             form, order, _ = canonical_form(LabelledPattern(tuple(own[:k]), tuple(edges)))
             yield form, rows, order
 
-    def _renumbered(self, rows: NDArray[Any], order: tuple[int, ...], pattern: Pattern) -> Batch:
+    def _renumber(self, rows: NDArray[Any], order: tuple[int, ...], pattern: Pattern) -> Batch:
         """Those rows, whose columns in this order are the pattern's vertices."""
         links = np.zeros(len(order), np.int64)
         for u, v in pattern.edges:

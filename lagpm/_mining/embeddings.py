@@ -225,7 +225,7 @@ class Embeddings:
             batch = self._batch(part)
             for form, rows, order in batch._groups():
                 if callable(support):
-                    value = support(batch._renumbered(rows, order, pattern_of(form)))
+                    value = support(batch._renumber(rows, order, pattern_of(form)))
                     totals[form] = combine(totals[form], value) if form in totals else value
                 elif name == "count":
                     totals[form] = totals.get(form, 0) + int(Tally.sizes(part)[rows].sum())
@@ -272,7 +272,7 @@ class Embeddings:
         entries, worker_bytes = self._part_size(run, run.threads if is_scheduled else 1)
         walk = Walk(self._numbering, self._label_set, entries, run.check)
         if is_scheduled:
-            source, stages = self._grown(shared, walk, worker_bytes, run), stages[len(shared) :]
+            source, stages = self._schedule(shared, walk, worker_bytes, run), stages[len(shared) :]
         else:
             source = self._roots(walk, run)
         with closing(source):
@@ -280,7 +280,7 @@ class Embeddings:
 
     @property
     def _seconds(self) -> float:
-        """Filters defy any estimate. Paths of two edges at most tell small tables from large."""
+        """A rough time, from the walks of up to two edges. Filters allow no better estimate."""
         walks = np.power(self._graph.adjacency.degrees, min(self._width - 1, 2), dtype=float)
         return _ROW_SECONDS * float(walks.sum())
 
@@ -294,13 +294,13 @@ class Embeddings:
         shared_bytes = SHARED_ENTRY_BYTES * graph.n_entries
         require_memory(shared_bytes + entry_bytes * longest, run)
         if run.cluster:  # most is left for the graph or its regions, and for rows on their way
-            shares = (host.memory // host.threads for host in run.cluster.workers().values())
+            shares = (each.memory // each.threads for each in run.cluster.workers().values())
             memory, threads = min(shares, default=memory), 4
         room = (memory - shared_bytes) // entry_bytes // threads
         entries = min(max(room, longest), _MAX_ENTRIES)
         return entries, entry_bytes * max(entries, longest)
 
-    def _grown(
+    def _schedule(
         self, stages: Sequence[Stage], walk: Walk, worker_bytes: int, run: RunContext
     ) -> Generator[Subgraphs, None, None]:
         (graph, order, n_vertices), label_set = walk.graph, walk.label_set

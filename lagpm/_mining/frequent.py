@@ -1,4 +1,4 @@
-"""`frequent_patterns`."""
+"""`frequent_patterns`: the patterns whose minimum-image support reaches a threshold."""
 
 from __future__ import annotations
 

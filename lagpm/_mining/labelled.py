@@ -28,7 +28,7 @@ class LabelledPattern(NamedTuple):
 
 
 class Canonical(NamedTuple):
-    form: LabelledPattern  # equal for isomorphic forms
+    form: LabelledPattern  # equal for isomorphic patterns
     order: tuple[int, ...]  # its vertex i was `order[i]`
     orbits: tuple[int, ...]  # of its vertices, numbered as they first appear
 
@@ -49,9 +49,8 @@ def canonical_form(form: LabelledPattern) -> Canonical:
     edges = sorted((min(new[u], new[v]), max(new[u], new[v]), code) for u, v, code in form.edges)
     numbers: dict[int, int] = {}
     orbits = tuple(numbers.setdefault(found.orbits[v], len(numbers)) for v in order)
-    return Canonical(
-        LabelledPattern(tuple(form.labels[v] for v in order), tuple(edges)), order, orbits
-    )
+    labels = tuple(form.labels[v] for v in order)
+    return Canonical(LabelledPattern(labels, tuple(edges)), order, orbits)
 
 
 def one_graph(data: object, function: str) -> GraphData:
@@ -67,20 +66,20 @@ class LabelSet:
     """The labels that a mining task tells apart."""
 
     def __init__(self, graph: GraphData, labels: bool, edge_labels: bool) -> None:
-        self.vertices = _required(graph.vertex_labels, "labels") if labels else None
-        self.edges = _required(graph.edge_labels, "edge_labels") if edge_labels else None
+        self.vertices = _require_labels(graph.vertex_labels, "labels") if labels else None
+        self.edges = _require_labels(graph.edge_labels, "edge_labels") if edge_labels else None
         if self.edges is not None:
             _require_undirected(self.edges.codes, graph)
 
     def pattern(self, form: LabelledPattern) -> Pattern:
-        """With the form's numbering."""
+        """The public pattern, with the same numbering and the labels that the codes stand for."""
         pairs = [(u, v) for u, v, _ in form.edges]
         labels = self.vertices and [self.vertices.values[code] for code in form.labels]
         edge_labels = self.edges and [self.edges.values[code] for _, _, code in form.edges]
         return Pattern(pairs or "0", labels=labels, edge_labels=edge_labels)
 
 
-def _required(labels: Coded | None, name: str) -> Coded:
+def _require_labels(labels: Coded | None, name: str) -> Coded:
     if labels is None:
         raise GraphError(
             f"{name}=True, but the graph has no {name.replace('_', ' ')}. Give them with "

@@ -112,9 +112,8 @@ class Miner:
         while True:
             if self._run.checkpoint:
                 key = "frequent", self._labels, self._min_support, n_edges, is_last, n_searched
-                problem = Problem(
-                    self._graph, key, BatchPlan, cache(choose), (self, level, is_last)
-                )
+                origin = self, level, is_last
+                problem = Problem(self._graph, key, BatchPlan, cache(choose), origin)
                 plan, name = self._run.checkpoint.plan(problem)
                 seen.update(canonical_form(form).form for form in plan.orbits)
                 with self._run.checkpoint.loading(name):
@@ -194,10 +193,9 @@ class Miner:
         level = {}
         for number, (form, pattern) in enumerate(batch.items()):
             if (number, 0) in found:
-                # A stored pattern has the numbering of the release that stored it.
-                form, order, _ = (
-                    canonical_form(form) if name else (form, range(len(form.labels)), ())
-                )
+                order: Iterable[int] = range(len(form.labels))
+                if name:  # a stored pattern has the numbering of the release that stored it
+                    form, order, _ = canonical_form(form)
                 level[form] = [found[number, pattern.orbits[v]] for v in order]
         return level
 

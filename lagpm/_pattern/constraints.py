@@ -58,11 +58,11 @@ Constraints = tuple[Constraint, ...]  # in the order of `normalised`
 
 def normalised(constraints: Iterable[Constraint]) -> Constraints:
     """Sorted, so that equal constraints are equal tuples. Only a weight counts when repeated."""
-    upright = [
-        m._replace(site=tuple(sorted(m.site))) if m.kind.is_symmetric else m for m in constraints
+    ordered = [
+        c._replace(site=tuple(sorted(c.site))) if c.kind.is_symmetric else c for c in constraints
     ]
-    weights = [constraint for constraint in upright if constraint.kind.is_weight]
-    tests = {constraint for constraint in upright if not constraint.kind.is_weight}
+    weights = [each for each in ordered if each.kind.is_weight]
+    tests = {each for each in ordered if not each.kind.is_weight}
     return tuple(sorted([*tests, *weights], key=sort_key))
 
 
@@ -108,11 +108,9 @@ def constrained_symmetry(
     shape: BitGraph, constraints: Constraints, colours: tuple[int, ...] | None = None
 ) -> Symmetry:
     """`symmetry` that also preserves the constraints."""
-    return (
-        _constrained_symmetry(shape, constraints, colours)
-        if constraints
-        else symmetry(shape, colours)
-    )
+    if not constraints:
+        return symmetry(shape, colours)
+    return _constrained_symmetry(shape, constraints, colours)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -121,25 +119,22 @@ def _constrained_symmetry(
 ) -> Symmetry:
     # Constraints on a vertex refine its colour, and those on a pair colour a new vertex between.
     n = len(shape)
-    asked: dict[tuple[int, ...], list[Any]] = {(v,): [] for v in range(n)}
+    ranks_at: dict[tuple[int, ...], list[Any]] = {(v,): [] for v in range(n)}
     for constraint in constraints:
-        for site in (
-            (constraint.site, constraint.site[::-1])
-            if constraint.kind.is_symmetric
-            else (constraint.site,)
-        ):
-            asked.setdefault(site, []).append(_rank(constraint))
+        ranks_at.setdefault(constraint.site, []).append(_rank(constraint))
+        if constraint.kind.is_symmetric:
+            ranks_at.setdefault(constraint.site[::-1], []).append(_rank(constraint))
     kinds = [
         (len(site), colours[site[0]] if colours and len(site) == 1 else 0, *sorted(ranks))
-        for site, ranks in asked.items()
+        for site, ranks in ranks_at.items()
     ]
     numbers = {kind: number for number, kind in enumerate(sorted(set(kinds)))}
-    arcs = [0] * len(asked)
-    for between, site in enumerate(asked):
+    arcs = [0] * len(ranks_at)
+    for between, site in enumerate(ranks_at):
         if len(site) == 2:
             arcs[site[0]] |= 1 << between
             arcs[between] = 1 << site[1]
-    padded = shape + (0,) * (len(asked) - n)
+    padded = shape + (0,) * (len(ranks_at) - n)
     found = symmetry(padded, tuple(numbers[kind] for kind in kinds), tuple(arcs))
     generators = tuple(generator[:n] for generator in found.generators)
     return Symmetry(found.order[:n], found.automorphisms, generators, found.orbits[:n])
@@ -147,12 +142,8 @@ def _constrained_symmetry(
 
 def for_induced(constraints: Constraints) -> Constraints:
     """In an induced copy a one-way arc has no reverse, and absent edges go without saying."""
-    kept = [
-        constraint
-        for constraint in constraints
-        if constraint.kind not in (ConstraintKind.NO_ARC, ConstraintKind.NO_EDGE)
-    ]
-    arcs = {constraint.site for constraint in constraints if constraint.kind is ConstraintKind.ARC}
-    return normalised(
-        [*kept, *(Constraint((v, u), ConstraintKind.NO_ARC) for u, v in arcs if (v, u) not in arcs)]
-    )
+    absent = ConstraintKind.NO_ARC, ConstraintKind.NO_EDGE
+    kept = [each for each in constraints if each.kind not in absent]
+    arcs = {site for site, kind, _ in constraints if kind is ConstraintKind.ARC}
+    kept += [Constraint((v, u), ConstraintKind.NO_ARC) for u, v in arcs if (v, u) not in arcs]
+    return normalised(kept)

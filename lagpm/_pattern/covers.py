@@ -16,7 +16,7 @@ def cores(term: RootedPattern, pinned: int, max_trials: int = _MAX_TRIALS) -> li
     Isomorphic ones are given once. A component of the pattern may be all fringe only if it is
     a lone vertex.
     """
-    minimal = sorted(set(_shrunk(term, pinned, max_trials)), key=lambda c: (c.bit_count(), c))
+    minimal = sorted(set(_search(term, pinned, max_trials)), key=lambda c: (c.bit_count(), c))
     if term.automorphisms == 1:
         return minimal
     found: dict[tuple[RootedPattern, tuple[int, ...]], int] = {}
@@ -29,7 +29,7 @@ def cores(term: RootedPattern, pinned: int, max_trials: int = _MAX_TRIALS) -> li
     return list(found.values())
 
 
-def _shrunk(term: RootedPattern, pinned: int, max_trials: int) -> Iterator[int]:
+def _search(term: RootedPattern, pinned: int, max_trials: int) -> Iterator[int]:
     """Search over classes of twins, of which all are fringes, or all but one, or none."""
     shape, everything = term.shape, (1 << len(term.shape)) - 1
     twins: dict[int, int] = {}

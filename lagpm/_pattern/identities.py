@@ -28,7 +28,7 @@ from lagpm._pattern.constraints import (
 
 
 class RootedPattern(NamedTuple):
-    """In canonical form; the roles are the first vertices."""
+    """A term, whose roles are its first vertices. `canonical` makes isomorphic ones equal."""
 
     shape: BitGraph
     n_roles: int
@@ -42,9 +42,8 @@ class RootedPattern(NamedTuple):
         return constrained_symmetry(self.shape, self.constraints, colours or self.colours)
 
     def renumbered(self, order: Sequence[int]) -> RootedPattern:
-        return RootedPattern(
-            relabel(self.shape, order), self.n_roles, renumbered(self.constraints, order)
-        )
+        constraints = renumbered(self.constraints, order)
+        return RootedPattern(relabel(self.shape, order), self.n_roles, constraints)
 
     def canonical(self) -> RootedPattern:
         return self.renumbered(self.symmetry().order)
@@ -92,11 +91,11 @@ def flipped(term: RootedPattern) -> RootedPattern:
 
 
 def upright(term: RootedPattern) -> RootedPattern:
-    """The same one of a term and its flip."""
+    """The term or its flip, chosen so that both give the same answer."""
     return min(term, flipped(term), key=lambda t: (t.shape, [*map(sort_key, t.constraints)]))
 
 
-def _joined(term: RootedPattern, u: int, v: int) -> RootedPattern:
+def _with_edge(term: RootedPattern, u: int, v: int) -> RootedPattern:
     rows = list(term.shape)
     rows[u] |= 1 << v
     rows[v] |= 1 << u
@@ -107,24 +106,15 @@ def without_absent(term: RootedPattern, max_terms: int) -> Combination | None:
     """The term with no constraints between its non-adjacent vertices: [absent] = 1 − [present]."""
     combination = Counter({term: 1})
     for constraint in term.constraints:
-        if (
-            len(constraint.site) == 2
-            and not term.shape[constraint.site[0]] >> constraint.site[1] & 1
-        ):
-            arc = (
-                [Constraint(constraint.site, ConstraintKind.ARC)]
-                if constraint.kind is ConstraintKind.NO_ARC
-                else []
-            )
+        site, kind, _ = constraint
+        if len(site) == 2 and not term.shape[site[0]] >> site[1] & 1:
+            arc = [Constraint(site, ConstraintKind.ARC)] if kind is ConstraintKind.NO_ARC else []
             following: Counter[RootedPattern] = Counter()
             for each, scale in combination.items():
                 others = tuple(other for other in each.constraints if other != constraint)
                 following[each._replace(constraints=others)] += scale
-                following[
-                    _joined(each, *constraint.site)._replace(
-                        constraints=normalised([*others, *arc])
-                    )
-                ] -= scale
+                present = _with_edge(each, *site)._replace(constraints=normalised([*others, *arc]))
+                following[present] -= scale
             if len(combination := following) > max_terms:
                 return None
     canonical: Counter[RootedPattern] = Counter()
@@ -176,17 +166,9 @@ def _release(term: RootedPattern, distinct: int) -> list[tuple[tuple[RootedPatte
     v = distinct.bit_length() - 1
     rest = distinct ^ 1 << v
     successors = Counter({(term, rest): 1})
+    labels = [(site[0], label) for site, kind, label in constraints if kind is ConstraintKind.LABEL]
     for u in members(rest & ~shape[v]):
-        if (
-            len(
-                {
-                    label
-                    for site, kind, label in constraints
-                    if kind is ConstraintKind.LABEL and site[0] in (u, v)
-                }
-            )
-            > 1
-        ):
+        if len({label for w, label in labels if w in (u, v)}) > 1:
             continue
         rows, image = merged(shape, u, 1 << v)
         quotient = RootedPattern(rows, n_roles, moved(constraints, image))
@@ -223,8 +205,7 @@ def with_one_more_edge(term: RootedPattern) -> list[tuple[RootedPattern, int]]:
     for u, v in combinations(range(len(term.shape)), 2):
         if not term.shape[u] >> v & 1:
             for arcs in ([(u, v)], [(v, u)], [(u, v), (v, u)]) if is_directed else ([],):
-                constraints = for_induced(
-                    (*term.constraints, *(Constraint(arc, ConstraintKind.ARC) for arc in arcs))
-                )
-                larger[_joined(term, u, v)._replace(constraints=constraints).canonical()] += 1
+                added = (Constraint(arc, ConstraintKind.ARC) for arc in arcs)
+                constraints = for_induced((*term.constraints, *added))
+                larger[_with_edge(term, u, v)._replace(constraints=constraints).canonical()] += 1
     return list(larger.items())

@@ -30,9 +30,8 @@ def read_constraints(
                 f"absent= holds {pair!r}, which is an edge of the pattern or a single vertex; "
                 "list only pairs that the pattern does not join"
             )
-        yield Constraint(
-            site, ConstraintKind.NO_ARC if parsed.is_directed else ConstraintKind.NO_EDGE
-        )
+        kind = ConstraintKind.NO_ARC if parsed.is_directed else ConstraintKind.NO_EDGE
+        yield Constraint(site, kind)
 
 
 def _vertex_labels(parsed: Parsed, labels: Any) -> Iterable[tuple[int, Any]]:
@@ -58,11 +57,8 @@ def _edge_constraints(parsed: Parsed, labels: Any) -> Iterator[Constraint]:
         if seen.setdefault(site if parsed.is_directed else frozenset(site), label) != label:
             raise PatternError(f"edge_labels= gives the edge {site} two labels; keep one of them")
         if label is not None:
-            yield Constraint(
-                site,
-                ConstraintKind.ARC_LABEL if parsed.is_directed else ConstraintKind.EDGE_LABEL,
-                label,
-            )
+            kind = ConstraintKind.ARC_LABEL if parsed.is_directed else ConstraintKind.EDGE_LABEL
+            yield Constraint(site, kind, label)
 
 
 def _attribute(values: dict[Any, Any], name: str) -> dict[Any, Any]:
@@ -96,9 +92,8 @@ def _plain(label: Any) -> Hashable:
 
 
 def _is_edge(parsed: Parsed, site: tuple[int, int]) -> bool:
-    return (
-        site in parsed.pairs if parsed.is_directed else bool(parsed.shape[site[0]] >> site[1] & 1)
-    )
+    u, v = site
+    return site in parsed.pairs if parsed.is_directed else bool(parsed.shape[u] >> v & 1)
 
 
 def _pair(parsed: Parsed, pair: Any, argument: str) -> tuple[int, int]:

@@ -34,7 +34,7 @@ class _Named:
     # What numpy or scipy derive from a result may have other rows, so it gets no naming.
     _naming: Naming | None = None
 
-    def _known(self) -> Naming:
+    def _require_naming(self) -> Naming:
         if self._naming is None:
             raise MissingNamesError(
                 "this array was sorted or derived from a result, and only the result as it came "
@@ -49,7 +49,7 @@ class NamedArray(_Named, np.ndarray[Any, Any]):
     @property
     def names(self) -> NDArray[Any]:
         """The name of each row's vertex, the two of each row's edge, or those of each match."""
-        naming = self._known()
+        naming = self._require_naming()
         if naming.holds_vertices:
             return naming.of(np.asarray(self))
         return naming.of(np.arange(len(self)) if naming.edges is None else naming.edges)
@@ -67,7 +67,7 @@ class NamedArray(_Named, np.ndarray[Any, Any]):
         >>> local_counts(Graph.from_edges([("a", "b")]), "edge").to_frame().to_dict()
         {'count': {'a': 1, 'b': 1}}
         """
-        pandas, naming = import_pandas(), self._known()
+        pandas, naming = import_pandas(), self._require_naming()
         if naming.holds_vertices:
             return pandas.DataFrame(dict(zip(naming.columns, self.names.T, strict=True)))
         return pandas.DataFrame(np.array(self), _index(self.names), list(naming.columns))
@@ -103,7 +103,7 @@ class NamedMatrix(_Named, scipy.sparse.csr_array):
     @property
     def names(self) -> NDArray[Any]:
         """The name of each row's vertex, and so of each column's."""
-        return self._known().of(np.arange(self.shape[0]))
+        return self._require_naming().of(np.arange(self.shape[0]))
 
     def to_frame(self) -> Any:
         """The counts that are not zero, as a table.
@@ -118,7 +118,7 @@ class NamedMatrix(_Named, scipy.sparse.csr_array):
         >>> local_counts(Graph.from_edges([("a", "b")]), "edge", at="edges").to_frame().to_dict()
         {'count': {('a', 'b'): 1}}
         """
-        pandas, naming, entries = import_pandas(), self._known(), self.tocoo()
+        pandas, naming, entries = import_pandas(), self._require_naming(), self.tocoo()
         kept = entries.row < entries.col if naming.is_symmetric else slice(None)
         ends = naming.of(np.column_stack([entries.row[kept], entries.col[kept]]))
         return pandas.DataFrame({"count": entries.data[kept]}, _index(ends))

@@ -27,7 +27,7 @@ def plot_profile(
 
         width = min(max(4.0, 1 + room / 72 * len(keys)), _MAX_INCHES)
         _, ax = pyplot.subplots(figsize=(width, 3.6), layout="constrained")
-    _bars(ax, values, log)
+    _draw_bars(ax, values, log)
     ax.set_ylabel(titles[1])
     ax.set_xlim(-0.6, max(len(keys), 1) - 0.4)
     ax.spines[["top", "right"]].set_visible(False)
@@ -40,7 +40,7 @@ def plot_profile(
     return ax
 
 
-def _bars(ax: Any, values: Sequence[float], log: bool) -> None:
+def _draw_bars(ax: Any, values: Sequence[float], log: bool) -> None:
     """An infinite value gets a marked bar, a little longer than the others."""
     longest = 1.1 * max((abs(value) for value in values if math.isfinite(value)), default=0) or 1
     heights = [max(-longest, min(float(value), longest)) for value in values]

@@ -1,4 +1,4 @@
-"""What the rows of a result stand for: a graph's vertices or edges, under the caller's names."""
+"""The titles of a result's columns, and the names of the vertices or edges in its rows."""
 
 from __future__ import annotations
 

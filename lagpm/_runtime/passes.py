@@ -37,8 +37,8 @@ from lagpm.kernels.storage.adjacency import Adjacency
 Finish = Callable[[NDArray[Any]], NDArray[Any]]
 
 _WIDE_BYTES = 48  # a Python integer, and the reference to it
-_MIRRORS_TO_BUILD = 3  # the peak while a transpose index is built, in its own size
-_TRIFLING_BYTES = 1 << 20
+_INDEX_BUILD_FACTOR = 3  # the peak while a transpose index is built, in its own size
+_NEGLIGIBLE_BYTES = 1 << 20
 
 
 def backend_name(run: RunContext) -> str:
@@ -115,25 +115,20 @@ def allocate_workers(
 ) -> Iterator[WorkerAllocation]:
     """Threads have the first claim on the budget, then the graph's indexes, then its hubs."""
     wished = held + program.shared_bytes + run.threads * (program.worker_bytes + extra)
-    is_tight = (
-        run.memory < wished + MAX_SPARE_BYTES + _MIRRORS_TO_BUILD * graph.transpose_index_bytes
-    )
-    other_indexes = max(
-        graph.index_bytes - program.reads_transpose_index * graph.transpose_index_bytes, 0
-    )
+    transpose_bytes = graph.transpose_index_bytes
+    is_tight = run.memory < wished + MAX_SPARE_BYTES + _INDEX_BUILD_FACTOR * transpose_bytes
+    other_indexes = max(graph.index_bytes - program.reads_transpose_index * transpose_bytes, 0)
     if wished + other_indexes > run.memory and other_indexes:
         graph.drop_indexes()
         other_indexes = 0
     hot = graph.hot_bytes(run.memory - wished - other_indexes)
     allocation = WorkerAllocation.within(run, program, most, held + other_indexes + hot, extra)
-    if (
-        is_tight and program.reads_transpose_index
-    ):  # it is built before the workers take their share
-        require_memory(held + _MIRRORS_TO_BUILD * graph.transpose_index_bytes, run)
-        _return_freed_memory()
-    if program.reads_transpose_index:
+    if program.reads_transpose_index:  # it is built before the workers take their share
+        if is_tight:
+            require_memory(held + _INDEX_BUILD_FACTOR * transpose_bytes, run)
+            _return_freed_memory()
         graph.build_transpose_index(run.check)
-    if is_tight and wished > _TRIFLING_BYTES:
+    if is_tight and wished > _NEGLIGIBLE_BYTES:
         _return_freed_memory()
     with graph.resident(hot):
         yield allocation
@@ -161,14 +156,11 @@ def run_here(
 
     def attempt(allocation: WorkerAllocation) -> list[Mapping[Result, PassOutput]]:
         lock = threading.Lock()
-        workers: list[Any] = (
-            [
-                _CheckpointingWorker(program, allocation, partials, save, lock, pool.stop)
-                for _ in range(allocation.size)
-            ]
-            if save
-            else list(allocation.create_workers(program, pool.stop))
-        )
+        if save:
+            arguments = program, allocation, partials, save, lock, pool.stop
+            workers: list[Any] = [_CheckpointingWorker(*arguments) for _ in range(allocation.size)]
+        else:
+            workers = list(allocation.create_workers(program, pool.stop))
         deque(pool.work(workers, deque(partials.remaining(slices)), seconds), 0)
         return [workers.pop().outputs() for _ in range(len(workers))]
 
@@ -197,10 +189,8 @@ def stream_here(
 
     `finish` runs on their threads. It is for a caller who wants only rows, and no ends of slices.
     """
-    workers = [
-        _StreamingWorker(worker, pool, finish)
-        for worker in allocation.create_workers(program, pool.stop)
-    ]
+    plain = allocation.create_workers(program, pool.stop)
+    workers = [_StreamingWorker(worker, pool, finish) for worker in plain]
     return pool.work(workers, deque(slices), seconds, posts=True)
 
 
@@ -233,7 +223,7 @@ def _is_exhaustion(error: Exception) -> bool:
 
 
 class _CheckpointingWorker:
-    """A worker that hands in its sums now and then, and starts afresh. No thread waits for it."""
+    """A worker that saves its sums now and then, and starts afresh. No thread waits for it."""
 
     def __init__(
         self,
@@ -244,7 +234,7 @@ class _CheckpointingWorker:
         lock: threading.Lock,
         stop: Stop,
     ) -> None:
-        self._create_workers = lambda: allocation._replace(size=1).create_workers(program, stop)[0]
+        self._create_worker = lambda: allocation._replace(size=1).create_workers(program, stop)[0]
         self._partials, self._save, self._lock = partials, save, lock
         self._worker: Worker | None = None
         self._slices: list[range] = []
@@ -253,21 +243,21 @@ class _CheckpointingWorker:
     def run(self, first: int, last: int) -> None:
         if self._worker is None:
             with self._lock:
-                self._worker = self._create_workers()
+                self._worker = self._create_worker()
         self._worker.run(first, last)
         self._slices.append(range(first, last))
         if self._timer.is_due:
             start = time.monotonic()
-            self._hand_in()
+            self._add_to_partials()
             with self._lock:
                 self._save()
             self._timer.saved(start)
 
     def outputs(self) -> Mapping[Result, PassOutput]:
-        self._hand_in()
+        self._add_to_partials()
         return {}
 
-    def _hand_in(self) -> None:
+    def _add_to_partials(self) -> None:
         if self._worker is not None:
             parts, self._worker = self._worker.outputs(), None
             with self._lock:

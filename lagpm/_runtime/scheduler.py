@@ -58,7 +58,7 @@ def execute(
         for number, (pass_, seconds) in enumerate(passes):
             run.check()
             if record is None or number >= record.n_finished:
-                own = _resuming(run, record.backend) if record else run
+                own = _with_resumed_backend(run, record.backend) if record else run
                 backend = backend_name(own)
                 partials = record.resume(number, backend) if record else PartialResults(pass_)
                 save = partial(record.save, number, partials) if record else None
@@ -74,7 +74,7 @@ def execute(
     return outputs
 
 
-def _resuming(run: RunContext, began_on: str | None) -> RunContext:
+def _with_resumed_backend(run: RunContext, began_on: str | None) -> RunContext:
     """Left to choose, an unfinished pass goes on where it began, unless that needs a device."""
     is_kept = run.backend == "auto" and began_on == "graphblas"
     return replace(run, backend="graphblas") if is_kept else run
@@ -174,8 +174,7 @@ def _search(
         else:
             program = prepare(partials.pass_, graph, inputs, _backend_here(run))
             slices = partials.remaining(slices_of(program, partials.pass_, graph, seconds, run))
-            with allocate_workers(
-                run, graph, program, len(slices), bytes_of(inputs.values())
-            ) as allocation:
+            held = bytes_of(inputs.values())
+            with allocate_workers(run, graph, program, len(slices), held) as allocation:
                 yield from stream_here(program, slices, seconds, allocation, pool, finish)
         pool.advance(seconds)

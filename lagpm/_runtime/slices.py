@@ -79,7 +79,7 @@ class SaveTimer:
     """When finished slices are next saved: often at first, and never so often that it slows."""
 
     def __init__(self) -> None:
-        self._born = self._due = time.monotonic()
+        self._started = self._due = time.monotonic()
 
     @property
     def is_due(self) -> bool:
@@ -87,7 +87,7 @@ class SaveTimer:
 
     def saved(self, start: float) -> None:
         now = time.monotonic()
-        patience = min((now - self._born) / 10, _SAVE_SECONDS)
+        patience = min((now - self._started) / 10, _SAVE_SECONDS)
         self._due = now + max(patience, _WORK_PER_SAVE * (now - start))
 
 
@@ -154,18 +154,16 @@ class PartialResults:
         found = self.parts()
         for result, total in self._sums.items():
             if isinstance(result, GlobalSum) and result.symmetric:
-                total = _plus_transpose(total, graph)
+                total = _add_transpose(total, graph)
             found[result] = integers.narrowed(total)
         return found | self._kept
 
 
-def _plus_transpose(total: Exact, graph: Adjacency) -> Exact:
+def _add_transpose(total: Exact, graph: Adjacency) -> Exact:
     """In place, a block at a time. An entry whose transpose is in an earlier block copies it."""
     total = integers.widened(total, 2 * integers.magnitude(total))
     for start in range(0, len(total), _BLOCK):
-        own, transpose_index = (
-            total[start : start + _BLOCK],
-            graph.transpose_index[start : start + _BLOCK],
-        )
+        own = total[start : start + _BLOCK]
+        transpose_index = graph.transpose_index[start : start + _BLOCK]
         own[:] = total.take(transpose_index) + own * (transpose_index >= start)
     return total

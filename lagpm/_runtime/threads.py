@@ -28,16 +28,16 @@ class ThreadPool:
         self._run, self._progress = run, progress or Progress(run)
         self._total, self._done = max(seconds, 1e-9), 0.0
         self._threads: list[threading.Thread] = []
-        self._mail: queue.Queue[Any] = queue.Queue(run.threads)
+        self._messages: queue.Queue[Any] = queue.Queue(run.threads)
         # A stream that is left unfinished must not keep running while Python exits.
-        self._dismiss = weakref.finalize(self, _dismiss, self.stop, self._threads)
+        self._stop_threads = weakref.finalize(self, _stop_threads, self.stop, self._threads)
 
     def post(self, message: object) -> None:
         """From a worker: hand something to the caller's thread, and wait if that is behind."""
         while True:
             self.stop.check()
             with suppress(queue.Full):
-                return self._mail.put(message, timeout=_POLL_SECONDS)
+                return self._messages.put(message, timeout=_POLL_SECONDS)
 
     def work(
         self, workers: Sequence[Worker], slices: deque[range], seconds: float, posts: bool = False
@@ -59,8 +59,8 @@ class ThreadPool:
 
     def restart(self) -> None:
         """End the threads of a pass that has failed, so that it can run again."""
-        _dismiss(self.stop, self._threads)
-        self._mail = queue.Queue(self._run.threads)
+        _stop_threads(self.stop, self._threads)
+        self._messages = queue.Queue(self._run.threads)
         self.stop.clear()
 
     def _watch(
@@ -74,7 +74,7 @@ class ThreadPool:
             thread.start()
         while n_running:
             try:
-                message = self._mail.get(timeout=_POLL_SECONDS)
+                message = self._messages.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 self.show(seconds, 1 - min(len(slices) + n_running, n_slices) / n_slices)
                 self._run.check()
@@ -97,7 +97,7 @@ class ThreadPool:
                 self.post(error)
 
     def close(self) -> None:
-        self._dismiss()
+        self._stop_threads()
         self._progress.close()
 
 
@@ -111,7 +111,7 @@ def _drain(worker: Worker, slices: deque[range]) -> None:
         worker.run(roots.start, roots.stop)
 
 
-def _dismiss(stop: Stop, threads: list[threading.Thread]) -> None:
+def _stop_threads(stop: Stop, threads: list[threading.Thread]) -> None:
     stop.set()
     for thread in threads:
         if thread.is_alive() and thread is not threading.current_thread():

@@ -126,15 +126,14 @@ def motif_significance(
                 found = count(batch, False) if len(batch) > 1 else [count(batch[0], False)]
                 rows += [list(counts.values()) for counts in found]
                 steps(len(batch)).show(1)
-            compared = map(_compared, observed.values(), zip(*rows, strict=True))
+            compared = map(_compare, observed.values(), zip(*rows, strict=True))
             header = "pattern", *Significance._fields
-            tables.append(
-                ResultTable(zip(observed, compared, strict=True), header, plotted="z_score")
-            )
+            items = zip(observed, compared, strict=True)
+            tables.append(ResultTable(items, header, plotted="z_score"))
     return tables if graphs is graph else tables[0]
 
 
-def _compared(observed: int, counts: Sequence[int]) -> Significance:
+def _compare(observed: int, counts: Sequence[int]) -> Significance:
     """Sums stay integers: floats would lose a small spread among large counts."""
     n, total = len(counts), sum(counts)
     variance = (n * sum(count * count for count in counts) - total**2) / max(n * (n - 1), 1)

@@ -64,7 +64,7 @@ def null_graphs(
     n_edges = max(len(edges.ends), 1)
     least_sweeps = math.ceil(_LEAST_STEPS / n_edges)
     # A trial, and not the samples themselves, tells how many steps give the swaps asked for.
-    [(_, n_swaps)] = _rewired(edges, least_sweeps, [trial], run, progress(0))
+    [(_, n_swaps)] = _rewire(edges, least_sweeps, [trial], run, progress(0))
     success = max(n_swaps / (least_sweeps * n_edges), _LEAST_SUCCESS)
     sweeps = max(math.ceil(swaps / success), least_sweeps)
 
@@ -74,7 +74,7 @@ def null_graphs(
     together, at_once = run.settled(f"batches of {n_vertices} and {n_edges}", sizes)
     for first in range(0, samples, at_once):
         some = seeds[first : first + at_once]
-        made = _rewired(edges, sweeps, some, run, progress(len(some)))
+        made = _rewire(edges, sweeps, some, run, progress(len(some)))
         for start in range(0, len(made), together):
             yield [_graph(n_vertices, ends, edges) for ends, _ in made[start : start + together]]
 
@@ -83,7 +83,7 @@ def _n_workers(edges: Edges, run: RunContext) -> int:
     return min(run.threads, run.memory // edges.working_bytes)
 
 
-def _rewired(
+def _rewire(
     edges: Edges, sweeps: int, seeds: Sequence[int], run: RunContext, progress: Progress
 ) -> list[Any]:
     """For each seed, the ends of the edges and how many swaps succeeded."""

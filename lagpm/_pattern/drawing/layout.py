@@ -27,7 +27,7 @@ def layout(shape: BitGraph, core: int, absent: Pairs = ()) -> Points:
     leaders = [group[0] for group in groups.values()]
     apart = tuple((leaders.index(u), leaders.index(v)) for u, v in absent)
     points = np.zeros(len(shape), np.complex128)
-    for group, point in zip(groups.values(), _placed(relabel(shape, leaders), apart), strict=True):
+    for group, point in zip(groups.values(), _place(relabel(shape, leaders), apart), strict=True):
         points[group] = point
     for anchors, group in sorted(groups.items(), key=lambda item: len(item[1])):
         if len(group) > 1:
@@ -35,7 +35,7 @@ def layout(shape: BitGraph, core: int, absent: Pairs = ()) -> Points:
     return points
 
 
-def _placed(shape: BitGraph, absent: Pairs) -> Points:
+def _place(shape: BitGraph, absent: Pairs) -> Points:
     """The clearest of several drawings that keep distances close to those in the pattern."""
     n = len(shape)
     if n <= 2:
@@ -48,12 +48,12 @@ def _placed(shape: BitGraph, absent: Pairs) -> Points:
     # A power below one bends paths, so that their vertices do not line up.
     distances = hops**0.85
     if n > _MAX_POLISHED:
-        return _relaxed(_spectral(distances)[None], distances, 30)[0][0]
+        return _relax(_spectral(distances)[None], distances, 30)[0][0]
     noise = np.random.default_rng(0).normal(size=(12, n, 2)) @ np.array([1, 1j])
-    drawings, stress = _relaxed(np.vstack([_spectral(distances), noise]), distances, 120)
+    drawings, stress = _relax(np.vstack([_spectral(distances), noise]), distances, 120)
     lines = np.vstack([edges, np.array(absent, np.int64).reshape(-1, 2)])
     scores = stress + [_clutter(points, lines) for points in drawings]
-    return _upright(drawings[scores.round(3).argmin()])
+    return _turn_upright(drawings[scores.round(3).argmin()])
 
 
 def _spectral(distances: NDArray[Any]) -> Points:
@@ -65,7 +65,7 @@ def _spectral(distances: NDArray[Any]) -> Points:
     return points
 
 
-def _relaxed(starts: Points, distances: NDArray[Any], steps: int) -> tuple[Points, NDArray[Any]]:
+def _relax(starts: Points, distances: NDArray[Any], steps: int) -> tuple[Points, NDArray[Any]]:
     """Stress majorisation from each start: it lowers Σ (|pᵢ − pⱼ| / dᵢⱼ − 1)²."""
     weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
     inverse = np.linalg.inv(np.diag(weights.sum(1)) - weights + 1 / len(weights))
@@ -87,7 +87,7 @@ def _clutter(points: Points, lines: NDArray[np.int64]) -> float:
     return float(3 * grazes.sum() + 0.2 * (straddles & straddles.T).sum())
 
 
-def _upright(points: Points) -> Points:
+def _turn_upright(points: Points) -> Points:
     """Turned so that it is as nearly symmetric about the vertical as it can be, and wide."""
     points = points - points.mean()
     axes = (points[:, None] + points)[np.triu_indices(len(points))]

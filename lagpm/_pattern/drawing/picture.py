@@ -158,10 +158,8 @@ def _key(middle: complex, has_absent: bool) -> Iterator[Element]:
 
 
 def _bounds(elements: list[Element]) -> tuple[complex, complex]:
-    reaches = [(m.centre, m.radius * (1 + 1j)) for m in elements if isinstance(m, Disc)]
-    reaches += [(m.centre, m.reach) for m in elements if isinstance(m, Text)]
-    corners = np.array(
-        [centre + sign * (by + 3 + 3j) for centre, by in reaches for sign in (1, -1)]
-    )
+    reaches = [(e.centre, e.radius * (1 + 1j)) for e in elements if isinstance(e, Disc)]
+    reaches += [(e.centre, e.reach) for e in elements if isinstance(e, Text)]
+    corners = np.array([at + sign * (by + 3 + 3j) for at, by in reaches for sign in (1, -1)])
     lowest = complex(corners.real.min(), corners.imag.min())
     return lowest, complex(corners.real.max(), corners.imag.max()) - lowest

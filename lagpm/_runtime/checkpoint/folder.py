@@ -152,9 +152,8 @@ class Checkpoint:
                         )
                     if facts["name"] != name:
                         raise zipfile.BadZipFile
-                    return facts, {
-                        key: _loaded(archive[key], *how) for key, *how in facts["arrays"]
-                    }
+                    arrays = {key: _decode(archive[key], *how) for key, *how in facts["arrays"]}
+                    return facts, arrays
             except (LagpmError, MemoryError):
                 raise
             except Exception:  # zipfile and numpy report damage in many ways
@@ -163,16 +162,16 @@ class Checkpoint:
     def write(self, name: str, facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
         listed = [(key, array.dtype == object) for key, array in arrays.items()]
         text = json.dumps({**facts, "version": FORMAT_VERSION, "name": name, "arrays": listed})
-        stored = {key: _stored(array) for key, array in arrays.items()}
+        stored = {key: _encode(array) for key, array in arrays.items()}
         with self.accessing(), atomic_write(self.path / name) as file:
             np.savez(file, facts=np.frombuffer(text.encode(), np.uint8), **stored)
 
 
-def _stored(array: Any) -> Any:
+def _encode(array: Any) -> Any:
     if array.dtype != object:
         return array
     return integers.to_limbs(array, integers.limbs_for(integers.magnitude(array)))
 
 
-def _loaded(array: Any, is_wide: bool) -> Any:
+def _decode(array: Any, is_wide: bool) -> Any:
     return integers.from_limbs(array).astype(object) if is_wide else array

@@ -30,10 +30,10 @@ class JobCheckpoint:
         self._results = [result for pass_ in passes for result in pass_.results]
         facts, arrays = checkpoint.read(name)
         self.n_finished: int = facts.get("passes", 0)
-        outputs |= self._unpacked("outcome", arrays)
+        outputs |= self._unpack("outcome", arrays)
         self.backend: str | None = facts["backend"] if facts.get("done") else None  # of `_done`
         self._done = [range(*ends) for ends in facts.get("done", ())]
-        self._parts = self._unpacked("part", arrays)
+        self._parts = self._unpack("part", arrays)
 
     def resume(self, number: int, backend: str) -> PartialResults:
         """The first pass that is asked for has what the record holds."""
@@ -49,14 +49,14 @@ class JobCheckpoint:
         """The end of the job is always saved, and the rest as often as is cheap."""
         if (start := time.monotonic()) < self._due and n_finished < len(self._passes):
             return
-        arrays = self._packed("outcome", self._outputs)
-        arrays |= self._packed("part", partials.parts() if partials else {})
+        arrays = self._pack("outcome", self._outputs)
+        arrays |= self._pack("part", partials.parts() if partials else {})
         done = partials.done if partials else []
         facts = {"passes": n_finished, "backend": self._running_on, "done": done}
         self._checkpoint.write(self._name, facts, arrays)
         self._due = start + _WORK_PER_SAVE * (time.monotonic() - start)
 
-    def _packed(self, kind: str, outputs: Mapping[Result, Any]) -> dict[str, Any]:
+    def _pack(self, kind: str, outputs: Mapping[Result, Any]) -> dict[str, Any]:
         arrays = {}
         for number, result in enumerate(self._results):
             if isinstance(output := outputs.get(result), Rows):
@@ -65,7 +65,7 @@ class JobCheckpoint:
                 arrays[f"{kind}-{number}"] = output
         return arrays
 
-    def _unpacked(self, kind: str, arrays: Mapping[str, Any]) -> dict[Result, Any]:
+    def _unpack(self, kind: str, arrays: Mapping[str, Any]) -> dict[Result, Any]:
         outputs = {}
         for number, result in enumerate(self._results):
             if (values := arrays.get(f"{kind}-{number}")) is not None:

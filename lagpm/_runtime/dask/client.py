@@ -27,7 +27,7 @@ class Broadcast:
         if not self.held_by(worker):
             if not _is_alive(self.source):
                 [self.source] = client.scatter([value], hash=False)
-            self.copies[worker] = submit(client, worker, _kept, self.source)
+            self.copies[worker] = submit(client, worker, _keep_copy, self.source)
         return self.copies[worker]
 
     def held_by(self, worker: str) -> Any:
@@ -48,7 +48,7 @@ def submit(client: Any, worker: str, function: Callable[..., Any], *arguments: A
     return client.submit(function, *arguments, workers=[worker], pure=False)
 
 
-def _kept(value: Any) -> Any:
+def _keep_copy(value: Any) -> Any:
     """As a task, it gives a worker a copy of its own, which Dask does not drop as redundant."""
     return value
 

@@ -30,7 +30,7 @@ from lagpm._util.errors import ClusterError, MemoryBudgetError
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
-_POLL_SECONDS, _ROLL_CALL_SECONDS = 0.05, 0.5
+_POLL_SECONDS, _REFRESH_SECONDS = 0.05, 0.5
 _TASK_COST, _BYTE_COST = 4e-3, 4e-9  # the client's seconds for a task, and for a byte of its sums
 _TASK_SECONDS, _WORK_PER_COST = 1.0, 25
 SHORTEST_SLICE_SECONDS = 1e-3
@@ -64,7 +64,7 @@ def bundle(pending: list[range], slice_seconds: float, n_bytes: int, threads: in
 
 
 class DaskReducer:
-    """The state of one pass."""
+    """Runs the slices of one pass on a cluster, and adds up their sums."""
 
     _RESERVES: tuple[int, ...] = (0, 1)  # the tasks that a worker gets beyond its threads, in turn
 
@@ -81,18 +81,17 @@ class DaskReducer:
         self._graph, self._inputs, self._run, pass_ = graph, inputs, run, partials.pass_
         self._spec = tasks.PassSpec(pass_, backend_name(run), lagpm.__version__)
         self._spec_broadcast = Broadcast()
-        self._graph_broadcast: Broadcast = graph.derived.setdefault(
-            (Broadcast, self._client.id), Broadcast()
-        )
+        key = Broadcast, self._client.id
+        self._graph_broadcast: Broadcast = graph.derived.setdefault(key, Broadcast())
         self._input_broadcasts = run.cluster.broadcasts(inputs.values())
         self._input_bytes = bytes_of(inputs.values())
         self._workers: dict[str, WorkerResources] = {}
         self.running: list[Task] = []
         self.pending: list[range] = []
-        self._news = threading.Event()
+        self._task_ended = threading.Event()
         self._losses: Counter[range] = Counter()
-        self._outgrown: set[str] = set()  # workers on which the whole graph left too little room
-        self._call_roll()
+        self._too_small: set[str] = set()  # workers on which the whole graph left too little room
+        self._refresh_workers()
         self._seconds = seconds
         # A low estimate must not send the whole pass to one worker.
         seconds = max(seconds, 2 * self._threads * _WORK_PER_COST * _TASK_COST)
@@ -108,7 +107,7 @@ class DaskReducer:
         """Add the slices that are not finished."""
         with closing(self._reports(pool)) as reports:
             for task, report in filter(None, reports):
-                self._enter(task, report)
+                self._add_report(task, report)
                 if save:
                     save()
 
@@ -127,10 +126,10 @@ class DaskReducer:
                 task.future.release()
             self._spec_broadcast.release()
 
-    def _call_roll(self) -> None:
+    def _refresh_workers(self) -> None:
         self._workers = self._cluster.workers()
         self._threads = max(sum(resources.threads for resources in self._workers.values()), 1)
-        self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
+        self._next_refresh = time.monotonic() + _REFRESH_SECONDS
         for task in [task for task in self.running if task.worker not in self._workers]:
             self._take_back(task)
         for worker in self._graph_broadcast.copies.keys() - self._workers.keys():
@@ -138,8 +137,8 @@ class DaskReducer:
 
     def hand_out(self) -> None:
         """A task for each idle thread, and while there are plenty, one in reserve for a worker."""
-        if time.monotonic() >= self._next_roll_call:
-            self._call_roll()
+        if time.monotonic() >= self._next_refresh:
+            self._refresh_workers()
         busy = Counter(task.worker for task in self.running)
         for reserve in self._RESERVES:
             for worker, resources in self._workers.items():
@@ -157,7 +156,7 @@ class DaskReducer:
         spec = self._spec_broadcast.at(client, worker, self._spec)
         is_stored = graph.store is not None and broadcast.is_stored.get(worker, True)
         held = 0 if is_stored else 4 * graph.n_entries + 24 * graph.n_vertices
-        if (needed := held + self._input_bytes) > resources.memory or worker in self._outgrown:
+        if (needed := held + self._input_bytes) > resources.memory or worker in self._too_small:
             if why_whole(self._partials.pass_):
                 raise self._refusal(over_budget(needed, resources.memory))
             return self._start_region(worker, resources, spec)
@@ -175,7 +174,7 @@ class DaskReducer:
 
     def _await(self, task: Task, function: Callable[..., Any], *arguments: Any) -> None:
         task.future = submit(self._client, task.worker, function, *arguments)
-        task.future.add_done_callback(lambda _, news=self._news: news.set())
+        task.future.add_done_callback(lambda _, ended=self._task_ended: ended.set())
         self.running.append(task)
 
     def _start_region(self, worker: str, resources: WorkerResources, spec: Any) -> None:
@@ -193,7 +192,7 @@ class DaskReducer:
         part = region.subgraph()
         held = 4 * part.n_entries + 32 * part.n_vertices
         values = [part, *region.restricted(self._inputs)]
-        sent = self._client.scatter(values, [worker], hash=False, timeout=_ROLL_CALL_SECONDS)
+        sent = self._client.scatter(values, [worker], hash=False, timeout=_REFRESH_SECONDS)
         task_spec = tasks.TaskSpec(_ends([region.roots]), resources.memory, 1, held, n_regions)
         self._launch(Task(worker, [self.pending.pop(0)], region), spec, task_spec, *sent)
 
@@ -206,8 +205,8 @@ class DaskReducer:
 
     def collect(self) -> Iterator[tuple[Task, Any]]:
         """Wait a moment for tasks to end. What they return is fetched one at a time."""
-        self._news.wait(_POLL_SECONDS)
-        self._news.clear()
+        self._task_ended.wait(_POLL_SECONDS)
+        self._task_ended.clear()
         ended = [task for task in self.running if task.future.status != "pending"]
         for task in ended:
             self._run.check()
@@ -221,7 +220,7 @@ class DaskReducer:
                 self.running.remove(task)
                 yield task, report
 
-    def _enter(self, task: Task, report: tasks.Report) -> None:
+    def _add_report(self, task: Task, report: tasks.Report) -> None:
         parts = dict(zip(self._partials.pass_.results, report.parts, strict=True))
         if task.region:
             parts = {result: task.region.restored(result, part) for result, part in parts.items()}
@@ -244,7 +243,7 @@ class DaskReducer:
         elif not isinstance(error, tasks.OverBudget):
             raise error
         elif task.region is None and not why_whole(self._partials.pass_):
-            self._outgrown.add(task.worker)
+            self._too_small.add(task.worker)
         elif task.region and self._may_split(task.slices[0]):
             return self._split(task.slices[0])
         else:
@@ -264,7 +263,7 @@ class DaskReducer:
     def _note_loss(self, slices: list[range], cause: Exception | None = None) -> None:
         self._run.check()
         self._losses.update(slices)
-        self._next_roll_call = 0.0
+        self._next_refresh = 0.0
         if max(self._losses[piece] for piece in slices) > _MAX_LOSSES:
             raise ClusterError(
                 f"the same slice was lost with its Dask worker {_MAX_LOSSES + 1} times. If the "

@@ -163,10 +163,8 @@ def _state_for(spec: PassSpec, task: TaskSpec, graph: Any, inputs: Sequence[Any]
 
 def run_slices(spec: PassSpec, task: TaskSpec, graph: Any, *inputs: Any) -> Report:
     state = _state_for(spec, task, graph, inputs)
-    run, partials = (
-        RunContext.inside({"threads": 1}, _cancellation_check()),
-        PartialResults(spec.pass_),
-    )
+    run = RunContext.inside({"threads": 1}, _cancellation_check())
+    partials = PartialResults(spec.pass_)
     while not state.places.acquire(timeout=_POLL_SECONDS):
         run.check()
     try:
@@ -185,10 +183,8 @@ def first_page(
     """Start a search under a key, and drop those that the client has given up."""
     for old in abandoned:
         spec.searches.pop(old, None)
-    page_bytes = min(
-        task.memory // (_PAGES_PER_BUDGET * max(task.threads, task.n_regions)), _PAGE_BYTES
-    )
-    task = replace(task, page_bytes=max(page_bytes, 1))
+    share = task.memory // (_PAGES_PER_BUDGET * max(task.threads, task.n_regions))
+    task = replace(task, page_bytes=max(min(share, _PAGE_BYTES), 1))
     spec.searches[key] = _Search(_state_for(spec, task, graph, inputs), task)
     return next_page(key, 0, spec)
 
@@ -211,7 +207,7 @@ class _Search:
     """Slices whose rows are taken a page at a time. Its thread ends when it is dropped."""
 
     def __init__(self, state: _WorkerState, task: TaskSpec) -> None:
-        self._found, self._page_bytes = _found_in(state, task.ranges), task.page_bytes
+        self._found, self._page_bytes = _search_slices(state, task.ranges), task.page_bytes
         self.n_pages, self.n_slices = 0, len(task.slices)  # given so far, and still to finish
 
     def page(self, check: Callable[[], None]) -> Page:
@@ -233,7 +229,9 @@ class _Search:
         return Page(found, time.monotonic() - start)
 
 
-def _found_in(state: _WorkerState, slices: list[range]) -> Generator[RowBatch | None, None, None]:
+def _search_slices(
+    state: _WorkerState, slices: list[range]
+) -> Generator[RowBatch | None, None, None]:
     while not state.places.acquire(timeout=_POLL_SECONDS):
         yield None
     try:
