@@ -28,7 +28,14 @@ if TYPE_CHECKING:
 
 
 class Plan:
-    """The steps that count one pattern. They are valid on any graph. Make one with `plan`."""
+    """The steps that count one pattern. They are valid on any graph. Make one with `plan`.
+
+    Examples
+    --------
+    >>> steps = plan("triangle")
+    >>> [steps.run(np.ones((n, n))) for n in (3, 4, 5)]
+    [1, 4, 10]
+    """
 
     def __init__(
         self,
@@ -43,12 +50,27 @@ class Plan:
 
     @interruptible
     def run(self, graph: Any, **options: Unpack[Options]) -> int:
-        """The count in a graph. Options that were given to `plan` are the defaults."""
+        """Count the pattern in a graph.
+
+        Parameters
+        ----------
+        graph
+            A `Graph` or anything that it accepts.
+        **options
+            As for `count_pattern`. Those that were given to `plan` are the defaults.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> plan("wedge").run(np.ones((3, 3)), threads=1)
+        3
+        """
         options, graph = self._options | options, graph_data(graph)
         induced = self._description["induced"]
-        if (
-            self._pattern.constraints
-        ):  # its arguments were pruned for the graph that it was made for
+        if self._pattern.constraints:  # the steps were pruned for the graph given to `plan`
             return int(count_pattern(graph, self._pattern, induced=induced, **options))
         run = RunContext.start(options)
 
@@ -63,7 +85,17 @@ class Plan:
         return evaluate(job.plan.formulas[0], job.run(graph.adjacency, run))
 
     def to_dict(self) -> dict[str, Any]:
-        """What the printed plan says, as data that `json` can write."""
+        """What the printed plan says, as data that `json` can write.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> plan("diamond").to_dict()["pattern"]
+        'diamond'
+        """
         return copy.deepcopy(self._description)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,9 +117,21 @@ def plan(
 ) -> Plan:
     """How `count_pattern` would count: print it for the steps, their cost and the memory.
 
-    Without a graph, the plan is made for a generated one that resembles a social network.
+    Parameters
+    ----------
+    pattern, induced
+        As for `count_pattern`.
+    graph
+        The graph to plan for. By default, a generated one that resembles a social network.
+    **options
+        As for `count_pattern`.
 
-    >>> import numpy as np
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
     >>> plan("diamond").run(np.ones((5, 5)))
     30
     """
@@ -102,8 +146,7 @@ def plan(
         planner = replace(planner_for(data, run), may_join=False)
         steps, arrays, _ = planner.plan_every_term(query.with_label_ids(data))
         arguments.arrays |= arrays
-    job = Job(
-        estimate_times(steps, costs), {p: arguments.arrays[p] for p, _, _ in steps.arguments}, True
-    )
+    used = {parameter: arguments.arrays[parameter] for parameter, _, _ in steps.arguments}
+    job = Job(estimate_times(steps, costs), used, is_new=True)
     heading = {"pattern": str(pattern), "induced": bool(induced), "generated": graph is None}
     return Plan(pattern, steps, data.adjacency, heading | describe(job, costs, run), options)

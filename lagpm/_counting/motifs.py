@@ -40,7 +40,7 @@ MAX_MOTIF_SIZE = 8
 def count_motifs(
     graph: Any, k: int, *, induced: bool = True, directed: bool = False, **options: Unpack[Options]
 ) -> Any:
-    """The count of every connected pattern of k vertices, as a dict by `Pattern`, zeros included.
+    """The count of every connected pattern of k vertices.
 
     Parameters
     ----------
@@ -53,6 +53,13 @@ def count_motifs(
         Whether a copy's vertices must have no other edges among them.
     directed
         Count the weakly connected directed patterns, of up to 4 vertices: 13 of 3, 199 of 4.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    dict
+        The counts by `Pattern`, zeros included. It also has `to_frame()` and `plot()`.
 
     Examples
     --------
@@ -89,7 +96,7 @@ def _patterns(k: int) -> tuple[Pattern, ...]:
 
 @cache
 def _digraphs(k: int) -> tuple[Pattern, ...]:
-    """By the order of the undirected patterns beneath them."""
+    """The directed motifs of k vertices, in the order of their undirected shapes."""
     found = []
     for shape in connected_shapes(k):
         generators = symmetry(shape).generators
@@ -139,22 +146,37 @@ def _with_spanning_copies(
 
 @interruptible
 def count_cliques(graph: Any, max_size: int | None = None, **options: Unpack[Options]) -> Any:
-    """The number of cliques of each size that occurs, from 1 up to `max_size`, by pivoting.
+    """The number of cliques of each size that occurs, by pivoting.
 
+    Parameters
+    ----------
+    graph
+        A `Graph` or anything that it accepts. A list of graphs gives a list of dicts.
+    max_size
+        The largest size to count. By default there is no limit.
+    **options
+        As for `count_pattern`.
+
+    Returns
+    -------
+    dict
+        The counts by size, from 1. It also has `to_frame()` and `plot()`.
+
+    Examples
+    --------
     >>> count_cliques([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
     {1: 3, 2: 3, 3: 1}
     """
     run = RunContext.start(options, ("auto", "cliques"))
     limit = None if max_size is None else integer("max_size", max_size, 1)
     if is_list_of_graphs(graph):
-        return [_cliques(graph_data(item), limit, run) for item in graph]
-    return _cliques(graph_data(graph), limit, run)
+        return [_count_cliques(graph_data(item), limit, run) for item in graph]
+    return _count_cliques(graph_data(graph), limit, run)
 
 
-def _cliques(graph: GraphData, limit: int | None, run: RunContext) -> dict[int, int]:
+def _count_cliques(graph: GraphData, limit: int | None, run: RunContext) -> dict[int, int]:
     largest = graph.adjacency.max_upper_degree + 1
-    query = Query(
-        (), MorphismKind.EMBEDDINGS, goal=Goal.CLIQUES, size=min(limit or largest, largest)
-    )
+    size = min(limit or largest, largest)
+    query = Query((), MorphismKind.EMBEDDINGS, goal=Goal.CLIQUES, size=size)
     [counts] = job_for(query, graph, run).run(graph.adjacency, run).values()
     return ResultTable((pair for pair in enumerate(counts.tolist()) if pair[1]), ("size", "count"))

@@ -68,8 +68,9 @@ class Embeddings:
         A `Graph` or anything that it accepts.
     labels, edge_labels
         Whether the rows' patterns carry the graph's vertex labels and edge labels.
-    options
-        They hold for each reading of the table. Products are by GraphBLAS on every `backend`.
+    **options
+        As for `count_pattern`. They hold for each reading of the table. Products are by
+        GraphBLAS on every `backend`.
 
     Examples
     --------
@@ -100,10 +101,24 @@ class Embeddings:
         self._width = 1  # of the widest row
 
     def extend(self, by: str = "vertex") -> Embeddings:
-        """Grow each row by a neighbouring ``"vertex"`` with all its edges, or by one ``"edge"``.
+        """Grow each row by one step.
 
         Each larger subgraph appears once, as the child of just one of the rows that it contains.
         It is lost if that row was filtered out.
+
+        Parameters
+        ----------
+        by
+            ``"vertex"`` adds a neighbouring vertex with all its edges, and ``"edge"`` one edge.
+
+        Returns
+        -------
+        Embeddings
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend("edge").extend("edge").count()
+        12
         """
         by = one_of("by", by, ("vertex", "edge"))
         if self._by not in (None, by):
@@ -118,16 +133,56 @@ class Embeddings:
         return table
 
     def filter(self, keep: Callable[[Batch], ArrayLike] | Iterable[Any]) -> Embeddings:
-        """Keep some rows: `keep` gives a boolean for each row of a `Batch`, or lists patterns."""
+        """Keep some rows.
+
+        Parameters
+        ----------
+        keep
+            A function that gives a boolean for each row of a `Batch`, or the patterns to keep.
+
+        Returns
+        -------
+        Embeddings
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().extend().filter(["triangle"]).count()
+        4
+        """
         return self._then(Filter(keep if callable(keep) else self._patterns(keep)))
 
     def limit(self, rows: int) -> Embeddings:
-        """Keep the first rows. The steps before this one stop once there are so many."""
+        """Keep the first rows. The steps before this one stop once there are so many.
+
+        Parameters
+        ----------
+        rows
+            The most rows to keep.
+
+        Returns
+        -------
+        Embeddings
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().limit(2).count()
+        2
+        """
         return self._then(Limit(integer("rows", rows, 0)))
 
     @interruptible
     def count(self) -> int:
-        """The number of rows."""
+        """The number of rows.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().count()
+        6
+        """
         parts = self._then(Tally(by_pattern=False))._parts(in_order=False)
         return sum(int(Tally.sizes(part).sum()) for part in parts)
 
@@ -147,6 +202,16 @@ class Embeddings:
             the pattern's vertex i.
         combine
             Merges two values of that function for one pattern.
+
+        Returns
+        -------
+        dict
+            The supports by `Pattern`.
+
+        Examples
+        --------
+        >>> Embeddings(np.ones((4, 4))).extend().aggregate("minimum-image")
+        {Pattern('edge'): 4}
         """
         name = None if callable(support) else one_of("support", support, _SUPPORTS)
         if not callable(combine):
@@ -160,7 +225,7 @@ class Embeddings:
             batch = self._batch(part)
             for form, rows, order in batch._groups():
                 if callable(support):
-                    value = support(batch._renumbered(rows, order, pattern_of(form)))
+                    value = support(batch._renumber(rows, order, pattern_of(form)))
                     totals[form] = combine(totals[form], value) if form in totals else value
                 elif name == "count":
                     totals[form] = totals.get(form, 0) + int(Tally.sizes(part)[rows].sum())
@@ -207,7 +272,7 @@ class Embeddings:
         entries, worker_bytes = self._part_size(run, run.threads if is_scheduled else 1)
         walk = Walk(self._numbering, self._label_set, entries, run.check)
         if is_scheduled:
-            source, stages = self._grown(shared, walk, worker_bytes, run), stages[len(shared) :]
+            source, stages = self._schedule(shared, walk, worker_bytes, run), stages[len(shared) :]
         else:
             source = self._roots(walk, run)
         with closing(source):
@@ -215,7 +280,7 @@ class Embeddings:
 
     @property
     def _seconds(self) -> float:
-        """Filters defy any estimate. Paths of two edges at most tell small tables from large."""
+        """A rough time, from the walks of up to two edges. Filters allow no better estimate."""
         walks = np.power(self._graph.adjacency.degrees, min(self._width - 1, 2), dtype=float)
         return _ROW_SECONDS * float(walks.sum())
 
@@ -229,13 +294,13 @@ class Embeddings:
         shared_bytes = SHARED_ENTRY_BYTES * graph.n_entries
         require_memory(shared_bytes + entry_bytes * longest, run)
         if run.cluster:  # most is left for the graph or its regions, and for rows on their way
-            shares = (host.memory // host.threads for host in run.cluster.workers().values())
+            shares = (each.memory // each.threads for each in run.cluster.workers().values())
             memory, threads = min(shares, default=memory), 4
         room = (memory - shared_bytes) // entry_bytes // threads
         entries = min(max(room, longest), _MAX_ENTRIES)
         return entries, entry_bytes * max(entries, longest)
 
-    def _grown(
+    def _schedule(
         self, stages: Sequence[Stage], walk: Walk, worker_bytes: int, run: RunContext
     ) -> Generator[Subgraphs, None, None]:
         (graph, order, n_vertices), label_set = walk.graph, walk.label_set
