@@ -1,1 +1,1 @@
-"""What is summed: exact integers and binomial sums. Private."""
+"""What is summed: semirings, exact integers, binomial sums and colour sets. Private."""

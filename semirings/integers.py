@@ -52,8 +52,8 @@ def add(left: Exact, right: Exact) -> Exact:
 
 
 def accumulate(sums: Exact, values: Exact) -> Exact:
-    """Add non-negative arrays: in place, unless the sums have to widen."""
-    if _are_wide(sums, values) or sums.max(initial=0) > INT64_LIMIT - 1 - values.max(initial=0):
+    """In place, unless the sums have to widen."""
+    if _are_wide(sums, values) or magnitude(sums) + magnitude(values) >= INT64_LIMIT:
         return sums.astype(object) + values
     sums += values
     return sums
@@ -86,9 +86,9 @@ def segment_sums(values: Exact, offsets: NDArray[np.int64]) -> Exact:
 
 
 def scatter_add(sums: Exact, places: NDArray[Any], values: Exact) -> Exact:
-    """Add non-negative values into `sums` at `places`: in place, unless it has to widen."""
+    """Add values into `sums` at `places`: in place, unless it has to widen."""
     if sums.dtype != object:
-        ceiling = magnitude(sums[places]) + total(values)
+        ceiling = magnitude(sums[places]) + total(abs(values))
         if ceiling >= INT64_LIMIT:
             sums = sums.astype(object)
     # An unpickled array has a dtype object of its own, which takes `add.at` off its fast path.
@@ -142,24 +142,27 @@ def limbs_for(bound: int) -> int:
 
 
 def to_limbs(values: Exact, limbs: int) -> NDArray[np.uint64]:
-    """Non-negative values as rows of limbs."""
+    """The values as rows of limbs, in two's complement."""
     if values.dtype != object and limbs == 1:
         return np.ascontiguousarray(values).view(np.uint64).reshape(-1, 1)
     if values.dtype != object:
-        rows = np.zeros((len(values), limbs), np.uint64)
+        rows = (values >> 63).repeat(limbs).reshape(-1, limbs)
         rows[:, 0] = values
-        return rows
-    packed = b"".join([value.to_bytes(8 * limbs, "little") for value in values.tolist()])
+        return rows.view(np.uint64)
+    packed = b"".join(
+        [value.to_bytes(8 * limbs, "little", signed=value < 0) for value in values.tolist()]
+    )
     return np.frombuffer(packed, np.uint64).reshape(-1, limbs)
 
 
-def from_limbs(rows: NDArray[np.uint64]) -> Exact:
-    """Rows of limbs of non-negative integers as an exact array."""
+def from_limbs(rows: NDArray[np.uint64], *, signed: bool = False) -> Exact:
+    """Rows of limbs as an exact array."""
     values = np.ascontiguousarray(rows[:, 0]).view(np.int64)
     if rows.shape[1] == 1:
         return values
-    wide = np.flatnonzero(rows[:, 1:].any(axis=1) | (values < 0))
+    is_wide = (rows[:, 1:].view(np.int64) != (values >> 63)[:, None]).any(axis=1)
+    wide = np.flatnonzero(is_wide if signed else is_wide | (values < 0))
     if len(wide):
         values = values.astype(object)
-        values[wide] = [int.from_bytes(row.tobytes(), "little") for row in rows[wide]]
+        values[wide] = [int.from_bytes(r.tobytes(), "little", signed=signed) for r in rows[wide]]
     return values

@@ -4,6 +4,7 @@
   its lines that start with `print(` say.
 - In a `console` block, each command after a `$` runs, and prints the lines below it.
 - An `sh` block would install, serve or take minutes. Its extras, options and cases must exist.
+- A `json` block is a stored plan, and a plain one is the picture of the packages.
 
 In what is shown, `...` stands for any text.
 """
@@ -12,6 +13,7 @@ import contextlib
 import doctest
 import functools
 import io
+import json
 import os
 import re
 import shlex
@@ -21,8 +23,11 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from test_imports import ORDER
 
 from lagpm._cli import _parser, main
+from lagpm._planner.plan import StepPlan
+from lagpm.kernels.ir.serialisation import from_json
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -42,11 +47,23 @@ def run_page(path):
             assert code.startswith("$ "), code
             for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE):
                 _compare(command, shown, _output(command))
+        elif kind == "json":
+            from_json(json.loads(code), StepPlan).check()
+        elif not kind:
+            assert page_packages(code) == [sorted(row) for row in ORDER[::-1]], code
         else:
             assert kind == "sh" and not shown, f"nothing checks this block:\n{code}"
             for command in re.split(r"\n|&&", code.replace("\\\n", " ")):
                 _check([word for word in shlex.split(command, comments=True) if word != "&"])
     return names
+
+
+def page_packages(picture):
+    rows = (
+        re.findall(r"(?<!\S)(_\w+|kernels/\w+|semirings)", line[:49])
+        for line in picture.splitlines()
+    )
+    return [sorted(name.replace("/", ".") for name in row) for row in rows]
 
 
 def _compare(source, shown, printed):

@@ -36,7 +36,7 @@ GRAPH = labelled(150, 700)
 
 
 @pytest.fixture(scope="module")
-def cluster(_own_code_cache):
+def cluster(_own_cache):
     with (
         distributed.LocalCluster(
             n_workers=2,
@@ -352,7 +352,7 @@ def test_a_run_on_a_cluster_resumes_without_it(client, tmp_path, monkeypatch):
     monkeypatch.setattr(reducer.DaskReducer, "hand_out", until_a_task_is_done)
     with pytest.raises(KeyboardInterrupt):
         lagpm.count_cliques(graph, client=client, checkpoint=tmp_path)
-    assert len(list(tmp_path.iterdir())) == 2
+    assert len(list(tmp_path.iterdir())) == 3  # the manifest, the plan and the record
     assert lagpm.count_cliques(graph, checkpoint=tmp_path) == lagpm.count_cliques(graph)
 
 

@@ -117,7 +117,9 @@ def test_a_timeout_returns_what_there_is(pattern, monkeypatch):
     with pytest.raises(TimeoutError, match="no estimate"):
         lagpm.estimate_pattern(HUBS, pattern, timeout=0)
     ticks = iter(range(10**9))
-    monkeypatch.setattr(lagpm._options.Run, "elapsed", property(lambda run: next(ticks)))
+    monkeypatch.setattr(
+        "lagpm._runtime.context.RunContext.elapsed", property(lambda run: next(ticks))
+    )
     found = lagpm.estimate_pattern(HUBS, pattern, rel_error=1e-6, timeout=30, seed=0, threads=1)
     assert found.iterations > 0
     assert not found.converged

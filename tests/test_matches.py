@@ -122,7 +122,9 @@ def test_a_count_answers_when_the_search_is_overdue(induced, monkeypatch):
 
     graph = nx.complete_graph(9)
     monkeypatch.setattr(matches, "_has_row", overdue)
-    monkeypatch.setattr(matches.Job, "seconds", lambda job, _: 0 if job.passes[0][1] == 0 else 99)
+    monkeypatch.setattr(
+        matches.Job, "seconds", lambda job, _: 0 if job.plan.passes[0][1] == 0 else 99
+    )
     assert contains_pattern(graph, "5-cycle", induced=induced) is not induced
 
 

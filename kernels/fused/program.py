@@ -21,6 +21,7 @@ from ..ir.steps import BinomialSum, EmitRows, GlobalSum, Result, Side
 from ..storage import hubs
 from ..storage.adjacency import Adjacency
 from .codegen import loops, prefetch, primitives
+from .codegen.arithmetic import zero_bits
 from .codegen.bits import one_hot_rows
 from .codegen.layout import Layout
 from .llvm import jit
@@ -44,8 +45,9 @@ class Program(BaseProgram):
 
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
         self.pass_, self.graph, self.inputs = pass_, graph, inputs
-        self.bounds = Bounds(graph, {r: integers.magnitude(inputs[r]) for r in pass_.inputs})
-        self.layout = layout = Layout(pass_, self.bounds, prefetch.is_needed(graph))
+        self.bounds, is_counting = Bounds.of_pass(pass_, graph, inputs), pass_.semiring.is_counting
+        is_signed = is_counting and any(inputs[r].min(initial=0) < 0 for r in pass_.factors)
+        self.layout = layout = Layout(pass_, self.bounds, prefetch.is_needed(graph), is_signed)
         self.code = jit.compiled(layout.name, lambda module: loops.generate(module, pass_, layout))
         self.primitives = jit.compiled("primitives", primitives.generate, thorough=True)
         self.run: Callable[[int, int, int], int] = _Run(self.code.address("run"))
@@ -75,6 +77,14 @@ class Program(BaseProgram):
         is_symmetric = any(isinstance(r, GlobalSum) and r.symmetric for r in pass_.results)
         self.reads_transpose_index = is_symmetric or ["graph", "transpose_index"] in self.code.notes
         self.shared_bytes += graph.transpose_index_bytes * self.reads_transpose_index
+
+    def values_of(self, words: NDArray[np.uint64]) -> NDArray[Any]:
+        """What the code wrote. It uses up the words."""
+        if self.pass_.semiring.is_counting:
+            return integers.from_limbs(words, signed=self.layout.is_signed)
+        bits = words.view(np.int64).ravel()
+        bits ^= zero_bits(self.pass_.semiring)
+        return bits.view(np.float64)
 
     def scratch_bytes(self, bits: int, length: int | str) -> int:
         if length == "vertices":
@@ -127,7 +137,7 @@ class Worker:
         self._stop.check()
 
     def outputs(self) -> Mapping[Result, PassOutput]:
-        return {total: integers.from_limbs(limbs) for total, limbs in self._outputs.items()}
+        return {total: self._program.values_of(limbs) for total, limbs in self._outputs.items()}
 
     def _shared(self, key: Any, make: Callable[[], T]) -> T:
         if key not in self._program.shared:
@@ -238,7 +248,7 @@ class _ListingWorker(Worker, Lister):
         self._fill[:] = 0, min(8 * room, len(self._vertices))
         try:
             if length:
-                values = integers.from_limbs(self._values[:length].copy())
+                values = self._program.values_of(self._values[:length].copy())
                 self.emit(Rows(self._vertices[:length].copy(), values))
         except BaseException as error:  # it cannot pass through generated code
             self._failure = error

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
+
+from lagpm.semirings.integers import magnitude
 
 from ..storage.adjacency import Adjacency
+from .schedule import Pass
 from .steps import (
     AllVertices,
     BinomialSum,
@@ -44,6 +48,12 @@ class Bounds:
     def __init__(self, graph: Adjacency, known: Mapping[Result, int] | None = None) -> None:
         self._graph = graph
         self._memo: dict[Step, int] = dict((known or {}).items())
+
+    @classmethod
+    def of_pass(cls, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Any]) -> Bounds:
+        """Only counting needs bounds on values."""
+        measure = magnitude if pass_.semiring.is_counting else lambda _: 1
+        return cls(graph, {result: measure(inputs[result]) for result in pass_.factors})
 
     def __call__(self, step: Step) -> int:
         if step not in self._memo:

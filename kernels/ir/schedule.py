@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, TypeGuard
 
 from lagpm._util.digests import digest
+from lagpm.semirings.semiring import COUNTING, Semiring
 
 from .algebra import factors_of
 from .steps import (
@@ -37,9 +38,14 @@ _MAX_NEST_STEPS = 220
 
 @dataclass(frozen=True)
 class Pass:
-    """Results that are computed in one pass over the root vertices, sharing their steps."""
+    """Results that are computed in one pass over the root vertices, sharing their steps.
+
+    Its folds add, and its products multiply, in one semiring. The inputs that it reads by `Entry`
+    are values of that semiring, and so are its outputs.
+    """
 
     results: tuple[Result, ...]
+    semiring: Semiring = COUNTING
 
     @cached_property
     def sinks(self) -> tuple[Sink, ...]:
@@ -54,6 +60,12 @@ class Pass:
     def inputs(self) -> tuple[Result, ...]:
         """The results of earlier passes that this one reads."""
         return tuple(s for s in self.steps if isinstance(s, Result) and s not in self.results)
+
+    @cached_property
+    def factors(self) -> tuple[Result, ...]:
+        """The inputs that hold values. The others are the positions of relations."""
+        sources = (step.source for step in self.steps if isinstance(step, Entry))
+        return tuple(dict.fromkeys(source for source in sources if isinstance(source, Result)))
 
     @property
     def own_steps(self) -> list[Step]:
@@ -77,7 +89,7 @@ class Pass:
             (type(step).__name__, None if step in self.inputs else spell(step.fields))
             for step in self.steps
         ]
-        return digest(repr((text, spell(self.results))))
+        return digest(repr((text, spell(self.results), self.semiring)))
 
 
 def sinks_of(result: Result) -> tuple[Sink, ...]:
@@ -94,7 +106,7 @@ def _is_computed(step: Step) -> TypeGuard[Result]:
     return isinstance(step, Result) and not isinstance(step, Parameter)
 
 
-def group_passes(outputs: Iterable[Step]) -> tuple[Pass, ...]:
+def group_passes(outputs: Iterable[Step], semiring: Semiring = COUNTING) -> tuple[Pass, ...]:
     """Group the results that the outputs need into passes, each after those that it reads."""
     results = [s for s in walk(outputs, through_results=True) if _is_computed(s)]
     steps = {result: walk([result])[:-1] for result in results}
@@ -110,10 +122,10 @@ def group_passes(outputs: Iterable[Step]) -> tuple[Pass, ...]:
         alone = 0 if isinstance(result, GlobalSum) else result.digest
         key = (stage[result] if result in read else last, _root_of(result).min_degree, alone)
         groups.setdefault(key, []).append(result)
-    return tuple(pass_ for key in sorted(groups) for pass_ in _pack(groups[key], steps))
+    return tuple(Pass(own, semiring) for key in sorted(groups) for own in _pack(groups[key], steps))
 
 
-def _pack(results: list[Result], steps: dict[Result, list[Step]]) -> list[Pass]:
+def _pack(results: list[Result], steps: dict[Result, list[Step]]) -> list[tuple[Result, ...]]:
     """Put each result, largest first, where it shares the most deep steps and still fits."""
     bins: list[tuple[list[Result], set[Step]]] = []
     for result in sorted(results, key=lambda result: (-len(steps[result]), result.digest)):
@@ -127,7 +139,7 @@ def _pack(results: list[Result], steps: dict[Result, list[Step]]) -> list[Pass]:
         )
         members.append(result)
         shared.update(own)
-    return [Pass(tuple(members)) for members, _ in bins]
+    return [tuple(members) for members, _ in bins]
 
 
 @dataclass(frozen=True)

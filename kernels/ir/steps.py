@@ -1,7 +1,7 @@
 """The steps that plans are made of.
 
 A *table* has one row per partial match, and stands for the vertex that it binds last. A *matrix*
-has one row per row of a table and one column per graph vertex; a *value* is one integer per row.
+has one row per row of a table and one column per graph vertex; a *value* is one number per row.
 That table is the step's `loop_level`, and its descendants see the step too.
 
 Steps are immutable and interned: building the same step twice gives the same object. So equal
@@ -245,7 +245,7 @@ class BinomialSum(Value):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fold(Value):
-    """Sum a non-negative value over the rows of a table, into its ancestor `onto`.
+    """Sum a value over the rows of a table, into its ancestor `onto`.
 
     With one table as `key` the sums are kept apart by that table's vertex, which makes a matrix
     with values: X·A is the fold of two extensions by the last. With `onto` None the fold is part

@@ -73,10 +73,13 @@ def save_matches(
     names, titles = _names(graph, arrow), match_titles(range(pattern.n_vertices))
     kind = arrow.int64() if names is None else names.type
     schema = arrow.schema([(title, kind) for title in titles])
-    memory = RunContext.start({"memory": options.get("memory")}).memory
+    run = RunContext.start({"memory": options.get("memory"), "timeout": options.get("timeout")})
+    memory = run.memory
 
     def write(group_bytes: int) -> int:
-        rest: Any = {**options, "memory": memory - group_bytes}
+        rest: Any = {**options, "timeout": max(run.timeout - run.elapsed, 0)}
+        if options.get("client") is None:  # or else the budget is each worker's
+            rest["memory"] = memory - group_bytes
         batches: Any = find_matches(
             graph, pattern, induced=induced, limit=limit, through=through, **rest
         )

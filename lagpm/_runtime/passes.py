@@ -49,6 +49,8 @@ def backend_name(run: RunContext) -> str:
 def prepare(
     pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Any], backend: str
 ) -> BaseProgram:
+    if pass_.semiring.bits:  # Python's integers exist only on the host
+        backend = "graphblas"
     package = cast(Backend, importlib.import_module(f"lagpm.kernels.{backend}"))
     return package.prepare(pass_, graph, inputs)
 

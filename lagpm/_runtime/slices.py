@@ -17,6 +17,7 @@ from lagpm.kernels.ir.steps import Census, GlobalSum, Neighbours, Pivoting, Resu
 from lagpm.kernels.storage.adjacency import Adjacency
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
+from lagpm.semirings.semiring import Semiring
 
 _LONGEST_SLICE_SECONDS = 0.02
 _SLICES_PER_THREAD = 24
@@ -112,6 +113,8 @@ class PartialResults:
                 raise AssertionError("a slice ran twice; this is a bug in lagpm")
             done.append((done.pop()[0] if done and first == done[-1][1] else first, last))
         self.done = done
+        semiring = self.pass_.semiring
+        add = integers.accumulate if semiring.is_counting else semiring.plus
         for result, part in parts.items():
             sums = self._sums.get(result)
             if isinstance(part, Rows):
@@ -119,10 +122,10 @@ class PartialResults:
             elif isinstance(part, DeviceResult):
                 self._kept[result] = part
             elif isinstance(part, Sparse):
-                sums = np.zeros(part.size, np.int64) if sums is None else sums
-                self._sums[result] = integers.scatter_add(sums, part.places, part.values)
+                sums = semiring.zeros(part.size) if sums is None else sums
+                self._sums[result] = semiring.scatter_add(sums, part.places, part.values)
             else:
-                self._sums[result] = part if sums is None else integers.accumulate(sums, part)
+                self._sums[result] = part if sums is None else add(sums, part)
         self._is_whole = True
 
     def _require_whole(self) -> None:
@@ -151,16 +154,18 @@ class PartialResults:
 
     def outputs(self, graph: Adjacency) -> dict[Result, PassOutput]:
         """The results of the whole pass. They take over the arrays."""
-        found = self.parts()
+        found, semiring = self.parts(), self.pass_.semiring
         for result, total in self._sums.items():
             if isinstance(result, GlobalSum) and result.symmetric:
-                total = _add_transpose(total, graph)
-            found[result] = integers.narrowed(total)
+                total = _add_transpose(total, graph, semiring)
+            found[result] = integers.narrowed(total) if semiring.is_counting else total
         return found | self._kept
 
 
-def _add_transpose(total: Exact, graph: Adjacency) -> Exact:
+def _add_transpose(total: Exact, graph: Adjacency, semiring: Semiring) -> Exact:
     """In place, a block at a time. An entry whose transpose is in an earlier block copies it."""
+    if not semiring.is_counting:
+        return semiring.plus(total, total.take(graph.transpose_index))
     total = integers.widened(total, 2 * integers.magnitude(total))
     for start in range(0, len(total), _BLOCK):
         own = total[start : start + _BLOCK]

@@ -11,13 +11,16 @@ from ...ir.steps import BinomialSum, Fold, Local, Result, Step, Value
 
 
 class Layout:
-    def __init__(self, pass_: Pass, bounds: Bounds, prefetches: bool) -> None:
-        self.prefetches = prefetches
+    def __init__(self, pass_: Pass, bounds: Bounds, prefetches: bool, is_signed: bool) -> None:
+        self.prefetches, self.is_signed = prefetches, is_signed
         self.bits: dict[Step, int] = {}
         self.words: dict[Local, int] = {}
         self.stage_bits: dict[BinomialSum, list[tuple[int, int]]] = {}  # of states, of binomials
+        narrow = 0 if is_signed else 2**31
         for step in pass_.steps:
-            if isinstance(step, Fold) and step.key and step.onto and bounds(step) < 2**31:
+            if not pass_.semiring.is_counting:
+                self.bits[step] = 64
+            elif isinstance(step, Fold) and step.key and step.onto and bounds(step) < narrow:
                 self.bits[step] = 32  # a dense row, which should stay in cache
             elif isinstance(step, Value | Result):
                 self.bits[step] = _bits(bounds(step))
@@ -27,7 +30,7 @@ class Layout:
                 self.stage_bits[step] = _stage_bits(step, bounds.largest_region(step))
         widths = (self.bits, self.words, self.stage_bits)
         self.name = pass_.fingerprint + repr(
-            [prefetches, *(list(part.values()) for part in widths)]
+            [prefetches, is_signed, *(list(part.values()) for part in widths)]
         )
 
 

@@ -26,6 +26,7 @@ from ...ir.steps import (
 )
 from ..llvm.builder import Array, Int, Variable
 from . import prefetch
+from .arithmetic import Floats, Integers
 from .binomial import write_sum
 from .layout import Layout
 from .matrices import Matrices
@@ -34,21 +35,27 @@ from .scopes import Kernel, Scopes
 
 @dataclass(frozen=True)
 class _Accumulator:
-    """A row of a product: dense sums, and the list of vertices where they are not zero."""
+    """A row of a product: dense sums, and the list of vertices that have a term."""
 
     sums: Array
     support: Array
     length: Variable
+    arithmetic: Integers | Floats
+    is_listed: Array | None  # for each vertex, unless its sum tells
 
     def add(self, vertex: Int, amount: Int) -> None:
         before = self.sums[vertex]
-        self.sums[vertex] = before + amount
+        self.sums[vertex] = self.arithmetic.add(before, amount)
         self.support[self.length.get()] = vertex
-        self.length.add(before.equals(0) & amount.differs(0))
+        if self.is_listed:
+            before, self.is_listed[vertex] = self.is_listed[vertex], 1
+        is_new = before.equals(0)
+        self.length.add(is_new if self.is_listed else is_new & amount.differs(0))
 
     def clear(self) -> None:
         for place in self.sums.f.range(0, self.length.get()):
-            self.sums[self.support[place]] = 0
+            for array in filter(None, (self.sums, self.is_listed)):
+                array[self.support[place]] = 0
 
 
 def generate(module: ir.Module, pass_: Pass, layout: Layout) -> list[tuple[Any, ...]]:
@@ -66,7 +73,10 @@ def _is_costly(sink: Sink) -> bool:
 class _Writer:
     def __init__(self, f: Kernel, pass_: Pass, layout: Layout) -> None:
         self._f, self._pass, self._layout = f, pass_, layout
-        self._scopes = Scopes(f)
+        self._scopes, semiring = Scopes(f), pass_.semiring
+        self._arithmetic = (
+            Integers(f, layout.is_signed) if semiring.is_counting else Floats(f, semiring)
+        )
         self._matrices = Matrices(f, self._scopes, pass_, layout)
         self._numbers = self._matrices.numbers
         self._totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
@@ -89,12 +99,19 @@ class _Writer:
                 prefetch.for_later_roots(f, root, self._pass)
             self._write_body(self._pass.root, root, root, self._pass.sinks)
         for total, variable in self._scalars.items():
-            self._output(total).add(0, variable.get())
+            self._add_at(self._output(total), 0, variable.get())
         f.return_()
 
     def _output(self, result: GlobalSum | EmitRows) -> Array:
         bits = self._layout.bits[result]
         return self._f.array(bits, "output", self._numbers[result], bits)
+
+    def _add_at(self, sums: Array, index: Int | int, amount: Int) -> None:
+        place = sums + index
+        place[0] = self._arithmetic.add(place[0], amount)
+
+    def _add_to(self, total: Variable, amount: Int) -> None:
+        total.set(self._arithmetic.add(total.get(), amount))
 
     def _write_body(self, table: Table, vertex: Int, place: Int, sinks: Sequence[Sink]) -> None:
         f, body = self._f, body_of(table, sinks)
@@ -130,7 +147,10 @@ class _Writer:
         if fold.key:
             sums = f.scratch(bits, "vertices", "sums", number)
             support = f.scratch(32, "vertices", "support", number)
-            scope.known[fold] = accumulator = _Accumulator(sums, support, f.variable())
+            may_cancel = self._arithmetic.may_cancel
+            is_listed = f.scratch(8, "vertices", "listed", number) if may_cancel else None
+            accumulator = _Accumulator(sums, support, f.variable(), self._arithmetic, is_listed)
+            scope.known[fold] = accumulator
             scope.ending.callback(accumulator.clear)
         else:
             scope.known[fold] = f.variable(0, bits)
@@ -139,15 +159,16 @@ class _Writer:
         amount = self._value(sink.value)
         if isinstance(sink, EmitRows):
             self._list(sink, amount)
+        elif sink.onto and sink.key:
+            self._scopes[sink.onto].known[sink].add(self._index(sink.key), amount)
         elif sink.onto:
-            place = [self._scopes[table].vertex for table in sink.key]
-            self._scopes[sink.onto].known[sink].add(*place, amount)
+            self._add_to(self._scopes[sink.onto].known[sink], amount)
         else:
             for total in self._totals:
                 if sink in total.folds and sink.key:
-                    self._output(total).add(self._index(sink.key), amount)
+                    self._add_at(self._output(total), self._index(sink.key), amount)
                 elif sink in total.folds:
-                    self._scalars[total].add(amount)
+                    self._add_to(self._scalars[total], amount)
 
     def _list(self, listing: EmitRows, value: Int) -> None:
         f, chain = self._f, listing.table.chain
@@ -157,7 +178,8 @@ class _Writer:
             vertices = f.array(32, "listed_vertices") + row * len(chain)
             for table in chain:
                 vertices[table.depth] = self._scopes[table].vertex
-            f.array(self._layout.bits[listing], "listed_values")[row] = value
+            bits = self._layout.bits[listing]
+            f.array(bits, "listed_values")[row] = self._arithmetic.store(value, bits)
             fill[0] = row + 1
             with (
                 f.if_((row + 1).equals(fill[1])),
@@ -177,27 +199,24 @@ class _Writer:
         return self._scopes.once(value.loop_level, value, lambda: self._write_value(value))
 
     def _write_value(self, value: Value) -> Int:
-        f, bits = self._f, self._layout.bits[value]
+        f, bits, arithmetic = self._f, self._layout.bits[value], self._arithmetic
         match value:
             case Constant(number):
-                return f.integer(number)
+                return arithmetic.of_count(f.integer(number))
             case Count(matrix):
-                return self._matrices.count(matrix)
+                return arithmetic.of_count(self._matrices.count(matrix))
             case Contains(matrix, table):
-                return self._matrices.contains(matrix, table)
+                return arithmetic.of_count(self._matrices.contains(matrix, table))
             case Entry(Fold(onto=Table() as onto) as fold, at):
                 return self._scopes[onto].known[fold].sums[self._index(at)]
             case Entry(result, at):
                 width = self._layout.bits[result]
-                return f.array(width, "input", self._numbers[result], width)[self._index(at)]
+                values = f.array(width, "input", self._numbers[result], width)
+                return arithmetic.of_input(values[self._index(at)])
             case Sum(terms):
-                parts = (self._value(term).to(bits) * scale for scale, term in terms)
-                return sum(parts, f.integer(0))
+                return arithmetic.combine([(n, self._value(term)) for n, term in terms], bits)
             case Product(factors):
-                product = self._value(factors[0]).to(bits)
-                for factor in factors[1:]:
-                    product *= self._value(factor)
-                return product
+                return arithmetic.multiply([*map(self._value, factors)], bits)
             case BinomialSum(recurrence, counts):
                 sizes = [self._value(count).to(64) for count in counts]
                 widths = self._layout.stage_bits[value]

@@ -178,7 +178,9 @@ class Matrices:
                 indptr, indices = (
                     f.array(b, "relation", number, i) for i, b in enumerate((64, 32))
                 )
-                return Row(indices + indptr[vertex], indptr[vertex + 1] - indptr[vertex])
+                start, in_a = indptr[vertex], f.array(64, "input", number, 64)
+                length = indptr[vertex + 1] - start
+                return Row(indices + start, length, table, f.integer(0), in_a + start)
             case Related(table, side, positions):
                 return self._row(Select(Related(table, Side.ANY, positions), side, table))
             case AllVertices():

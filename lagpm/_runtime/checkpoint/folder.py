@@ -174,4 +174,4 @@ def _encode(array: Any) -> Any:
 
 
 def _decode(array: Any, is_wide: bool) -> Any:
-    return integers.from_limbs(array).astype(object) if is_wide else array
+    return integers.from_limbs(array, signed=True).astype(object) if is_wide else array

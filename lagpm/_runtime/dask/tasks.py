@@ -35,6 +35,7 @@ from lagpm._util.errors import ClusterError, LagpmError, MemoryBudgetError
 from lagpm.kernels.common.backend import BaseProgram, Rows, Stop, Stopped, Worker
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.storage.adjacency import Adjacency
+from lagpm.semirings.semiring import COUNTING, Semiring
 
 _POLL_SECONDS = 0.05
 _PAGE_BYTES, _PAGES_PER_BUDGET = 1 << 22, 32
@@ -172,7 +173,10 @@ def run_slices(spec: PassSpec, task: TaskSpec, graph: Any, *inputs: Any) -> Repo
         with closing(ThreadPool(run, 1.0)) as pool:
             run_here(partials, state, task.ranges, 1.0, state.allocation._replace(size=1), pool)
         parts = partials.parts()
-        return Report([packed(parts[r]) for r in spec.pass_.results], time.monotonic() - start)
+        return Report(
+            [packed(parts[r], spec.pass_.semiring) for r in spec.pass_.results],
+            time.monotonic() - start,
+        )
     finally:
         state.places.release()
 
@@ -255,8 +259,8 @@ def _cancellation_check() -> Callable[[], None]:
     return check
 
 
-def packed(part: Any) -> Any:
+def packed(part: Any, semiring: Semiring = COUNTING) -> Any:
     if isinstance(part, Rows):
         return part
-    places = np.flatnonzero(part)
+    places = np.flatnonzero(semiring.is_present(part))
     return Sparse(len(part), places.astype(np.min_scalar_type(len(part))), part[places])
