@@ -5,6 +5,7 @@ from lagpm._counting.counts import core_counts as core_counts
 from lagpm._counting.counts import count_homomorphisms as count_homomorphisms
 from lagpm._counting.counts import count_pattern as count_pattern
 from lagpm._counting.counts import count_patterns as count_patterns
+from lagpm._counting.einsum.api import einsum as einsum
 from lagpm._counting.explain import Plan as Plan
 from lagpm._counting.explain import plan as plan
 from lagpm._counting.export import save_matches as save_matches

@@ -69,7 +69,7 @@ def test_a_matrix_that_comes_again_is_not_planned_again(name, searches, monkeypa
 def test_a_matrix_that_is_changed_in_place(monkeypatch):
     """Even if every graph had the same statistics."""
     key = plan_cache.graph_key
-    monkeypatch.setattr(plan_cache, "graph_key", lambda q, g: key(q, g) if q.kinds else "same")
+    monkeypatch.setattr(plan_cache, "graph_key", lambda q, *a: key(q, *a) if q.kinds else "same")
     A, rng = arcs(0).toarray(), np.random.default_rng(0)
     for _ in range(4):
         S = (A + A.T > 0).astype(int)

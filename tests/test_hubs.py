@@ -50,7 +50,11 @@ def test_the_work_is_not_quadratic(among_hubs, pattern, count):
 @pytest.fixture
 def forced(monkeypatch, empty_plan_cache):
     """Every atom is split at the top once, and supports are extended over. Returns each time."""
-    at_the_top, moves, taken = contraction.Contractor._at_the_top, elimination._Search._moves, []
+    at_the_top, moves, taken = (
+        contraction.Contractor._at_the_top,
+        elimination.OrderSearch._moves,
+        [],
+    )
 
     def split(self, problem, site_size, least):
         found = not any(problem.ranking.above) and at_the_top(self, problem, site_size, 1e9)
@@ -65,7 +69,7 @@ def forced(monkeypatch, empty_plan_cache):
 
     monkeypatch.setattr(SharedBudget, "offer", lambda *_: 0)
     monkeypatch.setattr(contraction.Contractor, "_at_the_top", split)
-    monkeypatch.setattr(elimination._Search, "_moves", supports_only)
+    monkeypatch.setattr(elimination.OrderSearch, "_moves", supports_only)
     return taken
 
 

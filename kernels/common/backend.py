@@ -22,7 +22,7 @@ BACKENDS = {"graphblas": 15, "fused": 1, "cupy": 1}
 
 
 class Rows(NamedTuple):
-    """The output of a `EmitRows`: one column of vertices per table of the chain, and the values."""
+    """The output of an `EmitRows`: a column of vertices per table of the chain, and the values."""
 
     vertices: NDArray[np.signedinteger[Any]]
     values: Exact
@@ -83,12 +83,22 @@ class Emitter:
         """
         self._receive = receive
 
+    def watch(self, count_rows: Callable[[int], None]) -> None:
+        """Tell of each batch before it is handed on. `count_rows` may raise to end the run."""
+        receive = self._receive
+
+        def count_and_receive(rows: Rows) -> None:
+            count_rows(len(rows.values))
+            receive(rows)
+
+        self._receive = count_and_receive
+
     def emit(self, rows: Rows) -> None:
         self._receive(rows)
 
 
 class Lister(Emitter):
-    """Keeps the rows of a `EmitRows`, unless they are diverted."""
+    """Keeps the rows of an `EmitRows`, unless they are diverted."""
 
     def __init__(self, listing: EmitRows) -> None:
         nothing = Rows(np.zeros((0, listing.table.depth + 1), np.int32), np.zeros(0, np.int64))
@@ -106,9 +116,7 @@ class BaseProgram:
     worker_bytes: int = 0  # the least that a worker needs
     slice_seconds: float = 1e-3  # slices shorter than this spend too long on overhead
     n_slices: int = 0  # if any, slices are the numbers below it, and not ranges of roots
-    reads_transpose_index: bool = (
-        False  # `Adjacency.transpose_index`, which `shared_bytes` then includes
-    )
+    reads_transpose_index: bool = False  # which `shared_bytes` then includes
     max_workers: int = sys.maxsize  # that can work at once, however many threads there are
     has_own_threads: bool = False  # `workers` gives one worker, with `count` threads
 

@@ -5,7 +5,20 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 
-from .steps import ONE, Constant, Count, Fold, GlobalSum, Product, Sum, Table, Value
+from .steps import (
+    ONE,
+    Constant,
+    Count,
+    EmitRows,
+    Entry,
+    Fold,
+    GlobalSum,
+    Product,
+    Sum,
+    Support,
+    Table,
+    Value,
+)
 
 ZERO = Constant(0)
 
@@ -79,3 +92,9 @@ def total(parts: Iterable[tuple[int, Fold]], *, symmetric: bool = False) -> Glob
         places.setdefault((part.table, part.key), []).append((scale, part.value))
     folds = (Fold(table, add(terms), key, None) for (table, key), terms in places.items())
     return GlobalSum(tuple(sorted(folds, key=lambda part: part.digest)), symmetric)
+
+
+def rows_of(sums: Fold) -> EmitRows:
+    """The entries of a fold by vertex onto the root."""
+    pairs = Table(sums.onto, Support(sums), (), 0)
+    return EmitRows(pairs, Entry(sums, (pairs,)))

@@ -115,8 +115,8 @@ def _field_readers(kind: Any) -> dict[str, _Reader]:
 @cache
 def _reader(hint: Any) -> _Reader:
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
-    if hint is Hashable:  # a plan knows a label by a number
-        return _reader(int | None)
+    if hint is Hashable:  # a label's id, or a relation's name
+        return lambda data, _: data if data is None or type(data) is str else _exactly(int, data)
     if origin in (typing.Union, types.UnionType):
         return _union_reader(inner)
     if origin is dict:

@@ -23,7 +23,7 @@ from lagpm._compat.planner.schedule import passes
 from lagpm._compat.planner.supply import WEIGHTS, Supply
 from lagpm._compat.planner.terms import Term, term_of
 from lagpm._compat.rebuilt import Rebuilt, one_pass
-from lagpm._counting.weighted import integer_weights, shifted
+from lagpm._compat.weights import shifted
 from lagpm._graph.candidates import PredicateMasks
 from lagpm._graph.data import GraphData
 from lagpm._graph.graph import Graph, graph_data
@@ -49,7 +49,9 @@ _NAMES |= {"Given": "parameter", "Listing": "rows", "Pivoting": "cliques"}
 
 def rebuild(problem: Problem[StepPlan], *_: object) -> Iterator[Rebuilt]:
     """What the threads or the hash seed decided is not known, so each outcome is offered."""
-    query, graph, planned_for, check = problem.origin
+    query, graph, relations, planned_for, check = problem.origin
+    if relations.flags or not query.semiring.is_counting:  # format 1 had none of those
+        return
     if query.goal is live.Goal.MOTIFS:
         if query.strategy in ("auto", "enumeration"):
             yield _census(query.size, graph)
@@ -59,8 +61,12 @@ def rebuild(problem: Problem[StepPlan], *_: object) -> Iterator[Rebuilt]:
     if planned_for is not None:
         yield _Search(query, graph, [], check).counts(planned_for, keeps_impossible=True)
     for labels in _label_orders(query):
-        yield _Search(query, graph, labels, check).rebuilt()
-    if query.goal is live.Goal.COUNTS and len(query.requests) == 1 and not query.kinds:
+        yield _Search(query, graph, labels, check, relations.values.get("weights")).rebuilt()
+    if (
+        query.goal is live.Goal.COUNTS
+        and len(query.requests) == 1
+        and not any(term.constraints for term in query.terms)
+    ):
         yield _Search(query, graph, [], check).counts(_reference(20_000), keeps_impossible=True)
 
 
@@ -95,8 +101,14 @@ def _may_occur(term: Term, graph: Adjacency) -> bool:
 
 class _Search:
     def __init__(
-        self, query: live.Query, graph: GraphData, labels: list[Hashable], check: Callable[[], None]
+        self,
+        query: live.Query,
+        graph: GraphData,
+        labels: list[Hashable],
+        check: Callable[[], None],
+        weights: Any = None,
     ) -> None:
+        self._weights = weights
         self._query, self._graph, self._labels, self._check = query, graph, labels, check
         masks = PredicateMasks(graph)
         tests = Tests(graph.adjacency, lambda *asked: masks.flags(*self._live(*asked)))
@@ -108,9 +120,12 @@ class _Search:
             label = with_label_ids((named,), self._graph, merge_absent=True)[0].label
         return kind, label
 
+    def _frozen(self, kind: ConstraintKind, label: Hashable) -> Any:
+        return self._labels.index(label) if kind.is_label else None if kind.is_weight else label
+
     def _term(self, term: Any) -> Term:
         marks = normalised(
-            Mark(site, Ask[kind.name], self._labels.index(label) if kind.is_label else label)
+            Mark(site, Ask[kind.name], self._frozen(kind, label))
             for site, kind, label in term.constraints
         )
         if self._query.goal is not live.Goal.COUNTS:
@@ -162,7 +177,7 @@ class _Search:
         wanted = dict.fromkeys(source.result for formula in formulas for source in formula.terms)
         nests, arrays, writer = passes(wanted), self._supply.arrays, _Writer()
         read = {result for nest in nests for result in nest.inputs}
-        value = {
+        value: dict[str, list[Any]] = {
             "formulas": [
                 {"terms": [[writer(s._asdict()), n] for s, n in terms.items()], "divisor": divisor}
                 for terms, divisor in formulas
@@ -179,11 +194,11 @@ class _Search:
             ],
             "columns": [*columns],
         }
+        weights = self._weights if WEIGHTS in read else None
+        if weights is not None:
+            described = {"description": {"name": "weights", "arity": 2}, "digest": ""}
+            value["arguments"].append({"parameter": writer(WEIGHTS), **described})
         plan = from_json({"version": 1, "steps": writer.steps, "value": value}, StepPlan)
-        weights = None
-        if WEIGHTS in read:
-            is_directed = ConstraintKind.ARC_WEIGHT in self._query.kinds
-            weights = integer_weights(self._graph, is_directed)[0]
 
         def jobs(part: tuple[int, ...]) -> Iterator[Any]:
             given: Any = arrays if weights is None else arrays | {WEIGHTS: shifted(weights, *part)}

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._counting.inputs import GraphInput
-from lagpm._counting.weighted import weighted_sum
+from lagpm._counting.sums import run_query
+from lagpm._counting.through import Through
+from lagpm._counting.weighted import Weighted, chosen_semiring
+from lagpm._graph.data import GraphData
 from lagpm._graph.graph import graph_data
 from lagpm._graph.union import is_list_of_graphs
+from lagpm._pattern.constraints import for_induced
+from lagpm._pattern.data import PatternData
 from lagpm._pattern.identities import RootedPattern, canonical_term
 from lagpm._pattern.pattern import pattern_data
 from lagpm._planner.query import Goal, MorphismKind, Query, Request
@@ -38,6 +45,8 @@ def count_pattern(
     *,
     induced: bool = False,
     weighted: bool = False,
+    semiring: Any = None,
+    through: Any = None,
     **options: Unpack[Options],
 ) -> Any:
     """The exact number of subgraphs of `graph` that are isomorphic to `pattern`.
@@ -52,6 +61,13 @@ def count_pattern(
         Whether a copy's vertices must have no other edges among them.
     weighted
         Give instead, as a float, the sum over the copies of the product of their edge weights.
+    semiring
+        Take that sum and that product in a semiring of `einsum`: ``"min_plus"`` gives the weight
+        of the lightest copy. It implies `weighted`.
+    through
+        Only the copies that hold at least one of these, each once: a vertex number, a pair of
+        them, a boolean vector of vertices, or a sparse matrix of edges. For a directed pattern,
+        an edge is an arc.
     **options
         `backend`, `strategy`, `threads`, `memory`, `timeout`, `progress`, `client` and
         `checkpoint`, which every function that computes takes. See docs/api.md.
@@ -59,22 +75,48 @@ def count_pattern(
     Returns
     -------
     int
-        Or a float if `weighted`.
+        Or a float if `weighted`. With no copy, a minimum is ∞ and a maximum is −∞.
 
     Examples
     --------
     >>> K4 = np.ones((4, 4))
     >>> count_pattern(K4, "4-cycle"), count_pattern(K4, "4-cycle", induced=True)
     (3, 0)
+    >>> count_pattern(K4, "triangle", through=(0, 1))
+    2
     """
     run = RunContext.start(options)
-    if flag("weighted", weighted):
-        pattern, induced = pattern_data(pattern), flag("induced", induced)
+    if (name := chosen_semiring(weighted, semiring)) or through is not None:
+        asked = pattern_data(pattern), flag("induced", induced), name, through, run
         if is_list_of_graphs(graph):
-            return [weighted_sum(graph_data(item), pattern, induced, run) for item in graph]
-        return weighted_sum(graph_data(graph), pattern, induced, run)
+            return [_sum_copies(graph_data(item), *asked) for item in graph]
+        return _sum_copies(graph_data(graph), *asked)
     query, graphs = copies_query([pattern], induced, run), GraphInput(graph)
     return graphs.shaped([count for (count,) in graphs.totals(query, run)])
+
+
+def _sum_copies(
+    graph: GraphData,
+    pattern: PatternData,
+    induced: bool,
+    name: str | None,
+    through: Any,
+    run: RunContext,
+) -> Any:
+    weighed, semiring, relations, decode = Weighted.of(graph, pattern, name)
+    query = replace(Query.of_copies([weighed], induced, run.strategy), semiring=semiring)
+    if through is not None:
+        chosen, (shape, constraints) = Through(through, graph, pattern), weighed
+        term = RootedPattern(shape, 0, for_induced(constraints) if induced else constraints)
+        query = replace(query, requests=(chosen.request(term),))
+        relations = relations.joined(chosen.relations)
+    elif name == "plus_times" and run.checkpoint and run.checkpoint.began_in_format_1:
+        earlier = importlib.import_module("lagpm._compat.weights")
+        return decode(earlier.weighted_sum(query, graph, relations, len(pattern.edges), run))[
+            0
+        ].item()
+    [(_, total)] = run_query(query, [0], graph, relations, run)
+    return decode(total).tolist()[0]
 
 
 @interruptible

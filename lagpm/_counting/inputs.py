@@ -43,7 +43,7 @@ class GraphInput:
 
     def job(self, query: Query, run: RunContext) -> Job:
         query = replace(query, by_root=True) if self.is_list else query
-        return job_for(query, self.graph, run, len(self.items))
+        return job_for(query, self.graph, run, n_graphs=len(self.items))
 
     def must_split(self, query: Query) -> bool:
         """Whether a match in the union could lie in several of the graphs."""

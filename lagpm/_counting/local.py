@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from itertools import pairwise
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,25 +14,30 @@ from numpy.typing import NDArray
 
 from lagpm._counting.formulas import evaluate_columns
 from lagpm._counting.inputs import GraphInput
+from lagpm._counting.places import Place, Selection
+from lagpm._counting.sums import evaluate_entries, run_query, within_budget
+from lagpm._counting.weighted import Weighted, chosen_semiring
 from lagpm._graph.data import GraphData
 from lagpm._graph.graph import Graph, graph_data
+from lagpm._graph.union import is_list_of_graphs
 from lagpm._io.readers.objects import is_cupy, is_graphblas
-from lagpm._pattern.bitgraph import BitGraph, edges_of
 from lagpm._pattern.constraints import for_induced
+from lagpm._pattern.data import PatternData
 from lagpm._pattern.identities import canonical_term, flipped
 from lagpm._pattern.orbits import orbit_columns
-from lagpm._pattern.pattern import pattern_data
+from lagpm._pattern.pattern import Pattern, pattern_data
 from lagpm._planner.plan import Formula
 from lagpm._planner.query import MorphismKind, Query, Request
 from lagpm._results.arrays import Naming, named
+from lagpm._results.sparse import as_graphblas, as_scipy
 from lagpm._results.titles import orbit_titles
 from lagpm._runtime.context import Options, RunContext
+from lagpm._runtime.jobs import Job
 from lagpm._runtime.passes import require_memory
 from lagpm._util.arguments import flag
-from lagpm._util.errors import CountOverflowError, OptionError
 from lagpm._util.interrupts import interruptible
-from lagpm.kernels.common.backend import Rows
-from lagpm.kernels.ir.steps import Result
+from lagpm.kernels.ir.steps import EmitRows, Result
+from lagpm.kernels.storage.segments import owners
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
 
@@ -48,7 +51,15 @@ _Pairs = tuple[NDArray[np.int64], NDArray[np.int64], Exact]  # rows, columns and
 
 @interruptible
 def local_counts(
-    graph: Any, pattern: Any, *, at: Any = None, induced: bool = False, **options: Unpack[Options]
+    graph: Any,
+    pattern: Any,
+    *,
+    at: Any = None,
+    induced: bool = False,
+    weighted: bool = False,
+    semiring: Any = None,
+    mask: Any = None,
+    **options: Unpack[Options],
 ) -> Any:
     """The number of copies of a pattern at each vertex, edge or pair of vertices.
 
@@ -62,12 +73,16 @@ def local_counts(
         A `Pattern` or anything that it accepts.
     at
         - None: an array of the copies through each vertex.
-        - A vertex v of the pattern: an array of those in which each vertex plays v's role.
+        - A vertex v of the pattern, by number or name: an array of those in which each vertex
+          plays v's role.
         - ``"edges"``: a symmetric `csr_array` of the copies through each edge.
+        - ``"pairs"``: a symmetric `csr_array` of the copies that hold each two vertices.
         - A pair (u, v): a `csr_array` whose entry [i, j] counts the copies with an embedding
           that takes u to i and v to j. They need not be adjacent.
-    induced
-        Whether a copy's vertices must have no other edges among them.
+    induced, weighted, semiring
+        As for `count_pattern`.
+    mask
+        The entries to compute, as for `einsum`. The others are as if they had no copy.
     **options
         As for `count_pattern`.
 
@@ -82,67 +97,78 @@ def local_counts(
     >>> local_counts(path, "a-b b-c").tolist(), local_counts(path, "a-b b-c", at=1).tolist()
     ([1, 1, 1], [0, 1, 0])
     """
-    run, pattern = RunContext.start(options), pattern_data(pattern)
-    maps = MorphismKind.of_copies(flag("induced", induced))
-    is_per_edge = isinstance(at, str) and at == "edges"
-    shape, constraints = pattern
-    constraints = for_induced(constraints) if induced else constraints
-    if at is None or is_per_edge:
-        sites = edges_of(shape) if is_per_edge else [(v,) for v in range(len(shape))]
-        terms = Counter(canonical_term(shape, site, constraints) for site in sites)
-        automorphisms = canonical_term(shape, (), constraints).automorphisms
-        request, n_roles = Request(tuple(terms.items()), automorphisms), 1 + is_per_edge
-    else:
-        roles = _roles(at, shape)
-        request, n_roles = Request.copies(canonical_term(shape, roles, constraints)), len(roles)
-    query, graphs = Query((request,), maps, run.strategy, unordered=is_per_edge), GraphInput(graph)
+    run, pattern = RunContext.start(options), Pattern(pattern)
+    place = Place.of(at, pattern, flag("induced", induced))
+    if (name := chosen_semiring(weighted, semiring)) or mask is not None:
+        items = graph if is_list_of_graphs(graph) else [graph]
+        found = [
+            _sum_locally(item, pattern_data(pattern), place, name, mask, run) for item in items
+        ]
+        return found if items is graph else found[0]
+    query, graphs = place.query(pattern_data(pattern), run), GraphInput(graph)
     if graphs.must_split(query):
-        return [_count_locally(GraphInput(item), query, n_roles, run)[0] for item in graphs.items]
-    return graphs.shaped(_count_locally(graphs, query, n_roles, run))
+        return [_count_locally(GraphInput(item), query, place, run)[0] for item in graphs.items]
+    return graphs.shaped(_count_locally(graphs, query, place, run))
 
 
-def _roles(at: Any, shape: BitGraph) -> tuple[int, ...]:
-    roles = tuple(at) if isinstance(at, tuple | list) and len(at) == 2 else (at,)
-    are_vertices = all(isinstance(v, Integral) and 0 <= int(v) < len(shape) for v in roles)
-    if not are_vertices or len(set(roles)) < len(roles) or isinstance(at, bool):
-        raise OptionError(
-            f"at={at!r} is no place in the pattern. Pass None, 'edges', a vertex from 0 to "
-            f"{len(shape) - 1}, or a pair of different vertices."
-        )
-    return tuple(map(int, roles))
+def _sum_locally(
+    item: Any, pattern: PatternData, place: Place, name: str | None, mask: Any, run: RunContext
+) -> Any:
+    graph = graph_data(item)
+    weighed, semiring, relations, decode = Weighted.of(graph, pattern, name)
+    query, shape = (
+        replace(place.query(weighed, run), semiring=semiring),
+        (graph.n_vertices,) * place.n_roles,
+    )
+    selection = None if mask is None else Selection(mask, graph, place)
+    if selection:
+        query, relations = selection.restrict(query), relations.joined(selection.relations)
+    [(places, sums)] = run_query(query, [place.n_roles], graph, relations, run)
+    if not places and not graph.from_graphblas:
+        return _to_caller(graph, decode(sums), Naming(graph.given_names))
+    kept = semiring.is_present(sums) & (selection.keeps(*places) if selection and places else True)
+    places = tuple(axis[kept] for axis in places) or (np.flatnonzero(kept),)
+    if graph.from_graphblas:
+        return as_graphblas(shape, places, decode(sums[kept]))
+    naming = Naming(graph.given_names, is_symmetric=query.unordered)
+    return _to_caller(graph, as_scipy(shape, places, decode(sums[kept])), naming)
 
 
-def _count_locally(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> list[Any]:
-    graph, is_here = graphs.graph, not (run.cluster or run.checkpoint)
-    if graph.from_cupy and run.backend == "cupy" and is_here:
+def _count_locally(graphs: GraphInput, query: Query, place: Place, run: RunContext) -> list[Any]:
+    graph, job = graphs.graph, _job(graphs, query, place.n_roles, run)
+    formulas, n_lists = job.plan.formulas, sum(isinstance(r, EmitRows) for r in job.plan.wanted)
+    is_on_device = graph.from_cupy and run.backend == "cupy" and not (run.cluster or run.checkpoint)
+    if is_on_device and (not n_lists or (len(job.plan.wanted) == 1 and not query.unordered)):
         from lagpm._counting.local_on_device import assembled, downloaded
 
-        job = graphs.job(query, run)
-        formulas = job.plan.formulas
         outputs = job.run(graph.adjacency, replace(run, backend="cupy.resident"))
-        if (result := assembled(graph, formulas[0], outputs, n_roles, query.unordered)) is not None:
+        if (
+            result := assembled(graph, formulas[0], outputs, place.n_roles, query.unordered)
+        ) is not None:
             return [result]
         outputs = downloaded(outputs)
     else:
-        formulas, outputs = _run_query(graphs, query, n_roles, run)
-    if n_roles == 1:
+        outputs = job.run(graph.adjacency, within_budget(job, run) if place.is_every_pair else run)
+    if place.n_roles == 1:
         results = _split(evaluate_columns(formulas, outputs, graph.order)[:, 0], graphs.offsets)
     else:
-        rows, columns, values = _per_pair(graph, formulas, outputs, query.unordered)
-        ends = rows.searchsorted(graphs.offsets).tolist()
-        results = [
-            _matrix(rows[a:b] - first, columns[a:b] - first, values[a:b, 0], last - first)
-            for (a, b), (first, last) in zip(pairwise(ends), pairwise(graphs.offsets), strict=True)
-        ]
-        if query.unordered:
-            results = [upper + upper.T for upper in results]
+        if is_halved := query.unordered and not n_lists:
+            rows, columns, values = _per_edge(graph, formulas, outputs, unordered=True)
+        else:
+            (rows, columns), values = evaluate_entries(formulas[0], 2, outputs, graph, query)
+        ends, results = rows.searchsorted(graphs.offsets).tolist(), []
+        for (a, b), (first, last) in zip(pairwise(ends), pairwise(graphs.offsets), strict=True):
+            places = rows[a:b] - first, columns[a:b] - first
+            M = as_scipy((last - first,) * 2, places, values[a:b].ravel())
+            M.eliminate_zeros()
+            results.append(M + M.T if is_halved else M)
     namings = (Naming(names, is_symmetric=query.unordered) for names in graphs.names)
-    return list(map(_convert_like, graphs.items, map(named, results, namings)))
+    return list(map(_to_caller, graphs.items, results, namings))
 
 
 @interruptible
 def count_orbits(
-    graph: Any, k: int, *, per: str = "vertex", induced: bool = True, **options: Unpack[Options]
+    graph: Any, k: Any, *, per: str = "vertex", induced: bool = True, **options: Unpack[Options]
 ) -> Any:
     """How often each vertex or edge takes each place in the graphlets of up to k vertices.
 
@@ -152,6 +178,7 @@ def count_orbits(
         A `Graph` or anything that it accepts. A list of graphs gives a list of arrays.
     k
         Up to 6. `orbit_columns(k, per=per)` describes the columns; up to 5 they are ORCA's.
+        Or a list of patterns, for the orbits of just those.
     per
         ``"vertex"`` for one row per vertex, or ``"edge"`` for one per edge (i, j) with i < j,
         sorted by i and then j.
@@ -171,55 +198,60 @@ def count_orbits(
     [[1, 1, 0, 0], [2, 0, 1, 0], [1, 1, 0, 0]]
     """
     run = RunContext.start(options)
-    titles = orbit_titles(len(orbit_columns(k, per=per)))  # checks both
-    query = _orbit_query(k, per, MorphismKind.of_copies(flag("induced", induced)), run.strategy)
-    graphs = GraphInput(graph)
-    formulas, outputs = _run_query(graphs, query, 1 + query.unordered, run)
-    if per == "vertex":
+    columns = orbit_columns(k, per=per)
+    roles = tuple((pattern_data(pattern), role) for pattern, role in columns)
+    query, graphs = (
+        _orbit_query(roles, per, flag("induced", induced), run.strategy),
+        GraphInput(graph),
+    )
+    parts = map(GraphInput, graphs.items) if graphs.must_split(query) else [graphs]
+    return graphs.shaped([found for part in parts for found in _count_orbits(part, query, run)])
+
+
+def _count_orbits(graphs: GraphInput, query: Query, run: RunContext) -> list[Any]:
+    job, titles = _job(graphs, query, 1 + query.unordered, run), orbit_titles(len(query.requests))
+    formulas, outputs = job.plan.formulas, job.run(graphs.graph.adjacency, run)
+    if not query.unordered:
         results = _split(evaluate_columns(formulas, outputs, graphs.graph.order), graphs.offsets)
         namings = [Naming(names, titles) for names in graphs.names]
     else:
-        rows, columns, values = _per_pair(graphs.graph, formulas, outputs, query.unordered)
+        rows, columns, values = _per_edge(graphs.graph, formulas, outputs, query.unordered)
         cuts, ends = rows.searchsorted(graphs.offsets), np.column_stack([rows, columns])
         ends -= graphs.offsets[:-1].repeat(np.diff(cuts))[:, None]
         results, parts = _split(values, cuts), zip(graphs.names, pairwise(cuts), strict=True)
         namings = [Naming(names, titles, ends[a:b]) for names, (a, b) in parts]
-    return graphs.shaped(list(map(named, results, namings)))
+    return list(map(named, results, namings))
 
 
-@cache
-def _orbit_query(k: int, per: str, maps: MorphismKind, strategy: str) -> Query:
+@lru_cache(maxsize=64)
+def _orbit_query(
+    roles: tuple[tuple[PatternData, Any], ...], per: str, induced: bool, strategy: str
+) -> Query:
     requests = []
-    for pattern, role in orbit_columns(k, per=per):
-        term = canonical_term(
-            pattern_data(pattern).shape, role if isinstance(role, tuple) else (role,)
-        )
+    for (shape, constraints), role in roles:
+        constraints = for_induced(constraints) if induced else constraints
+        term = canonical_term(shape, role if per == "edge" else (role,), constraints)
         # Both directions of an edge are added, and a reversible role is found in both.
         is_reversible = per == "edge" and flipped(term) == term
         requests.append(Request(((term, 1),), term.automorphisms * (1 + is_reversible)))
-    return Query(tuple(requests), maps, strategy, unordered=per == "edge")
+    return Query(
+        tuple(requests), MorphismKind.of_copies(induced), strategy, unordered=per == "edge"
+    )
 
 
-def _run_query(
-    graphs: GraphInput, query: Query, n_roles: int, run: RunContext
-) -> tuple[tuple[Formula, ...], dict[Result, Any]]:
+def _job(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> Job:
     if n_roles == 2:
         entry_bytes = _GRAPHBLAS_PAIR_BYTES if run.backend == "graphblas" else _PAIR_BYTES
         n_entries = graphs.graph.adjacency.n_entries
         require_memory((entry_bytes + 8 * len(query.requests)) * n_entries, run)
-    job = graphs.job(query, run)
-    return job.plan.formulas, job.run(graphs.graph.adjacency, run)
+    return graphs.job(query, run)
 
 
-def _per_pair(
+def _per_edge(
     graph: GraphData, formulas: Sequence[Formula], outputs: dict[Result, Any], unordered: bool
 ) -> _Pairs:
     """In the caller's numbering; only pairs with i < j if `unordered`. It uses up the outputs."""
-    if listed := [rows for rows in outputs.values() if isinstance(rows, Rows)]:
-        tails, heads = graph.order[listed[0].vertices.T]
-        outputs = dict.fromkeys(outputs, listed[0].values)
-    else:
-        tails, heads = graph.order[graph.adjacency.rows], graph.order[graph.adjacency.indices]
+    tails, heads = graph.order[graph.adjacency.rows], graph.order[graph.adjacency.indices]
     if unordered:
         forward = np.flatnonzero(tails < heads)
         tails, heads = tails[forward], heads[forward]
@@ -236,34 +268,15 @@ def _split(values: Exact, offsets: Sequence[int] | NDArray[Any]) -> list[Any]:
     return [integers.narrowed(values[first:last]) for first, last in pairwise(offsets)]
 
 
-def _matrix(rows: NDArray[Any], columns: NDArray[Any], values: Exact, n: int) -> Any:
-    matrix = scipy.sparse.csr_array((_as_int64(values, "a sparse matrix"), (rows, columns)), (n, n))
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def _as_int64(values: Exact, container: str) -> Exact:
-    if (values := integers.narrowed(values)).dtype == object:
-        raise CountOverflowError(
-            f"a local count has {integers.magnitude(values).bit_length()} bits, and {container} "
-            "holds only 64. Counts per vertex of a Graph made from scipy data have no limit."
-        )
-    return values
-
-
-def _convert_like(graph: object, result: Any) -> Any:
-    """The result as a GraphBLAS or CuPy object if the graph came as one."""
+def _to_caller(graph: object, result: Any, naming: Naming) -> Any:
+    """As a GraphBLAS or CuPy object if the graph came as one, and otherwise with names."""
     data = graph_data(graph) if isinstance(graph, Graph | GraphData) else None
     if data.from_cupy if data else is_cupy(graph):
         from lagpm._counting.local_on_device import uploaded
 
         return uploaded(result)
     if not (data.from_graphblas if data else is_graphblas(graph)):
-        return result
-    import graphblas
-
+        return named(result, naming)
     if scipy.sparse.issparse(result):
-        n = result.shape[1]
-        return graphblas.Matrix.from_csr(result.indptr, result.indices, result.data, ncols=n)
-    places = np.flatnonzero(values := _as_int64(result, "a GraphBLAS vector"))
-    return graphblas.Vector.from_coo(places, values[places], size=len(values))
+        return as_graphblas(result.shape, (owners(result.indptr), result.indices), result.data)
+    return as_graphblas(result.shape, places := result.nonzero(), result[places])

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import cache
-from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._counting.counts import copies_query, count_pattern
 from lagpm._counting.inputs import GraphInput
+from lagpm._counting.through import Site, Through, single_place
 from lagpm._graph.data import GraphData
 from lagpm._graph.graph import graph_data
 from lagpm._pattern.bitgraph import members
@@ -27,7 +27,7 @@ from lagpm._results.arrays import named_matches
 from lagpm._runtime.context import Options, RunContext
 from lagpm._runtime.jobs import Job, job_for
 from lagpm._util.arguments import flag, integer
-from lagpm._util.errors import MemoryBudgetError, OptionError, PatternError
+from lagpm._util.errors import MemoryBudgetError, PatternError
 from lagpm._util.interrupts import interruptible, interruptible_items
 
 if TYPE_CHECKING:
@@ -57,12 +57,10 @@ def find_matches(
 
     Parameters
     ----------
-    graph, pattern, induced
+    graph, pattern, induced, through
         As for `count_pattern`, but only one graph.
     limit
         Stop after this many copies.
-    through
-        A vertex number, or a pair of them: only the copies that hold that vertex or that edge.
     **options
         As for `count_pattern`.
 
@@ -77,18 +75,20 @@ def find_matches(
     [[[0, 1]]]
     """
     run, graph = RunContext.start(options, _STRATEGIES), graph_data(graph)
-    term = _term(pattern, induced)
     left = math.inf if limit is None else integer("limit", limit, 0)
-    terms = _pin_vertices(term, _ranks(graph, through))
-    queries = (Query.of_rows(Goal.MATCHES, pinned, induced) for pinned in terms)
     # Planning comes first, so that bad input is reported here and not at the first batch.
-    searches = [job_for(query, graph, run, part=number) for number, query in enumerate(queries)]
+    searches = list(_searches(graph, pattern, induced, through, Goal.MATCHES, run))
     return interruptible_items(_batches(graph, searches, left, run))
 
 
 @interruptible
 def contains_pattern(
-    graph: Any, pattern: Any, *, induced: bool = False, **options: Unpack[Options]
+    graph: Any,
+    pattern: Any,
+    *,
+    induced: bool = False,
+    through: Any = None,
+    **options: Unpack[Options],
 ) -> bool:
     """Whether the graph holds a copy of the pattern.
 
@@ -97,7 +97,7 @@ def contains_pattern(
 
     Parameters
     ----------
-    graph, pattern, induced
+    graph, pattern, induced, through
         As for `count_pattern`, but only one graph.
     **options
         As for `count_pattern`.
@@ -112,6 +112,9 @@ def contains_pattern(
     (True, False)
     """
     run, graph = RunContext.start(options, _STRATEGIES), graph_data(graph)
+    if through is not None:
+        searches = list(_searches(graph, pattern, induced, through, Goal.ANY_MATCH, run))
+        return any(_has_row(graph, search.job, run) for search in searches)
     term = _term(pattern, induced)
     if term.is_clique and not term.constraints and len(term.shape) > _LARGEST_SEARCHED_CLIQUE:
         return bool(count_pattern(graph, pattern, **options))
@@ -166,49 +169,62 @@ def _limit_time(seconds: float, run: RunContext) -> RunContext:
 
 
 def _has_row(graph: GraphData, search: Job, run: RunContext) -> bool:
-    with closing(_batches(graph, [search], 1, run)) as batches:
+    with closing(_batches(graph, [_Search(search)], 1, run)) as batches:
         return next(batches, None) is not None
 
 
-def _ranks(graph: GraphData, through: Any) -> list[int]:
-    if through is None:
-        return []
-    is_pair = isinstance(through, tuple | list | np.ndarray) and len(through) == 2
-    vertices = list(through) if is_pair else [through]
-    if not all(isinstance(v, Integral) and 0 <= int(v) < graph.n_vertices for v in vertices):
-        raise OptionError(
-            f"through={through!r}, but it must be a vertex number below {graph.n_vertices}, or a "
-            "pair of them. A named vertex has its place in Graph.names as its number."
-        )
-    return [int(graph.rank[v]) for v in vertices]
+class _Search(NamedTuple):
+    job: Job
+    keep: Callable[[NDArray[Any]], NDArray[np.bool_]] | None = None  # of its rows, by rank
 
 
-def _pin_vertices(term: RootedPattern, ranks: list[int]) -> list[RootedPattern]:
-    """One pattern for each vertex or edge, up to symmetry, with that pinned to these ranks."""
+def _searches(
+    graph: GraphData, pattern: Any, induced: bool, through: Any, goal: Goal, run: RunContext
+) -> Iterator[_Search]:
+    """Between them they find each copy once."""
+    term, data = _term(pattern, induced), pattern_data(pattern)
+    if (place := () if through is None else single_place(through, graph)) is not None:
+        for part, (site, pinned) in enumerate(_pinned(term, graph.rank[list(place)].tolist())):
+            if len(site) < 2 or not data.directed or site in data.edges:
+                yield _Search(job_for(Query.of_rows(goal, pinned, induced), graph, run, part=part))
+        return
+    chosen = Through(through, graph, data)
+    for part, (placed, site) in enumerate(chosen.placements(term)):
+        job = job_for(Query.of_rows(goal, placed, induced), graph, run, chosen.relations, part=part)
+        yield _Search(job, partial(chosen.is_first, own=site) if goal is Goal.MATCHES else None)
+
+
+def _pinned(term: RootedPattern, ranks: list[int]) -> Iterator[tuple[Site, RootedPattern]]:
+    """For each vertex or edge, up to symmetry, the pattern with that pinned to these ranks."""
     shape, _, constraints = term
-    sites: list[tuple[int, ...]] = [(v,) for v in range(len(shape))] if ranks else [()]
+    sites: list[Site] = [(v,) for v in range(len(shape))] if ranks else [()]
     if len(ranks) == 2:
         sites = [(u, v) for u, row in enumerate(shape) for v in members(row)]
-    placed = []
     for site in {canonical_term(shape, site, constraints): site for site in sites}.values():
         images = zip(site, ranks, strict=True)
         pins = (Constraint((v,), ConstraintKind.VERTEX, rank) for v, rank in images)
-        placed.append(RootedPattern(shape, 0, normalised([*constraints, *pins])))
-    return placed
+        yield site, RootedPattern(shape, 0, normalised([*constraints, *pins]))
 
 
 def _batches(
-    graph: GraphData, searches: list[Job], left: float, run: RunContext
+    graph: GraphData, searches: list[_Search], left: float, run: RunContext
 ) -> Generator[NDArray[np.int64], None, None]:
-    for job in searches:
-        if not (left and job.plan.passes):
+    for search in searches:
+        if not (left and search.job.plan.passes):
             continue
-        columns = np.argsort(job.plan.columns)
-
-        def renumbered(rows: NDArray[Any], columns: NDArray[np.intp] = columns) -> NDArray[Any]:
-            return graph.order.take(rows.take(columns, axis=1))
-
-        with closing(job.stream(graph.adjacency, run, renumbered, left)) as batches:
-            for batch in batches:
-                left -= len(batch)
+        columns = np.argsort(search.job.plan.columns)
+        finish = partial(_renumbered, graph, search, columns)
+        limit = math.inf if search.keep else left
+        with closing(search.job.stream(graph.adjacency, run, finish, limit)) as batches:
+            for found in filter(len, batches):
+                batch = found[: int(min(left, len(found)))]
                 yield named_matches(batch, graph.given_names, range(len(columns)))
+                if not (left := left - len(batch)):
+                    return
+
+
+def _renumbered(
+    graph: GraphData, search: _Search, columns: NDArray[np.intp], rows: NDArray[Any]
+) -> NDArray[Any]:
+    rows = rows.take(columns, axis=1)
+    return graph.order.take(rows[search.keep(rows)] if search.keep else rows)

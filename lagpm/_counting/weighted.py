@@ -1,62 +1,73 @@
-"""Sums over copies of the product of their edge weights.
+"""Sums over copies, in a semiring, of the product of their edge weights.
 
-A float is an integer times a power of two, so the sum is taken in the same exact arithmetic as
-a count and rounded once. The signed sums of contraction would otherwise cancel badly.
+A float is an integer times a power of two. So a sum of products is taken in the same exact
+arithmetic as a count, where the signed sums of contraction lose nothing, and is rounded once.
 """
 
 from __future__ import annotations
 
-import math
-from fractions import Fraction
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm._counting.formulas import evaluate
+from lagpm._counting.algebra import Algebra, semiring_name, to_floats
 from lagpm._graph.data import GraphData
+from lagpm._graph.relations import NO_RELATIONS, Relations
 from lagpm._pattern.constraints import Constraint, ConstraintKind, normalised
 from lagpm._pattern.data import PatternData
-from lagpm._planner.plan import WEIGHTS
-from lagpm._planner.query import Query
-from lagpm._runtime.context import RunContext
-from lagpm._runtime.jobs import job_for
+from lagpm._util.arguments import flag
 from lagpm._util.errors import GraphError
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
+from lagpm.semirings.semiring import COUNTING, Semiring
+
+WEIGHTS = "weights"
 
 
-def weighted_sum(graph: GraphData, pattern: PatternData, induced: bool, run: RunContext) -> float:
-    kind = ConstraintKind.ARC_WEIGHT if pattern.directed else ConstraintKind.EDGE_WEIGHT
-    factors = [Constraint(edge, kind) for edge in pattern.edges]
-    constraints = normalised([*pattern.constraints, *factors])
-    query = Query.of_copies([PatternData(pattern.shape, constraints)], induced, run.strategy)
-    weights, exponent = integer_weights(graph, pattern.directed)
-    job = job_for(query, graph, run)
-
-    def total(j: int) -> int:
-        outputs = job.run(graph.adjacency, run, {WEIGHTS: shifted(weights, j)}, part=j)
-        return evaluate(job.plan.formulas[0], outputs)
-
-    # Steps add only non-negative values. With c added to every weight the sum is a polynomial
-    # in c of degree m, so its values at c, 2c, …, (m + 1)·c give the one at 0.
-    m = len(pattern.edges)
-    if weights.min(initial=0) < 0:
-        exact = sum((-1) ** (j + 1) * math.comb(m + 1, j) * total(j) for j in range(1, m + 2))
-    else:
-        exact = total(0)
-    try:
-        return float(exact * Fraction(2) ** (exponent * m))
-    except OverflowError:
-        return math.inf if exact > 0 else -math.inf
+def chosen_semiring(weighted: object, semiring: object) -> str | None:
+    """None for a plain count."""
+    name = "plus_times" if flag("weighted", weighted) else None
+    return name if semiring is None else semiring_name(semiring)
 
 
-def shifted(weights: Exact, j: int) -> Exact:
-    return integers.add(weights, integers.full(1, -j * int(weights.min(initial=0))))
+class Weighted(NamedTuple):
+    """A pattern with a weight on each edge, and the graph's weights as its steps read them."""
+
+    pattern: PatternData
+    semiring: Semiring
+    relations: Relations
+    decode: Callable[[NDArray[Any]], NDArray[Any]]
+
+    @classmethod
+    def of(cls, graph: GraphData, pattern: PatternData, name: str | None) -> Weighted:
+        if name in (None, "plus_pair"):
+            return cls(pattern, COUNTING, NO_RELATIONS, integers.narrowed)
+        decode: Callable[[NDArray[Any]], NDArray[Any]]
+        edges, decode, values = pattern.edges, integers.narrowed, None
+        if name == "plus_times":
+            if (key := (WEIGHTS, pattern.directed)) not in graph.derived:
+                graph.derived[key] = _as_integers(_weights(graph, pattern.directed))
+            (values, exponent), semiring = graph.derived[key], COUNTING
+            decode = partial(to_floats, exponent=exponent * len(edges))
+        else:
+            weights = _weights(graph, pattern.directed)
+            algebra = Algebra.of(str(name), [weights] * len(edges))
+            values, semiring, decode = algebra.encode(weights), algebra.semiring, algebra.decode
+        if values is None:
+            return cls(pattern, semiring, NO_RELATIONS, decode)
+        kind = ConstraintKind.ARC_WEIGHT if pattern.directed else ConstraintKind.EDGE_WEIGHT
+        weighed = normalised([*pattern.constraints, *(Constraint(e, kind, WEIGHTS) for e in edges)])
+        relations = Relations(values={WEIGHTS: values})
+        return cls(PatternData(pattern.shape, weighed), semiring, relations, decode)
 
 
-def _undirected_weights(graph: GraphData) -> NDArray[Any]:
-    """An edge has the weight of its arc, or of both if they agree."""
+def _weights(graph: GraphData, directed: bool) -> NDArray[Any]:
+    """An undirected edge has the weight of its arc, or of both if they agree."""
+    if directed:
+        return graph.weights
     weights, arcs, adjacency = graph.weights, graph.arcs, graph.adjacency
     reverse = weights[adjacency.transpose_index]
     conflicts = arcs & arcs[adjacency.transpose_index] & (weights != reverse)
@@ -70,9 +81,8 @@ def _undirected_weights(graph: GraphData) -> NDArray[Any]:
     return np.where(arcs, weights, reverse)
 
 
-def integer_weights(graph: GraphData, directed: bool) -> tuple[Exact, int]:
+def _as_integers(weights: NDArray[Any]) -> tuple[Exact, int]:
     """Integers w and the largest e such that the weights are w·2^e."""
-    weights = graph.weights if directed else _undirected_weights(graph)
     if weights.dtype.kind != "f":
         return weights, 0
     if not np.isfinite(weights).all():

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lagpm._graph.data import GraphData
 from lagpm._graph.labels import labels_for
+from lagpm._graph.relations import NO_RELATIONS, Relations
 from lagpm._pattern.bitgraph import BitGraph, edges_of, members
 from lagpm._pattern.constraints import ConstraintKind, Constraints
 from lagpm._util.errors import GraphError
@@ -33,8 +34,8 @@ class PredicateMasks:
     Weights have no mask.
     """
 
-    def __init__(self, graph: GraphData) -> None:
-        self._graph, self.adjacency = graph, graph.adjacency
+    def __init__(self, graph: GraphData, relations: Relations = NO_RELATIONS) -> None:
+        self._graph, self.adjacency, self.named = graph, graph.adjacency, relations.flags
         self._flags: dict[tuple[ConstraintKind, Hashable], Flags] = {}
 
     @cached_property
@@ -53,10 +54,10 @@ class PredicateMasks:
                 return self._has_label(kind, label)
             case ConstraintKind.VERTEX:
                 return np.arange(graph.n_vertices) == label
-            case ConstraintKind.ARC:
-                return graph.arcs
-            case ConstraintKind.NO_ARC:
-                return ~graph.arcs
+            case ConstraintKind.ARC | ConstraintKind.EDGE | ConstraintKind.MEMBER:
+                return graph.arcs if label is None else self.named[str(label)]
+            case ConstraintKind.NO_ARC | ConstraintKind.NO_EDGE:
+                return ~self.flags(ConstraintKind.ARC, label)
             case ConstraintKind.EDGE_LABEL:
                 one_way = self.flags(ConstraintKind.ARC_LABEL, label)
                 return one_way | one_way[self.adjacency.transpose_index]
@@ -77,7 +78,7 @@ class RandomMasks(PredicateMasks):
 
     def _evaluate(self, kind: ConstraintKind, label: Hashable) -> Flags:
         graph = self.adjacency
-        size = graph.n_vertices if kind <= ConstraintKind.VERTEX else graph.n_entries
+        size = graph.n_vertices if kind.is_on_vertex else graph.n_entries
         return np.random.default_rng(len(self._flags)).random(size) < 0.5
 
 
@@ -91,15 +92,16 @@ class Candidates:
 
     def __init__(self, shape: BitGraph, constraints: Constraints, masks: PredicateMasks) -> None:
         self._shape, self._masks, graph = shape, masks, masks.adjacency
-        self.is_selective = any(constraint.label is not None for constraint in constraints)
+        self.is_selective = any(c.label is not None and not c.is_named for c in constraints)
         self._labelled = [masks.everywhere] * len(shape)
         self._links: dict[tuple[int, ...], list[tuple[Flags, bool]]] = {}
-        for site, kind, label in constraints:
+        for site, kind, label in (each for each in constraints if each.kind.is_test):
             if len(site) == 1:
                 self._labelled[site[0]] = self._labelled[site[0]] & masks.flags(kind, label)
-            elif shape[site[0]] >> site[1] & 1 and not kind.is_weight:
-                self._links.setdefault(site, []).append((masks.flags(kind, label), False))
-                self._links.setdefault(site[::-1], []).append((masks.flags(kind, label), True))
+            elif shape[site[0]] >> site[1] & 1:
+                flags = masks.flags(kind, label)
+                self._links.setdefault(site, []).append((flags, False))
+                self._links.setdefault(site[::-1], []).append((flags, not kind.is_symmetric))
         self.vertices: list[Flags] = self._labelled
         self._pruned: dict[tuple[int, int], _Edges] = {}
         if self.is_selective:
@@ -138,7 +140,17 @@ class Candidates:
 
     def unpruned(self, u: int, v: int) -> Positions:
         """The positions from u's candidates that meet the constraints on v and on the edge."""
-        return self._leaving(u, v, self._labelled[v])[0]
+        graph, everywhere = self._masks.adjacency, self._masks.everywhere
+        if 4 * self.sizes[u] < graph.n_vertices:
+            return self._leaving(u, v, self._labelled[v])[0]
+        kept = np.ones(graph.n_entries, np.bool_)
+        if self.vertices[u] is not everywhere:
+            kept &= self.vertices[u].repeat(graph.degrees)
+        if self._labelled[v] is not everywhere:
+            kept &= self._labelled[v].take(graph.indices)
+        for flags, is_transposed in self._links.get((u, v), ()):
+            kept &= flags.take(graph.transpose_index) if is_transposed else flags
+        return np.flatnonzero(kept)
 
     def _leaving(self, u: int, v: int, heads: Flags) -> tuple[Positions, NDArray[Any]]:
         """Those positions that end in `heads`, and the vertex that each leaves."""

@@ -63,6 +63,4 @@ def attributes_digest(kinds: Collection[ConstraintKind], graph: GraphData) -> st
         if (key := ConstraintKind.ARC) not in graph.derived:
             graph.derived[key] = digest(np.packbits(graph.arcs))
         parts.append(graph.derived[key])
-    if any(kind.is_weight for kind in kinds):
-        parts.append(digest(graph.weights, np.packbits(graph.arcs)))
     return digest(parts)

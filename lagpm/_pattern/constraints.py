@@ -24,33 +24,41 @@ _serial_numbers = itertools.count()
 
 
 class ConstraintKind(IntEnum):
+    """Where a kind is no label, a constraint's `label` may name one of a call's `Relations`.
+
+    Without a name, an arc is one of the graph's own, and an edge is any.
+    """
+
     LABEL = 0  # the vertex has this label
     VERTEX = 1  # it is this vertex of the graph, by rank
     ARC = 2  # there is an arc from the first vertex to the second
     NO_ARC = 3
     ARC_LABEL = 4
     ARC_WEIGHT = 5
-    NO_EDGE = 6  # from here on, the order of the pair does not matter
+    NO_EDGE = 6
     EDGE_LABEL = 7
     EDGE_WEIGHT = 8
+    EDGE = 9
+    MEMBER = 10  # the vertex is in this set
+    VERTEX_WEIGHT = 11
+    DISTINCT = 12  # the two vertices have different images
 
-    @property
-    def is_symmetric(self) -> bool:
-        return self >= ConstraintKind.NO_EDGE
-
-    @property
-    def is_label(self) -> bool:
-        return self in (ConstraintKind.LABEL, ConstraintKind.ARC_LABEL, ConstraintKind.EDGE_LABEL)
-
-    @property
-    def is_weight(self) -> bool:
-        return self in (ConstraintKind.ARC_WEIGHT, ConstraintKind.EDGE_WEIGHT)
+    def __init__(self, _: int) -> None:
+        self.is_weight = self.name.endswith("WEIGHT")
+        self.is_label = self.name.endswith("LABEL")
+        self.is_test = not self.is_weight and self.name != "DISTINCT"
+        self.is_symmetric = "EDGE" in self.name or self.name == "DISTINCT"
+        self.is_on_vertex = not self.is_symmetric and "ARC" not in self.name
 
 
 class Constraint(NamedTuple):
     site: tuple[int, ...]
     kind: ConstraintKind
     label: Hashable = None
+
+    @property
+    def is_named(self) -> bool:
+        return isinstance(self.label, str) and not self.kind.is_label
 
 
 Constraints = tuple[Constraint, ...]  # in the order of `normalised`
@@ -143,7 +151,15 @@ def _constrained_symmetry(
 def for_induced(constraints: Constraints) -> Constraints:
     """In an induced copy a one-way arc has no reverse, and absent edges go without saying."""
     absent = ConstraintKind.NO_ARC, ConstraintKind.NO_EDGE
-    kept = [each for each in constraints if each.kind not in absent]
-    arcs = {site for site, kind, _ in constraints if kind is ConstraintKind.ARC}
-    kept += [Constraint((v, u), ConstraintKind.NO_ARC) for u, v in arcs if (v, u) not in arcs]
-    return normalised(kept)
+    kept = [each for each in constraints if each.kind not in absent or each.is_named]
+    arcs = {each.site for each in constraints if each[1:] == (ConstraintKind.ARC, None)}
+    reverses = (Constraint((v, u), ConstraintKind.NO_ARC) for u, v in arcs if (v, u) not in arcs)
+    return normalised([*kept, *reverses])
+
+
+def negation(absence: Constraint) -> Constraints:
+    """What holds of an edge where an absence does not."""
+    site, kind, name = absence
+    if kind is ConstraintKind.NO_ARC:
+        return (Constraint(site, ConstraintKind.ARC, name),)
+    return () if name is None else (Constraint(site, ConstraintKind.EDGE, name),)

@@ -12,7 +12,7 @@ from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
-from lagpm._pattern.bitgraph import BitGraph, components, members, relabel
+from lagpm._pattern.bitgraph import BitGraph, components, members, relabel, shape_of
 from lagpm._pattern.canonical import Symmetry
 from lagpm._pattern.constraints import (
     Constraint,
@@ -21,6 +21,7 @@ from lagpm._pattern.constraints import (
     constrained_symmetry,
     for_induced,
     moved,
+    negation,
     normalised,
     renumbered,
     sort_key,
@@ -63,7 +64,14 @@ class RootedPattern(NamedTuple):
 
     @property
     def has_tests(self) -> bool:
-        return any(not constraint.kind.is_weight for constraint in self.constraints)
+        return any(constraint.kind.is_test for constraint in self.constraints)
+
+    @property
+    def coupled(self) -> BitGraph:
+        """Its edges, and the other pairs that have a constraint."""
+        pairs = [each.site for each in self.constraints if len(each.site) == 2]
+        rows = shape_of(len(self.shape), pairs)
+        return tuple(map(int.__or__, self.shape, rows))
 
     @property
     def is_connected(self) -> bool:
@@ -103,12 +111,12 @@ def _with_edge(term: RootedPattern, u: int, v: int) -> RootedPattern:
 
 
 def without_absent(term: RootedPattern, max_terms: int) -> Combination | None:
-    """The term with no constraints between its non-adjacent vertices: [absent] = 1 − [present]."""
+    """The term with no tests between its non-adjacent vertices: [absent] = 1 − [present]."""
     combination = Counter({term: 1})
     for constraint in term.constraints:
         site, kind, _ = constraint
-        if len(site) == 2 and not term.shape[site[0]] >> site[1] & 1:
-            arc = [Constraint(site, ConstraintKind.ARC)] if kind is ConstraintKind.NO_ARC else []
+        if len(site) == 2 and kind.is_test and not term.shape[site[0]] >> site[1] & 1:
+            arc = negation(constraint)
             following: Counter[RootedPattern] = Counter()
             for each, scale in combination.items():
                 others = tuple(other for other in each.constraints if other != constraint)
@@ -121,6 +129,40 @@ def without_absent(term: RootedPattern, max_terms: int) -> Combination | None:
     for each, scale in combination.items():
         canonical[each.canonical()] += scale
     return dict(canonical)
+
+
+def without_distinct(term: RootedPattern, max_terms: int) -> Combination | None:
+    """Homomorphisms in which only the roles must differ: [u ≠ v] = 1 − [u = v].
+
+    The term has no tests between its non-adjacent vertices.
+    """
+    done: Counter[RootedPattern] = Counter()
+    pending = Counter({term: 1})
+    while pending:
+        following: Counter[RootedPattern] = Counter()
+        for each, scale in pending.items():
+            shape, n_roles, constraints = each = without_implied(each)
+            pairs = (c for c in constraints if c.kind is ConstraintKind.DISTINCT)
+            if (pair := next((c for c in pairs if c.site[1] >= n_roles), None)) is None:
+                done[each.canonical()] += scale
+                continue
+            others = tuple(c for c in constraints if c != pair)
+            rows, image = merged(shape, pair.site[0], 1 << pair.site[1])
+            following[RootedPattern(shape, n_roles, others).canonical()] += scale
+            following[RootedPattern(rows, n_roles, moved(others, image)).canonical()] -= scale
+        if len(done) + len(pending := following) > max_terms:
+            return None
+    return {each: scale for each, scale in done.items() if scale}
+
+
+def without_implied(term: RootedPattern) -> RootedPattern:
+    """The ends of an edge differ anyway, since A has no diagonal."""
+    kept = (
+        c
+        for c in term.constraints
+        if c.kind is not ConstraintKind.DISTINCT or not term.shape[c.site[0]] >> c.site[1] & 1
+    )
+    return term._replace(constraints=tuple(kept))
 
 
 def merged(shape: BitGraph, keep: int, others: int) -> tuple[BitGraph, list[int]]:
@@ -142,6 +184,9 @@ def as_homomorphisms(term: RootedPattern, max_terms: int) -> Combination | None:
     injective on D are inj(D), then inj(D) = inj(D − v) − Σ inj(D − v) of the graph with v merged
     into u, over u in D − v. Merging isomorphic states keeps twins from costing Bell numbers.
     """
+    if term.has_distant_roles:  # they are never merged, so they are told to differ instead
+        apart = Constraint((0, 1), ConstraintKind.DISTINCT)
+        term = term._replace(constraints=normalised([*term.constraints, apart]))
     if (present := without_absent(term, max_terms)) is None:
         return None
     states = {(each, (1 << len(term.shape)) - 1): scale for each, scale in present.items()}
@@ -155,7 +200,7 @@ def as_homomorphisms(term: RootedPattern, max_terms: int) -> Combination | None:
         states = following
     homomorphisms: Counter[RootedPattern] = Counter()
     for (quotient, _), coefficient in states.items():
-        homomorphisms[quotient.canonical()] += coefficient
+        homomorphisms[without_implied(quotient).canonical()] += coefficient
     return dict(homomorphisms) if len(homomorphisms) <= max_terms else None
 
 
@@ -167,7 +212,7 @@ def _release(term: RootedPattern, distinct: int) -> list[tuple[tuple[RootedPatte
     rest = distinct ^ 1 << v
     successors = Counter({(term, rest): 1})
     labels = [(site[0], label) for site, kind, label in constraints if kind is ConstraintKind.LABEL]
-    for u in members(rest & ~shape[v]):
+    for u in members(rest & ~shape[v]) if v >= n_roles else ():
         if len({label for w, label in labels if w in (u, v)}) > 1:
             continue
         rows, image = merged(shape, u, 1 << v)
@@ -200,7 +245,7 @@ def as_embeddings(term: RootedPattern, max_terms: int) -> Combination | None:
 @lru_cache(maxsize=1 << 15)
 def with_one_more_edge(term: RootedPattern) -> list[tuple[RootedPattern, int]]:
     """A directed term gains each kind of edge apart, so that motifs lead only to motifs."""
-    is_directed = any(constraint.kind is ConstraintKind.ARC for constraint in term.constraints)
+    is_directed = any(each[1:] == (ConstraintKind.ARC, None) for each in term.constraints)
     larger: Counter[RootedPattern] = Counter()
     for u, v in combinations(range(len(term.shape)), 2):
         if not term.shape[u] >> v & 1:

@@ -1,16 +1,16 @@
 """Which graphlet and role each column of `count_orbits` stands for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lagpm._pattern.bitgraph import BitGraph, edges_of, members
-from lagpm._pattern.canonical import symmetry
+from lagpm._pattern.constraints import constrained_symmetry
 from lagpm._pattern.data import PatternData
 from lagpm._pattern.graphlets import connected_shapes, greatest_numbering
 from lagpm._pattern.parse import parse_spec
-from lagpm._pattern.pattern import Pattern
+from lagpm._pattern.pattern import Pattern, pattern_data
 from lagpm._util.errors import OptionError
 from lagpm._util.interrupts import interruptible
 
@@ -73,7 +73,7 @@ class Orbit(NamedTuple):
 
 
 @interruptible
-def orbit_columns(k: int, *, per: str = "vertex") -> tuple[Orbit, ...]:
+def orbit_columns(k: Any, *, per: str = "vertex") -> tuple[Orbit, ...]:
     """The columns of `count_orbits`: the orbits of the connected graphs of up to k vertices.
 
     Smaller graphlets come first, so the columns for k begin with those for k - 1. Up to five
@@ -86,6 +86,7 @@ def orbit_columns(k: int, *, per: str = "vertex") -> tuple[Orbit, ...]:
     ----------
     k
         From 2 to 6, which gives 1, 4, 15, 73 or 480 vertex orbits; from 3 for edge orbits.
+        Or a list of patterns, whose orbits come in that order, each by ascending `role`.
     per
         ``"vertex"`` or ``"edge"``.
 
@@ -102,14 +103,15 @@ def orbit_columns(k: int, *, per: str = "vertex") -> tuple[Orbit, ...]:
     """
     if not isinstance(per, str) or per not in _LEAST_SIZE:
         raise OptionError(f"per={per!r} is not a kind of orbit. Pass 'vertex' or 'edge'.")
+    if isinstance(k, Iterable) and not isinstance(k, str):
+        return tuple(orbit for spec in k for orbit in _orbits_of(Pattern(spec), per))
     least = _LEAST_SIZE[per]
-    if not isinstance(k, Integral) or not least <= k <= MAX_ORBIT_SIZE:
+    if not isinstance(k, Integral) or not least <= int(k) <= MAX_ORBIT_SIZE:
         raise OptionError(
             f"k={k!r}, but {per} orbits are numbered for graphlets of {least} to "
-            f"{MAX_ORBIT_SIZE} vertices. Pass an integer in that range, or use local_counts "
-            "for one larger pattern."
+            f"{MAX_ORBIT_SIZE} vertices. Pass an integer in that range, or a list of patterns."
         )
-    return tuple(orbit for size in range(least, k + 1) for orbit in _orbits_of_size(size, per))
+    return tuple(orbit for size in range(least, int(k) + 1) for orbit in _orbits_of_size(size, per))
 
 
 @cache
@@ -118,18 +120,22 @@ def _orbits_of_size(size: int, per: str) -> tuple[Orbit, ...]:
         shapes = map(parse_spec, _ORCA_GRAPHLETS[size])
     else:
         shapes = map(greatest_numbering, connected_shapes(size))
-    roles = _vertex_roles if per == "vertex" else _edge_roles
     return tuple(
-        Orbit(Pattern(PatternData(shape)), role) for shape in shapes for role in roles(shape)
+        orbit for shape in shapes for orbit in _orbits_of(Pattern(PatternData(shape)), per)
     )
 
 
-def _vertex_roles(shape: BitGraph) -> Iterator[int]:
-    return (v for v, orbit in enumerate(symmetry(shape).orbits) if v == members(orbit)[0])
+def _orbits_of(pattern: Pattern, per: str) -> list[Orbit]:
+    shape, constraints = pattern_data(pattern)
+    group = constrained_symmetry(shape, constraints)
+    if per == "vertex":
+        return [Orbit(pattern, v) for v, orbit in enumerate(group.orbits) if v == members(orbit)[0]]
+    return [Orbit(pattern, edge) for edge in _edge_roles(shape, group.generators)]
 
 
-def _edge_roles(shape: BitGraph) -> Iterator[tuple[int, int]]:
-    generators = symmetry(shape).generators
+def _edge_roles(
+    shape: BitGraph, generators: Iterable[tuple[int, ...]]
+) -> Iterator[tuple[int, int]]:
     unseen = set(edges_of(shape))
     while unseen:
         orbit = [min(unseen)]

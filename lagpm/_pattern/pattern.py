@@ -52,8 +52,9 @@ class Pattern:
     2
     """
 
-    __slots__ = ("_data",)
+    __slots__ = ("_data", "_names")
     _data: PatternData
+    _names: tuple[Hashable, ...]
 
     def __init__(
         self,
@@ -67,18 +68,33 @@ class Pattern:
         kept = []
         if isinstance(spec, PatternData):
             object.__setattr__(self, "_data", spec)
+            object.__setattr__(self, "_names", tuple(range(len(spec.shape))))
             return
         if isinstance(spec, Pattern):
             # What is given replaces what the pattern had.
             replaced = {ConstraintKind.LABEL} if labels is not None else set()
             replaced |= set(EDGE_LABELS) if edge_labels is not None else set()
             kept = [each for each in spec._data.constraints if each.kind not in replaced]
-            names, edges = range(spec.n_vertices), list(spec.edges)
+            # Numbers go on meaning places, even where the names are other numbers.
+            names = (
+                spec.names
+                if all(isinstance(n, str) for n in spec.names)
+                else range(spec.n_vertices)
+            )
+            edges = list(spec.edges)
             parsed = Parsed(names, edges, spec._data.shape, spec.directed or bool(directed))
         else:
             parsed = parse(spec, bool(directed))
         constraints = normalised([*kept, *read_constraints(parsed, labels, edge_labels, absent)])
         object.__setattr__(self, "_data", PatternData(parsed.shape, constraints))
+        object.__setattr__(
+            self, "_names", spec.names if isinstance(spec, Pattern) else (*parsed.names,)
+        )
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """What the specification calls each vertex, or else its number."""
+        return self._names
 
     @property
     def n_vertices(self) -> int:
@@ -136,7 +152,14 @@ class Pattern:
 
     def __reduce__(self) -> tuple[Any, ...]:
         shape, constraints = self._data
-        return _restored, (shape, [(site, int(kind), label) for site, kind, label in constraints])
+        return (
+            _restored,
+            (shape, [(site, int(kind), label) for site, kind, label in constraints]),
+            self._names,
+        )
+
+    def __setstate__(self, names: tuple[Hashable, ...]) -> None:
+        object.__setattr__(self, "_names", names)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"cannot set {name!r}: a Pattern is immutable; make a new one")

@@ -1,4 +1,4 @@
-"""The arrays that a plan takes as arguments, so that its code does not depend on labels."""
+"""The arrays that a plan takes as arguments, so that its code does not depend on their content."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._graph.candidates import Candidates, PredicateMasks
-from lagpm._pattern.constraints import Constraint, ConstraintKind, renumbered
+from lagpm._pattern.constraints import Constraint, Constraints, renumbered
 from lagpm._pattern.identities import RootedPattern
 from lagpm._planner.joins import joined_embeddings
 from lagpm._planner.plan import (
-    WEIGHTS,
     Argument,
     Description,
     Indicator,
     JoinedCount,
     Relation,
     StepPlan,
+    Values,
 )
 from lagpm._util.digests import digest
 from lagpm.kernels.ir.steps import Parameter
@@ -30,12 +30,17 @@ _EDGE = (0b10, 0b01)
 
 
 class PlanArguments:
-    """Builds each array once. Equal arrays are one parameter, so their steps are shared."""
+    """Builds each array once.
+
+    Equal arrays are one parameter, so their steps are shared. That is not so with named relations,
+    where the plan must not depend on any content.
+    """
 
     def __init__(self, masks: PredicateMasks | None = None) -> None:
         self._masks: Any = masks  # only terms with constraints need them
+        self.reads_content = not (masks and masks.named)
         self.arrays: Arrays = {}
-        self.described: dict[tuple[type, str], Argument] = {}
+        self.described: dict[object, Argument] = {}
         self._parameters: dict[tuple[type, Description], Parameter | None] = {}
         self._candidates: dict[RootedPattern, Candidates] = {}
 
@@ -46,59 +51,74 @@ class PlanArguments:
 
     def rules_out(self, term: RootedPattern) -> bool:
         """Whether pruning leaves a vertex of the term without candidates for an embedding."""
-        return term.has_tests and not all(self.candidates(term).sizes)
+        return self.reads_content and term.has_tests and not all(self.candidates(term).sizes)
 
     def factor(self, constraint: Constraint) -> Parameter:
         """The constraint's value at each vertex or position."""
-        label: Any = constraint.label
-        return WEIGHTS if constraint.kind.is_weight else self._of(Indicator(constraint.kind, label))
+        site, kind, label = constraint
+        return self._of(Values(str(label), len(site)) if kind.is_weight else Indicator(kind, label))
 
-    def relation(self, term: RootedPattern, u: int, v: int, is_pruned: bool) -> Parameter:
-        """Without labels nothing is pruned, so only the constraints on the edge itself matter."""
+    def relation(self, term: RootedPattern, u: int, v: int, is_pruned: bool) -> Parameter | None:
+        """The positions that an edge can take in an embedding, or None for all of them."""
         if self.candidates(term).is_selective:
             return self._of(Relation(term, (u, v), is_pruned))
-        own = tuple(c for c in term.constraints if {*c.site} == {u, v} and not c.kind.is_weight)
-        return self._of(Relation(RootedPattern(_EDGE, 0, renumbered(own, (u, v))), (0, 1), False))
+        return self.edge_relation(term, u, v)
 
-    def arcs(self, *, reverse: bool) -> Parameter:
-        arc = Constraint((1, 0) if reverse else (0, 1), ConstraintKind.ARC)
-        return self._of(Relation(RootedPattern(_EDGE, 0, (arc,)), (0, 1), False))
+    def edge_relation(self, term: RootedPattern, u: int, v: int) -> Parameter | None:
+        """The same in a homomorphism: only the tests on the edge and on its ends matter."""
+        own = tuple(c for c in term.constraints if c.kind.is_test and {*c.site} <= {u, v})
+        return self.pair_relation(renumbered(own, (u, v))) if own else None
+
+    def pair_relation(self, tests: Constraints) -> Parameter:
+        """The positions that pass some tests on the vertices 0 and 1."""
+        return self._of(Relation(RootedPattern(_EDGE, 0, tests), (0, 1), False))
 
     def joined_count(self, term: RootedPattern, induced: bool) -> Parameter | None:
-        return self._parameter(JoinedCount(term, induced))
+        return self._parameter(JoinedCount(term, induced)) if self.reads_content else None
 
     def bind(self, plan: StepPlan) -> Arrays:
-        """The arrays of a stored plan. Raises `InvalidPlan` unless they are those it was for."""
+        """All but the values. Raises `InvalidPlan` unless they are those that it was made for."""
         arrays: Arrays = {}
-        for parameter, description, expected in plan.arguments:
-            try:
-                array = self._build(description)
-            except LookupError:
-                raise InvalidPlan("an argument is ill-formed") from None
-            if array is None or digest(array) != expected:
-                raise InvalidPlan("it was made for other labels or arcs")
+        for argument in plan.arguments:
+            parameter, description, expected = argument
             require(parameter.arity == _arity(description), "an argument has another shape")
-            arrays[parameter] = array
+            if parameter in self.arrays and argument in self.described.values():
+                arrays[parameter] = self.arrays[parameter]
+            elif not isinstance(description, Values):
+                try:
+                    array = self._build(description)
+                except LookupError:
+                    raise InvalidPlan("an argument is ill-formed") from None
+                if array is None or (expected and digest(array) != expected):
+                    raise InvalidPlan("it was made for other labels or arcs")
+                arrays[parameter] = array
         return arrays
 
-    def _of(self, description: Indicator | Relation) -> Parameter:
+    def _of(self, description: Indicator | Relation | Values) -> Parameter:
         parameter = self._parameter(description)
         assert parameter is not None
         return parameter
 
     def _parameter(self, description: Description) -> Parameter | None:
         if (key := (type(description), description)) not in self._parameters:
-            self._parameters[key] = None
-            if (array := self._build(description)) is not None:
-                parameter = Parameter(len(self.arrays) + 1, _arity(description))
-                new = Argument(parameter, description, digest(array))
-                # A label may hold at the same numbers among the vertices and the positions.
-                content = type(description), f"{parameter.arity} {new.digest}"
-                self._parameters[key] = parameter = self.described.setdefault(content, new)[0]
-                self.arrays.setdefault(parameter, array)
+            self._parameters[key] = self._add(description)
         return self._parameters[key]
 
+    def _add(self, description: Description) -> Parameter | None:
+        parameter, array = Parameter(len(self.described) + 1, _arity(description)), None
+        is_compared = self.reads_content and not isinstance(description, Values)
+        is_needed = is_compared or isinstance(description, Relation)  # by the cost model
+        if is_needed and (array := self._build(description)) is None:
+            return None
+        new = Argument(parameter, description, digest(array) if is_compared else "")
+        content = type(description), parameter.arity, new.digest or description
+        parameter = self.described.setdefault(content, new).parameter
+        if array is not None:
+            self.arrays.setdefault(parameter, array)
+        return parameter
+
     def _build(self, description: Description) -> NDArray[np.int64] | None:
+        array: Any = None
         match description:
             case Indicator(kind, label):
                 array = self._masks.flags(kind, label)
@@ -107,15 +127,15 @@ class PlanArguments:
                 array = candidates.positions(*edge) if is_pruned else candidates.unpruned(*edge)
             case JoinedCount(term, induced):
                 graph = self._masks.adjacency
-                if (
-                    count := joined_embeddings(term, induced, self.candidates(term), graph)
-                ) is None:
-                    return None
-                array = [count]
-        return np.asarray(array, np.int64)
+                count = joined_embeddings(term, induced, self.candidates(term), graph)
+                array = None if count is None else [count]
+        return None if array is None else np.asarray(array, np.int64)
 
 
 def _arity(description: Description) -> int:
-    if isinstance(description, Indicator):
-        return 1 if description.kind <= ConstraintKind.VERTEX else 2
+    match description:
+        case Indicator(kind):
+            return 1 if kind.is_on_vertex else 2
+        case Values(_, arity):
+            return arity
     return 2 if isinstance(description, Relation) else 0

@@ -1,7 +1,8 @@
 """Plans that were found before: in this process, or on disk.
 
-A plan without labels or arcs is valid on every graph, so it is filed under a few statistics, and a
-stale one can only be slow. Any other plan is filed under all the content that it reads.
+A plan that shares or leaves out steps by the content of labels or arcs is filed under all of that
+content. Any other is valid on every graph, so it is filed under a few statistics, and a stale one
+can only be slow.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import numpy as np
 
 from lagpm._graph.data import GraphData
 from lagpm._graph.labels import attributes_digest
+from lagpm._graph.relations import Relations
 from lagpm._planner.plan import StepPlan
 from lagpm._planner.query import Query
 from lagpm._util import cache
@@ -29,13 +31,13 @@ _STEPS_PER_ENTRY = 50
 _recent: cache.RecentlyUsed[StepPlan] = cache.RecentlyUsed(_MAX_STEPS)
 
 
-def graph_key(query: Query, graph: GraphData) -> str:
+def graph_key(query: Query, graph: GraphData, relations: Relations) -> str:
     A = graph.adjacency
-    if tested := [kind for kind in query.kinds if not kind.is_weight]:
-        return digest(A.digest, attributes_digest(tested, graph))
+    if query.kinds and not relations.flags:
+        return digest(A.digest, attributes_digest(query.kinds, graph))
     degrees = A.degrees[:: -(1 + A.n_vertices // _SAMPLE)]
     columns = A.columns_at(np.arange(0, A.n_entries, 1 + A.n_entries // _SAMPLE))
-    return digest(A.n_vertices, A.n_entries, degrees, columns)
+    return digest(A.n_vertices, A.n_entries, degrees, columns, relations.magnitudes())
 
 
 def lookup(query: Query, key: tuple[Any, ...]) -> StepPlan | None:

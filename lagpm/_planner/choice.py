@@ -14,6 +14,7 @@ from lagpm._pattern.identities import (
     upright,
     with_one_more_edge,
     without_absent,
+    without_distinct,
 )
 from lagpm._planner.budget import SearchBudget, SharedBudget
 from lagpm._planner.cost.model import CostModel
@@ -21,6 +22,7 @@ from lagpm._planner.plan import Formula, LinearCombination, Note, ResultRef
 from lagpm._planner.query import MorphismKind, Query
 from lagpm._planner.rules.contraction import Contractor
 from lagpm._planner.rules.fringes import MAX_CORE, plan_core
+from lagpm._planner.rules.relational import sum_over_matches
 from lagpm._util.errors import OptionError, PatternError
 from lagpm.kernels.ir.steps import ROOT, Fold, GlobalSum, Pivoting, Result, Step
 
@@ -41,6 +43,8 @@ def choose(
         raise OptionError("strategy='cliques' counts only cliques. Use strategy='auto'.")
     if query.maps is MorphismKind.HOMOMORPHISMS:
         counts = chooser.homomorphisms(terms)
+    elif not query.semiring.is_counting:
+        counts = chooser.without_subtraction(terms)
     else:
         terms = [term for term in terms if not costs.arguments.rules_out(term)]
         counts = chooser.joined(terms) if may_join and not query.by_root else {}
@@ -67,8 +71,9 @@ def _substituted(
 
 def _overhead(term: RootedPattern) -> float:
     """What one more term must save to be worth planning and compiling."""
-    # Code for constraints is seldom found in the cache.
-    return 2.5e-4 * 2.0 ** min(len(term.shape) - 4, 6) * (40 if term.has_tests else 1)
+    # Code for labels and arcs is seldom found in the cache.
+    is_rare = any(each.kind.is_test and not each.is_named for each in term.constraints)
+    return 2.5e-4 * 2.0 ** min(len(term.shape) - 4, 6) * (40 if is_rare else 1)
 
 
 def _is_family(terms: list[RootedPattern]) -> bool:
@@ -113,12 +118,38 @@ class _Chooser:
             raise PatternError(
                 f"the pattern has {size} vertices, and the limit for homomorphisms is {MAX_CORE}."
             )
+        semiring = self._query.semiring
+        if not semiring.distributes:
+            matches = {term: sum_over_matches(term, self._costs) for term in terms}
+            return {t: {self._noted(total, "contraction", t): 1} for t, total in matches.items()}
         # No two vertices of a clique can share an image.
-        cliques = self.embeddings([term for term in terms if term.is_clique])
-        present = {term: without_absent(term, _MAX_TERMS) for term in terms}
-        if None in present.values():
-            raise PatternError("the pattern has too many absent pairs for homomorphisms; use 10.")
-        return {t: cliques.get(t) or self._contracted(present[t] or {}) for t in terms}
+        cliques = self.embeddings([t for t in terms if t.is_clique]) if semiring.is_counting else {}
+        return {term: cliques.get(term) or self._homomorphisms(term) for term in terms}
+
+    def _homomorphisms(self, term: RootedPattern) -> LinearCombination:
+        """Pairs that must differ or be unrelated are tested in the loops, or subtracted."""
+        options = [self._contracted({term: 1})]
+        if term.coupled != term.shape and self._query.semiring.is_counting:
+            present, signed = without_absent(term, _MAX_TERMS) or {}, Counter[RootedPattern]()
+            for each, scale in present.items():
+                if (quotients := without_distinct(each, _MAX_TERMS - len(signed))) is None:
+                    return options[0]
+                signed.update({quotient: scale * inner for quotient, inner in quotients.items()})
+            limit = self._seconds(options) - _overhead(term) * (len(signed) - 1) / 4
+            options[:0] = filter(None, [self._contracted(signed, limit)])
+        return options[0]
+
+    def without_subtraction(
+        self, terms: list[RootedPattern]
+    ) -> dict[RootedPattern, LinearCombination]:
+        """Embeddings in a semiring, where each copy has to be matched."""
+        if self._strategy == "contraction":
+            raise OptionError(
+                f"strategy='contraction' subtracts, which {self._query.semiring.name} cannot. Use "
+                "strategy='auto'."
+            )
+        induced = self._query.maps is MorphismKind.INDUCED
+        return {term: self._by_fringes(term, induced) for term in terms}
 
     def induced(self, terms: list[RootedPattern]) -> dict[RootedPattern, LinearCombination]:
         """Match the missing edges directly, or count the patterns with more edges."""
@@ -132,7 +163,7 @@ class _Chooser:
         for term in terms:
             self._check()
             most = int(min(budget / _overhead(term), _MAX_TERMS))
-            transform = None if term.has_distant_roles else as_embeddings(term, most)
+            transform = as_embeddings(term, most)
             needed |= transform or {}
             if transform is None or len(needed) * _overhead(term) > budget:
                 if is_forced:
@@ -253,18 +284,19 @@ class _Chooser:
     ) -> LinearCombination:
         self._check()
         search_budget = SearchBudget(_BRIEF_SECONDS if is_brief else self._search_seconds, budget)
-        plan = plan_core(term, induced, self._costs, search_budget)
+        semiring = self._query.semiring
+        plan = plan_core(
+            term, induced, self._costs, search_budget, is_whole=not semiring.is_counting
+        )
         if plan is None:
             return {}
-        result = (
-            plan.pairs() if term.has_distant_roles else GlobalSum((plan.fold(term.n_roles),), False)
-        )
+        result = plan.result(term, semiring.distributes)
         strategy = "cliques" if term.is_clique else "induced" if induced else "fringes"
         return {self._noted(result, strategy, term): plan.factor}
 
     def _by_contraction(self, term: RootedPattern, budget: float) -> LinearCombination:
         """Empty if it does not apply, or has more terms than the budget could pay for."""
-        if term.has_distant_roles or len(term.shape) > _MAX_CONTRACTED:
+        if len(term.shape) > _MAX_CONTRACTED:
             return {}
         if term.is_clique and not (term.n_roles or term.constraints) and budget < math.inf:
             return {}  # it would give the same steps
@@ -303,5 +335,5 @@ class _Chooser:
         most = _MAX_TERMS if self._query.maps is MorphismKind.INDUCED else _MAX_CONTRACTED_TERMS
         return OptionError(
             f"strategy='contraction' takes patterns of up to {_MAX_CONTRACTED} vertices and "
-            f"{most} terms, and counts per pair only at an edge. Use strategy='auto'."
+            f"{most} terms. Use strategy='auto'."
         )

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from lagpm._graph.candidates import Candidates
 from lagpm._pattern.bitgraph import members
-from lagpm._pattern.constraints import ConstraintKind
 from lagpm._pattern.identities import RootedPattern
 from lagpm.kernels.storage.adjacency import Adjacency
 
@@ -58,7 +57,7 @@ def _is_relational(term: RootedPattern) -> bool:
     """Whether every constraint is a test, on an edge or on one of its ends."""
     is_plain = not term.n_roles and len(term.shape) > 1 and term.has_tests and term.is_connected
     return is_plain and all(
-        kind <= ConstraintKind.VERTEX or (term.shape[site[0]] >> site[1] & 1 and not kind.is_weight)
+        kind.is_test and (kind.is_on_vertex or term.shape[site[0]] >> site[1] & 1)
         for site, kind, _ in term.constraints
     )
 

@@ -5,7 +5,7 @@ The names of the fields are those of the stored form, which docs/plans.md descri
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,9 +16,6 @@ from lagpm._pattern.identities import RootedPattern
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Entry, Parameter, Related, Result
 from lagpm.kernels.ir.validation import require
-
-# The one array that is supplied when a plan is run, and that the plan does not describe.
-WEIGHTS = Parameter(0, 2)
 
 
 class ResultRef(NamedTuple):
@@ -42,7 +39,14 @@ class Indicator(NamedTuple):
     """1 at each vertex or position where a constraint holds, and 0 elsewhere."""
 
     kind: ConstraintKind
-    label: int | None
+    label: Hashable
+
+
+class Values(NamedTuple):
+    """Those of a named relation, at each vertex or position. They are given when the plan runs."""
+
+    name: str
+    arity: int
 
 
 class Relation(NamedTuple):
@@ -60,11 +64,11 @@ class JoinedCount(NamedTuple):
     induced: bool
 
 
-Description = Indicator | Relation | JoinedCount
+Description = Indicator | Values | Relation | JoinedCount
 
 
 class Argument(NamedTuple):
-    """How to build the array of a parameter, and the digest of the one that was planned for."""
+    """How to build the array of a parameter. Its digest is given if the plan depends on it."""
 
     parameter: Parameter
     description: Description
@@ -85,6 +89,7 @@ class StepPlan:
     arguments: tuple[Argument, ...] = ()
     columns: tuple[int, ...] = ()  # of rows: the pattern vertex that each one holds
     notes: tuple[tuple[Result, Note], ...] = ()
+    n_rows: float = 0.0  # an estimate for its longest list of rows
 
     @cached_property
     def wanted(self) -> tuple[Result, ...]:
@@ -101,7 +106,6 @@ class StepPlan:
     def check(self) -> None:
         """Whether the passes fit together. Each step is checked as it is loaded."""
         kinds = {parameter: type(description) for parameter, description, _ in self.arguments}
-        kinds[WEIGHTS] = Indicator
         ready: set[Result] = {*kinds}
         for pass_, seconds in self.passes:
             require(pass_.results and seconds >= 0, "a pass is empty")
@@ -110,7 +114,9 @@ class StepPlan:
                 if isinstance(step, Related):
                     require(kinds[step.positions] is Relation, "a relation is of another kind")
                 elif isinstance(step, Entry) and isinstance(step.source, Parameter):
-                    require(kinds[step.source] is Indicator, "a factor is of another kind")
+                    require(
+                        kinds[step.source] in (Indicator, Values), "a factor is of another kind"
+                    )
             ready.update(pass_.results)
         require(ready.issuperset(self.wanted), "a formula reads what is not computed")
         require(all(formula.divisor > 0 for formula in self.formulas), "a divisor is not positive")

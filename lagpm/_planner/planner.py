@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from lagpm._graph.candidates import PredicateMasks
 from lagpm._graph.data import GraphData
+from lagpm._graph.relations import NO_RELATIONS, Relations
 from lagpm._pattern.graphlets import connected_shapes
 from lagpm._pattern.identities import RootedPattern
 from lagpm._planner import cache as plan_cache
@@ -47,6 +48,7 @@ class Planner:
     slowdown: float = 1.0  # the caller's seconds for one of the cost model's
     n_graphs: int = 1
     may_join: bool = False
+    relations: Relations = NO_RELATIONS
 
     def plan(self, query: Query) -> Found:
         """The query's labels are ids."""
@@ -65,19 +67,19 @@ class Planner:
             return Found(StepPlan((Formula({}, 1),) * len(query.requests), ()), {}, False)
         if _is_tiny(query, self.graph.adjacency):  # one plan for all, which is compiled once
             found = self._cached(query, None)
-            return found._replace(plan=found.plan.scaled(0))
+            return found._replace(plan=replace(found.plan.scaled(0), n_rows=0.0))
         return self._cached(query, self.graph, self.may_join and bool(query.kinds))
 
     def _cached(self, query: Query, graph: GraphData | None, *conditions: float) -> Found:
-        key = (graph and plan_cache.graph_key(query, graph), *conditions)
-        arguments = PlanArguments(PredicateMasks(self.graph))
+        key = (graph and plan_cache.graph_key(query, graph, self.relations), *conditions)
+        arguments = PlanArguments(PredicateMasks(self.graph, self.relations))
         if plan := plan_cache.lookup(query, key):
             with suppress(InvalidPlan):
                 return Found(plan, arguments.bind(plan), False)
         start = time.monotonic()
         plan = self._search(query, graph or reference_graph(_TINY_VERTICES), arguments)
         plan_cache.add(query, key, plan, time.monotonic() - start)
-        return Found(plan, {p: arguments.arrays[p] for p, _, _ in plan.arguments}, True)
+        return Found(plan, arguments.bind(plan), True)
 
     def _search(self, query: Query, graph: GraphData, arguments: PlanArguments) -> StepPlan:
         # A process whose plans are all in the cache never imports the rules.

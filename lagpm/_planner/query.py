@@ -13,6 +13,7 @@ from lagpm._graph.labels import with_label_ids
 from lagpm._pattern.constraints import ConstraintKind, for_induced
 from lagpm._pattern.data import PatternData
 from lagpm._pattern.identities import RootedPattern, canonical_term
+from lagpm.semirings.semiring import COUNTING, Semiring
 
 
 class MorphismKind(Enum):
@@ -58,6 +59,7 @@ class Query:
     size: int = 0  # of motifs or cliques, which have no requests
     by_root: bool = False  # keep totals apart by a vertex of each copy, to tell graphs apart
     unordered: bool = False  # results per edge will be added to their transposes
+    semiring: Semiring = COUNTING
 
     @classmethod
     def of_copies(cls, patterns: Iterable[PatternData], induced: bool, strategy: str) -> Query:
@@ -74,8 +76,11 @@ class Query:
 
     @cached_property
     def kinds(self) -> frozenset[ConstraintKind]:
-        """Those of its constraints."""
-        return frozenset(each.kind for term in self.terms for each in term.constraints)
+        """Those of its tests on the graph's own labels, arcs and edges."""
+        constraints = (each for term in self.terms for each in term.constraints)
+        return frozenset(
+            each.kind for each in constraints if each.kind.is_test and not each.is_named
+        )
 
     def canonical(self) -> Query:
         """Equal for queries that the same plan answers."""

@@ -13,6 +13,7 @@ from lagpm._planner.query import Goal, MorphismKind, Query
 from lagpm._planner.rules.fringes import plan_core, plan_whole_core
 from lagpm.kernels.ir.schedule import group_passes
 from lagpm.kernels.ir.steps import ROOT, EmitRows, Pivoting, Result
+from lagpm.semirings.semiring import COUNTING, Semiring
 
 _ROWS_SEARCH_SECONDS = 0.1
 
@@ -26,7 +27,7 @@ def search(query: Query, costs: CostModel, check: Callable[[], None], may_join: 
         return plan_of_one(Pivoting(ROOT, 1, query.size), costs)
     if query.goal is Goal.COUNTS:
         formulas, notes = choose(query, costs, check, may_join)
-        return assemble(formulas, costs, notes)
+        return assemble(formulas, costs, notes, query.semiring)
     [term], graph, induced = query.terms, costs.graph, query.maps is MorphismKind.INDUCED
     if query.goal is Goal.CORES:
         core = plan_whole_core(term, costs)
@@ -34,7 +35,7 @@ def search(query: Query, costs: CostModel, check: Callable[[], None], may_join: 
         return StepPlan((), ())
     else:
         budget, is_listed = SearchBudget(_ROWS_SEARCH_SECONDS), query.goal is Goal.MATCHES
-        found = plan_core(term, induced, costs, budget, is_listed=is_listed)
+        found = plan_core(term, induced, costs, budget, is_whole=is_listed)
         assert found is not None
         core = found
     plan = plan_of_one(EmitRows(core.match.table, core.value), costs, core.factor)
@@ -46,16 +47,23 @@ def plan_of_one(result: Result, costs: CostModel, factor: int = 1) -> StepPlan:
 
 
 def assemble(
-    formulas: Sequence[Formula], costs: CostModel, notes: Mapping[Result, Note]
+    formulas: Sequence[Formula],
+    costs: CostModel,
+    notes: Mapping[Result, Note],
+    semiring: Semiring = COUNTING,
 ) -> StepPlan:
     """The plan with just the passes, arguments and notes that the formulas need."""
-    passes = group_passes(wanted := results_of(formulas))
+    passes = group_passes(wanted := results_of(formulas), semiring)
     read = {*wanted, *(result for pass_ in passes for result in pass_.inputs)}
     plan = StepPlan(
         tuple(formulas),
         tuple((pass_, 0.0) for pass_ in passes),
         tuple(each for each in costs.arguments.described.values() if each.parameter in read),
         notes=tuple((result, note) for result, note in notes.items() if result in read),
+        n_rows=max(
+            (costs.cardinality.rows(r.table) for r in wanted if isinstance(r, EmitRows)),
+            default=0.0,
+        ),
     )
     return estimate_times(plan, costs)
 

@@ -50,6 +50,7 @@ class RunContext:
     cluster: Cluster | None = None
     checkpoint: Checkpoint | None = None
     check_outer: Callable[[], None] | None = None  # raises once the enclosing run has ended
+    count_rows: Callable[[int], None] | None = None  # hears of the rows that a result gains
 
     @classmethod
     def start(

@@ -12,8 +12,9 @@ from typing import Any, ClassVar
 from lagpm._graph.candidates import PredicateMasks
 from lagpm._graph.data import GraphData
 from lagpm._graph.labels import attributes_digest
+from lagpm._graph.relations import NO_RELATIONS, Relations
 from lagpm._planner.arguments import Arrays, PlanArguments
-from lagpm._planner.plan import StepPlan
+from lagpm._planner.plan import Indicator, StepPlan, Values
 from lagpm._planner.planner import Planner
 from lagpm._planner.query import Goal, Query
 from lagpm._runtime.checkpoint.problems import JobName, Problem
@@ -81,12 +82,17 @@ class Job:
         self,
         graph: Adjacency,
         run: RunContext,
-        given: Mapping[Any, Any] | None = None,
+        values: Mapping[str, Any] = NO_RELATIONS.values,
         part: int = 0,
     ) -> dict[Result, Any]:
-        """`part` numbers the runs of one job on one graph, which differ in what is given."""
+        """`part` numbers the runs of one job on one graph, which differ in their values."""
         warn_if_out_of_reach(self.seconds(run))
-        given, wanted = {**self.arrays, **(given or {})}, self.plan.wanted
+        given, wanted = {**self.arrays}, self.plan.wanted
+        for parameter, description, _ in self.plan.arguments:
+            if isinstance(description, Values):
+                given[parameter] = values[description.name]
+            elif isinstance(description, Indicator):
+                given[parameter] = self.plan.passes[0][0].semiring.of_counts(given[parameter])
         name, run = JobName(self.name, (part,)), self._start(run)
         outputs = execute(self.plan.passes, set(wanted), graph, run, given, name=name)
         return {result: outputs[result] for result in wanted}
@@ -116,14 +122,21 @@ def planner_for(graph: GraphData, run: RunContext, n_graphs: int = 1) -> Planner
 
 
 def job_for(
-    query: Query, graph: GraphData, run: RunContext, n_graphs: int = 1, part: int = 0
+    query: Query,
+    graph: GraphData,
+    run: RunContext,
+    relations: Relations = NO_RELATIONS,
+    n_graphs: int = 1,
+    part: int = 0,
 ) -> Job:
     """`part` numbers the queries that one call asks of one graph."""
-    if query.kinds and query.goal is Goal.COUNTS:
+    if (query.kinds or relations.flags or relations.values) and query.goal is Goal.COUNTS:
         require_memory(_RELATION_BYTES * graph.adjacency.n_entries, run)
-    planner = planner_for(graph, run, n_graphs)
+    planner = replace(planner_for(graph, run, n_graphs), relations=relations)
     if run.checkpoint:
-        return checkpointed_job(query, graph, run, lambda q: planner.plan(q).plan, part)
+        return checkpointed_job(query, graph, run, lambda q: planner.plan(q).plan, relations, part)
+    if relations.flags:  # its arrays serve only this call, and its code any number of calls
+        return Job(*planner.plan(query.with_label_ids(graph))[:2])
     remembered: RecentlyUsed[Job] = graph.derived.setdefault(Job, RecentlyUsed(_BYTES_PER_GRAPH))
     if (job := remembered.get(key := (query, planner.slowdown, planner.may_join))) is None:
         job = Job(*planner.plan(query.with_label_ids(graph)))
@@ -137,16 +150,17 @@ def checkpointed_job(
     graph: GraphData,
     run: RunContext,
     search: Callable[[Query], StepPlan],
+    relations: Relations = NO_RELATIONS,
     part: int = 0,
     planned_for: Adjacency | None = None,
 ) -> Job:
     """The job with the plan that the checkpoint holds. `search` makes one if it has none."""
     assert run.checkpoint is not None
     question = query.with_label_ids(graph)
-    key = "count", attributes_digest(query.kinds, graph), part
-    origin = query, graph, planned_for, run.check
+    key = "count", attributes_digest(query.kinds, graph), relations.digest(), part
+    origin = query, graph, relations, planned_for, run.check
     problem = Problem(graph.adjacency, key, StepPlan, lambda: search(question), origin, question)
     plan, name = run.checkpoint.plan(problem)
     with run.checkpoint.loading(name):
         plan.check()
-        return Job(plan, PlanArguments(PredicateMasks(graph)).bind(plan), name=name)
+        return Job(plan, PlanArguments(PredicateMasks(graph, relations)).bind(plan), name=name)

@@ -24,6 +24,7 @@ from lagpm.kernels.common.backend import (
     Backend,
     BaseProgram,
     Emitter,
+    Lister,
     PassOutput,
     Rows,
     Stop,
@@ -94,6 +95,7 @@ class WorkerAllocation(NamedTuple):
     size: int
     threads: int
     spare_bytes: int
+    count_rows: Callable[[int], None] | None = None
 
     @classmethod
     def within(
@@ -105,10 +107,14 @@ class WorkerAllocation(NamedTuple):
         if program.has_own_threads:
             return cls(1, run.threads, min(free - each, MAX_SPARE_BYTES))
         size = max(min(run.threads, most, program.max_workers, free // max(each, 1)), 1)
-        return cls(size, 1, min(free // size - each, MAX_SPARE_BYTES))
+        return cls(size, 1, min(free // size - each, MAX_SPARE_BYTES), run.count_rows)
 
     def create_workers(self, program: BaseProgram, stop: Stop) -> Sequence[Worker]:
-        return program.workers(self.size * self.threads, self.spare_bytes, stop)
+        workers = program.workers(self.size * self.threads, self.spare_bytes, stop)
+        for worker in workers:
+            if self.count_rows and isinstance(worker, Lister):
+                worker.watch(self.count_rows)
+        return workers
 
 
 @contextmanager

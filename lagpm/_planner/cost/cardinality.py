@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagpm._planner.arguments import Arrays, PlanArguments
 from lagpm._planner.cost.relation_sizes import RelationSizes
 from lagpm.kernels.ir.steps import (
     Local,
     Mask,
     Matrix,
     Neighbours,
+    Parameter,
     Related,
     Select,
     Side,
@@ -75,10 +77,12 @@ class _Conditions(NamedTuple):
     below: frozenset[int]
     unequal: frozenset[int]
     min_degree: int
+    related: frozenset[tuple[int, Parameter]]
+    unrelated: frozenset[tuple[int, Parameter]]
 
 
 def _conditions(table: Table) -> _Conditions:
-    adjacent, apart = set(), set()
+    adjacent, apart, related, unrelated = set(), set(), set(), set()
     sides: dict[Side, set[int]] = {side: set() for side in Side}
     pending = [table.matrix]
     for matrix in pending:
@@ -86,6 +90,12 @@ def _conditions(table: Table) -> _Conditions:
             case Neighbours(vertex, side):
                 adjacent.add(vertex.depth)
                 sides[side].add(vertex.depth)
+            case Related(vertex, side, positions):
+                related.add((vertex.depth, positions))
+                sides[side].add(vertex.depth)
+            case Mask(source, Related(vertex, _, positions), True):
+                unrelated.add((vertex.depth, positions))
+                pending.append(source)
             case Select(source, side, vertex):
                 sides[side].add(vertex.depth)
                 pending.append(source)
@@ -98,7 +108,13 @@ def _conditions(table: Table) -> _Conditions:
                 pending.append(source)
     unequal = {other.depth for other in table.unequal}
     sets = (adjacent, apart, sides[Side.ABOVE], sides[Side.BELOW], unequal)
-    return _Conditions._make([*map(frozenset, sets), table.min_degree])
+    return _Conditions._make(
+        [*map(frozenset, sets), table.min_degree, frozenset(related), frozenset(unrelated)]
+    )
+
+
+def _slot(pair: tuple[int, Parameter]) -> tuple[int, int]:
+    return pair[0], pair[1].slot
 
 
 def _reads_a_relation(matrix: Step) -> bool:
@@ -118,8 +134,16 @@ class _Sample:
 class _Extension:
     """The sample of a child table, drawn only if its size cannot be had without."""
 
-    def __init__(self, graph: Adjacency, parent: _Sample, conditions: _Conditions) -> None:
-        self._graph, self._parent, self._conditions = graph, parent, conditions
+    def __init__(
+        self, graph: Adjacency, parent: _Sample, conditions: _Conditions, arrays: Arrays
+    ) -> None:
+        self._graph, self._parent, self._conditions, self._arrays = (
+            graph,
+            parent,
+            conditions,
+            arrays,
+        )
+        self._walked: tuple[int, Parameter] | None = None
         self._seeks_hubs = graph.max_degree > _LONG_ROW
         columns, size = parent.columns, len(parent.weights)
         low: Any = graph.first_of_degree(conditions.min_degree) if conditions.min_degree else 0
@@ -128,7 +152,14 @@ class _Extension:
             low = np.maximum(low, columns[depth] + 1)
         for depth in conditions.below:
             high = np.minimum(high, columns[depth])
-        if conditions.adjacent:
+        if conditions.related:
+            ranges = {
+                pair: self._range(*pair, low, high)
+                for pair in sorted(conditions.related, key=_slot)
+            }
+            self._walked = min(ranges, key=lambda pair: np.ptp(ranges[pair], axis=0).sum())
+            low, high = ranges[self._walked]
+        elif conditions.adjacent:
             # The lowest vertex has the shortest row, so the fewest draws are rejected.
             owner = columns[list(conditions.adjacent)].min(axis=0)
             is_cut = conditions.above or conditions.min_degree
@@ -138,9 +169,22 @@ class _Extension:
         self._lengths = np.broadcast_to(np.maximum(high - low, 0), size)
         self._masses = parent.weights * self._lengths
 
+    def _range(self, depth: int, relation: Parameter, low: Any, high: Any) -> NDArray[Any]:
+        """Where the columns from `low` to `high` of each row lie among a relation's positions."""
+        graph, rows, asked = self._graph, self._parent.columns[depth], self._conditions
+        first = graph.locate(rows, low) if asked.above or asked.min_degree else graph.indptr[rows]
+        last = graph.locate(rows, high) if asked.below else graph.indptr[rows + 1]
+        return self._arrays[relation].searchsorted(np.stack([first, np.maximum(first, last)]))
+
+    def _holds(self, relation: Parameter, rows: NDArray[Any], vertices: NDArray[Any]) -> Any:
+        ascending, positions = self._arrays[relation], self._graph.locate(rows, vertices)
+        is_listed = ascending.searchsorted(positions) < ascending.searchsorted(positions, "right")
+        return is_listed & self._graph.adjacent(rows, vertices)
+
     @cached_property
     def rows(self) -> float:
-        if len(self._conditions.adjacent) <= 1 and not self._conditions.apart:
+        asked = self._conditions
+        if len(asked.adjacent) + len(asked.related) <= 1 and not (asked.apart or asked.unrelated):
             return float(self._masses.sum())
         return self.sample.rows
 
@@ -159,12 +203,17 @@ class _Extension:
             )
             weights[long] *= shares
         vertices = self._start[drawn] + offsets
-        if conditions.adjacent:
+        if self._walked:
+            vertices = self._arrays[self._walked[1]][vertices]
+        if self._walked or conditions.adjacent:
             vertices = graph.columns_at(vertices)
         kept = np.ones(_DRAWS, np.bool_)
-        if len(conditions.adjacent) > 1:
-            for others in np.sort(columns[list(conditions.adjacent)], axis=0)[1:]:
-                kept &= graph.adjacent(others, vertices)
+        for others in np.sort(columns[list(conditions.adjacent)], axis=0)[not self._walked :]:
+            kept &= graph.adjacent(others, vertices)
+        for depth, relation in conditions.related - {self._walked}:
+            kept &= self._holds(relation, columns[depth], vertices)
+        for depth, relation in conditions.unrelated:
+            kept &= ~self._holds(relation, columns[depth], vertices)
         for depth in conditions.apart:
             kept &= ~graph.adjacent(columns[depth], vertices)
         for depth in conditions.unequal:
@@ -176,8 +225,10 @@ class _Extension:
 
 
 class CardinalityEstimator:
-    def __init__(self, graph: Adjacency, relation_sizes: RelationSizes) -> None:
-        self._graph, self._relation_sizes = graph, relation_sizes
+    def __init__(self, graph: Adjacency, arguments: PlanArguments) -> None:
+        self._graph, self._arrays = graph, arguments.arrays
+        # Labels prune to relations that a sample would rarely meet. Named ones are sampled.
+        self._sizes = RelationSizes(graph, self._arrays) if arguments.reads_content else None
         self._rows: dict[Table, float] = {}
         self._related: set[Table] = set()  # those whose rows depend on a relation
         self._drawn: dict[Table, _Sample | _Extension] = {}
@@ -188,9 +239,13 @@ class CardinalityEstimator:
             return float(table is None)
         if table not in self._rows:
             parent, before = table.parent, self.rows(table.parent)
-            if parent and (parent in self._related or _reads_a_relation(table.matrix)):
+            if (
+                self._sizes
+                and parent
+                and (parent in self._related or _reads_a_relation(table.matrix))
+            ):
                 self._related.add(table)
-                self._rows[table] = before * self._relation_sizes(table.matrix, parent)
+                self._rows[table] = before * self._sizes(table.matrix, parent)
             else:
                 self._rows[table] = self._source(table).rows
         return self._rows[table]
@@ -222,11 +277,23 @@ class CardinalityEstimator:
             elif isinstance(table.matrix, Support):
                 self._drawn[table] = self._support(table.matrix, table.parent)
             else:
-                key = self._sample(table.parent), _conditions(table)
+                asked, parent = _conditions(table), self._sample(table.parent)
+                if table.depth == 1 and asked.related:
+                    parent = self._tails(min(asked.related, key=_slot)[1])
+                key = parent, asked
                 if key not in self._alike:
-                    self._alike[key] = _Extension(self._graph, *key)
+                    self._alike[key] = _Extension(self._graph, *key, self._arrays)
                 self._drawn[table] = self._alike[key]
         return self._drawn[table]
+
+    def _tails(self, relation: Parameter) -> _Sample:
+        """A sample of the roots at which a relation has entries, however few those are."""
+        if (n_entries := len(positions := self._arrays[relation])) == 0:
+            return _Sample(np.zeros((1, 1), np.int64), np.zeros(1))
+        drawn, indptr = positions[np.arange(_DRAWS) * n_entries // _DRAWS], self._graph.indptr
+        rows = indptr.searchsorted(drawn, "right") - 1
+        lengths = positions.searchsorted(indptr[rows + 1]) - positions.searchsorted(indptr[rows])
+        return _Sample(rows[None], n_entries / _DRAWS / lengths)
 
     def _roots(self, min_degree: int) -> _Sample:
         first = self._graph.first_of_degree(min_degree)

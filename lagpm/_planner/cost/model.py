@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from lagpm._planner.arguments import PlanArguments
 from lagpm._planner.cost.cardinality import CardinalityEstimator
 from lagpm._planner.cost.connected_sets import sample_levels
-from lagpm._planner.cost.relation_sizes import RelationSizes
 from lagpm.kernels.ir.bounds import Bounds
 from lagpm.kernels.ir.colour_steps import ColourTable, Join
 from lagpm.kernels.ir.products import counted_row
@@ -77,7 +76,7 @@ class CostModel:
 
     def __init__(self, graph: Adjacency, arguments: PlanArguments | None = None) -> None:
         self.graph, self.bounds, self.arguments = graph, Bounds(graph), arguments or PlanArguments()
-        self.cardinality = CardinalityEstimator(graph, RelationSizes(graph, self.arguments.arrays))
+        self.cardinality = CardinalityEstimator(graph, self.arguments)
         self._needs: dict[Step, frozenset[Step]] = {}
         self._own: dict[Step, float] = {}
 

@@ -8,19 +8,21 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Container, Hashable, Iterator
 
-from lagpm._pattern.bitgraph import components, edges_of, members, relabel
+from lagpm._pattern.bitgraph import BitGraph, components, edges_of, members, relabel
+from lagpm._pattern.constraints import Constraint, ConstraintKind
 from lagpm._pattern.identities import RootedPattern, canonical_term, flipped, upright
 from lagpm._planner.budget import SearchBudget, SharedBudget
 from lagpm._planner.cost.model import CostModel
 from lagpm._planner.rules.elimination import EliminationOrder, find_order
 from lagpm._planner.rules.matching import Ranking
 from lagpm._planner.rules.ranked import Case, Ranked, canonical_case, case_of, extreme_sets
+from lagpm._planner.rules.relational import sum_over_relations
 from lagpm._planner.rules.separators import centre
 from lagpm._planner.rules.summation import Decoration, Part, Weight, mask_of
 from lagpm.kernels.ir.algebra import total
-from lagpm.kernels.ir.steps import Fold, GlobalSum, Side, Step
+from lagpm.kernels.ir.steps import Fold, GlobalSum, Result, Side, Step
 
 # What one more case must save to be worth planning and compiling.
 _CASE_SECONDS = 1e-4
@@ -37,24 +39,36 @@ class Contractor:
 
     def __init__(self, costs: CostModel, search_seconds: float, shared: SharedBudget) -> None:
         self._costs, self._search_seconds, self._shared = costs, search_seconds, shared
-        self.totals: dict[RootedPattern, GlobalSum] = {}
+        self.totals: dict[RootedPattern, Result] = {}
         self._solutions: dict[tuple[Ranked, int], Part | list[Case]] = {}
         self._orders: dict[tuple[Ranked, int], EliminationOrder] = {}
 
-    def total(self, term: RootedPattern) -> GlobalSum:
-        """The homomorphisms of a term whose roles, if there are two, are adjacent."""
+    def total(self, term: RootedPattern) -> Result:
+        """The homomorphisms of a term. Those for two distant roles are rows."""
         if term not in self.totals:
-            first, *_ = components(term.shape, (1 << len(term.shape)) - 1)
-            atom = centre(term.shape, first, (1 << term.n_roles) - 1)
-            self.totals[term] = self._total_over(term, atom)
+            self.totals[term] = min(self._alternatives(term), key=self._costs)
         return self.totals[term]
+
+    def _alternatives(self, term: RootedPattern) -> Iterator[Result]:
+        """A ranked atom walks all of A. A few masked vertices are better served by local loops."""
+        tied = _ties(term)
+        component, *_ = components(tied, (1 << len(tied)) - 1)
+        atom = centre(tied, term.shape, component, (1 << term.n_roles) - 1)
+        has_only_edges = all(tied[v] & atom == term.shape[v] & atom for v in members(atom))
+        has_names = any(each.is_named and each.kind.is_test for each in term.constraints)
+        if has_only_edges:
+            yield self._total_over(term, atom)
+        if has_names or not has_only_edges:
+            for part in dict.fromkeys([atom, component] if has_names else [atom]):
+                pendant, seconds = self._pendant_weights(term, part), self._search_seconds
+                yield sum_over_relations(term, part, pendant, self._costs, seconds)
 
     def totals_over_an_edge(
         self, term: RootedPattern, known: Container[Step | None]
     ) -> Iterator[GlobalSum]:
         """The same count from known totals, wherever all the rest hangs from one edge as those."""
         everything = (1 << len(term.shape)) - 1
-        for atom in map(mask_of, edges_of(term.shape)):
+        for atom in map(mask_of, edges_of(term.shape)) if term.coupled == term.shape else ():
             pieces = components(term.shape, everything ^ atom)
             pendant = (_pendant(term, piece)[0] for piece in pieces)
             if not (1 << term.n_roles) - 1 & ~atom and all(
@@ -71,21 +85,23 @@ class Contractor:
         )
 
     def _decorated(self, term: RootedPattern, atom: int) -> tuple[Ranked, Decoration]:
-        shape, everything = term.shape, (1 << len(term.shape)) - 1
-        weights = [self._weight(term, piece) for piece in components(shape, everything ^ atom)]
+        shape, weights = term.shape, self._pendant_weights(term, atom)
+        own = [each for each in term.constraints if not mask_of(each.site) & ~atom]
+        # The values of a named relation are zero wherever it does not hold.
+        valued = {(each.site, each.label) for each in own if each.kind.is_weight}
         weights += [
-            Weight(
-                self._costs.arguments.factor(constraint),
-                constraint.site,
-                constraint.kind.is_symmetric,
-            )
-            for constraint in term.constraints
-            if not mask_of(constraint.site) & ~atom
+            Weight(self._costs.arguments.factor(each), each.site, each.kind.is_symmetric)
+            for each in own
+            if each.kind.is_weight or (each.kind.is_test and not _is_implied(each, valued))
         ]
         vertices = members(atom)
         problem, image = canonical_case(relabel(shape, vertices), Ranking.free(len(vertices)))
         places = [image[vertices.index(v)] if v in vertices else -1 for v in range(len(shape))]
         return problem, Decoration(tuple(weights), tuple(range(term.n_roles))).moved(places)
+
+    def _pendant_weights(self, term: RootedPattern, atom: int) -> list[Weight]:
+        rest = (1 << len(term.shape)) - 1 ^ atom
+        return [self._weight(term, piece) for piece in components(term.coupled, rest)]
 
     def _weight(self, whole: RootedPattern, piece: int) -> Weight:
         term, site = _pendant(whole, piece)
@@ -171,21 +187,34 @@ class Contractor:
     ) -> EliminationOrder | None:
         order = self._orders.get((problem, site_size))
         if order is None and limit > _CASE_SECONDS / 10:
-            search_budget = SearchBudget(
-                min(self._search_seconds, self._shared.offer(limit)), limit
-            )
-            order = find_order(problem, site_size, self._costs, search_budget, over_supports)
-            self._shared.pay(search_budget)
+            budget = SearchBudget(min(self._search_seconds, self._shared.offer(limit)), limit)
+            order = find_order(problem, site_size, self._costs, budget, over_supports)
+            self._shared.pay(budget)
             if order:
                 self._orders[problem, site_size] = order
         return order if order and (order.seconds < limit or limit == math.inf) else None
 
 
+def _ties(term: RootedPattern) -> BitGraph:
+    """The pairs that must be bound together: edges, constrained pairs, and the roles."""
+    first, second, *rest = (*term.coupled, 0)
+    return (first | 0b10, second | 0b01, *rest[:-1]) if term.n_roles == 2 else term.coupled
+
+
+def _is_implied(test: Constraint, valued: Container[tuple[tuple[int, ...], Hashable]]) -> bool:
+    is_present = test.kind in (ConstraintKind.ARC, ConstraintKind.EDGE, ConstraintKind.MEMBER)
+    return is_present and test.is_named and (test.site, test.label) in valued
+
+
 def _pendant(whole: RootedPattern, piece: int) -> tuple[RootedPattern, tuple[int, ...]]:
     """The piece as a term, whose roles are the site that it hangs from, and that site."""
-    site = tuple(v for v, row in enumerate(whole.shape) if row & piece and not piece >> v & 1)
+    site = tuple(v for v, row in enumerate(whole.coupled) if row & piece and not piece >> v & 1)
+    # A named test on the site is repeated, since it may spare most of the piece's work.
     constraints = tuple(
-        constraint for constraint in whole.constraints if mask_of(constraint.site) & piece
+        each
+        for each in whole.constraints
+        if mask_of(each.site) & piece
+        or (each.is_named and each.kind.is_test and {*each.site} <= {*site})
     )
     shape, _, constraints = whole._replace(constraints=constraints).renumbered(
         site + members(piece)

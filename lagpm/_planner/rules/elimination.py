@@ -36,25 +36,25 @@ def find_order(
     problem: Ranked,
     site_size: int,
     costs: CostModel,
-    search_budget: SearchBudget,
+    budget: SearchBudget,
     over_supports: bool = False,
 ) -> EliminationOrder | None:
-    """The best order found under the effort's limit; there is always one without a limit.
+    """The best order found under the budget's limit; there is always one without a limit.
 
     `site_size` says where weights and keys will lie: 0 nowhere, 1 on vertices, 2 on edges.
     """
-    best, limit = None, search_budget.best
-    for _ in search_budget.rounds():
-        search = _Search(problem, site_size, costs, search_budget, over_supports)
+    best, limit = None, budget.best
+    for _ in budget.rounds():
+        search = OrderSearch(problem, site_size, costs, budget, over_supports)
         for root in search.roots():
-            if (seconds := costs(root.summed(search.weights))) < search_budget.best or (
+            if (seconds := costs(root.summed(search.weights))) < budget.best or (
                 best is None and limit == math.inf
             ):
-                best, search_budget.best = EliminationOrder(root, seconds), seconds
+                best, budget.best = EliminationOrder(root, seconds), seconds
     return best
 
 
-class _Search:
+class OrderSearch:
     """Once a vertex is bound, the rest falls into pieces, and each is solved by itself."""
 
     def __init__(
@@ -62,16 +62,16 @@ class _Search:
         problem: Ranked,
         site_size: int,
         costs: CostModel,
-        search_budget: SearchBudget,
+        budget: SearchBudget,
         over_supports: bool,
     ) -> None:
-        self._problem, self._costs, self._search_budget = problem, costs, search_budget
+        self._problem, self._costs, self._budget = problem, costs, budget
         self._over_supports = over_supports
         self._shape, self._ranking = problem
         self._coupled = tuple(a | b for a, b in zip(self._shape, self._ranking.links, strict=True))
         self._paths: dict[tuple[Match, int, _Target | None], _Path | None] = {}
         # These stand in for whatever weights the order will be used with.
-        self.weights = (
+        self.weights: tuple[Weight, ...] = (
             *(Weight(None, (v,)) for v in range(len(self._shape)) if site_size == 1),
             *(Weight(_PER_EDGE, edge, True) for edge in edges_of(self._shape) if site_size == 2),
         )
@@ -85,13 +85,21 @@ class _Search:
 
         firsts = [orbit.bit_length() - 1 for orbit in self._problem.orbits]
         for number, v in enumerate(sorted(firsts, key=promise, reverse=True)):
-            if number and self._search_budget.is_spent:
+            if number and self._budget.is_spent:
                 return
             for match in root_matches(shape, ranking, v, ROOT):
                 if not match.local or self._costs.bounds.local_words(match.local):
                     path = self._continued(match, (1 << len(shape)) - 1 ^ 1 << v, None, {})
                     if path:
                         yield Part((path[0]._replace(sites=(0, *path[0].sites)),))
+
+    def table(self, match: Match, v: int) -> Table:
+        """The images of v under the bound vertices."""
+        return Table(match.table, match.neighbours(v, self._ranking, self._shape[v]), (), 0)
+
+    def _kind_of(self, v: int) -> object:
+        """Of vertices of one kind, any may be bound first."""
+        return self._shape[v], self._coupled[v], self._ranking.above[v]
 
     def _touched(self, piece: int) -> int:
         touched = 0
@@ -129,7 +137,7 @@ class _Search:
             # With nothing bound in between, a scatter pays only if it is shared with a support.
             if before.table is not match.table.parent or isinstance(match.table.matrix, Support):
                 options.append(self._scattered(before, piece, v))
-        if not (any(options) and self._search_budget.is_spent):
+        if not (any(options) and self._budget.is_spent):
             gathered = self._path(match, piece, None)
             options.append(Part(gathered) if gathered else None)
         return min(
@@ -144,9 +152,9 @@ class _Search:
 
     def _path(self, match: Match, piece: int, target: _Target | None) -> _Path | None:
         if (match, piece, target) not in self._paths:
-            best, least = None, self._search_budget.best
+            best, least = None, self._budget.best
             for v, table, decided in self._moves(match, piece, target):
-                self._search_budget.spend()
+                self._budget.spend()
                 if least < math.inf and self._costs(table) >= least:
                     continue
                 if path := self._continued(
@@ -155,7 +163,7 @@ class _Search:
                     seconds = self._costs(Part(path, bool(target)).summed(self.weights))
                     if seconds < least or least == math.inf:
                         best, least = path, seconds
-                if best and self._search_budget.is_spent:
+                if best and self._budget.is_spent:
                     break
             self._paths[match, piece, target] = best
         return self._paths[match, piece, target]
@@ -164,33 +172,30 @@ class _Search:
         self, match: Match, piece: int, target: _Target | None
     ) -> Iterator[tuple[int, Table, dict[int, Part]]]:
         """Vertices to bind next: from the support of a product, or from bound neighbours."""
-        shape, above = self._shape, self._ranking.above
+        shape = self._shape
         if target and target.given == match.bound:
             piece_or_less = piece ^ 1 << target.vertex
         else:
             piece_or_less = piece
         unlike = {
-            (shape[v], self._coupled[v], above[v], bool(target and v == target.vertex)): v
+            (self._kind_of(v), bool(target and v == target.vertex)): v
             for v in members(piece_or_less)
         }
-        for v, source in self._cuts(match, piece, target, [*unlike.values()])[
-            : self._search_budget.width
-        ]:
+        for v, source in self._cuts(match, piece, target, [*unlike.values()])[: self._budget.width]:
             if part := self._scattered(match, source, v):
                 yield v, Table(match.table, Support(part.message(())), (), 0), {source: part}
-        tables = {
-            v: Table(match.table, match.neighbours(v, self._ranking, shape[v]), (), 0)
-            for v in unlike.values()
-            if shape[v] & match.bound
-        }
+        near = [v for v in unlike.values() if shape[v] & match.bound]
+        if not any(shape[v] & match.bound for v in members(piece)):  # only a constraint ties it
+            near = [*unlike.values()]
+        tables = {v: self.table(match, v) for v in near}
         order = sorted(tables, key=lambda v: -shape[v].bit_count())
         if len(order) > 1:
             order.sort(key=lambda v: self._costs.cardinality.rows(tables[v]))
-        for v in order[: self._search_budget.width]:
+        for v in order[: self._budget.width]:
             yield v, tables[v], {}
         if self._over_supports and not target:
             for v, via in self._two_steps_away(match, piece, [*unlike.values()])[
-                : self._search_budget.width
+                : self._budget.width
             ]:
                 if part := self._scattered(match, via, v):
                     yield v, Table(match.table, Support(part.message(())), (), 0), {}

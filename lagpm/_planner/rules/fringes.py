@@ -21,18 +21,17 @@ from lagpm._planner.cost.model import CostModel
 from lagpm._planner.rules.matching import Match, Ranking, root_matches
 from lagpm._planner.rules.vertex_constraints import Group, VertexConstraints
 from lagpm._util.errors import PatternError
-from lagpm.kernels.ir.algebra import add, keyed_fold, multiply
+from lagpm.kernels.ir.algebra import add, keyed_fold, multiply, rows_of
 from lagpm.kernels.ir.steps import (
     BinomialSum,
     Contains,
     Count,
     EmitRows,
-    Entry,
     Fold,
+    GlobalSum,
     Matrix,
     Neighbours,
     Side,
-    Support,
     Table,
     Value,
 )
@@ -53,39 +52,40 @@ class CorePlan:
         key = tuple(self.match.tables[role] for role in range(n_roles))
         return keyed_fold(self.match.table, self.value, None, key)
 
-    def pairs(self) -> EmitRows:
-        """The sums for each pair of images of two roles, of which the first is the root."""
-        root = self.match.tables[0]
-        sums = keyed_fold(self.match.table, self.value, root, (self.match.tables[1],))
-        pairs = Table(root, Support(sums), (), 0)
-        return EmitRows(pairs, Entry(sums, (pairs,)))
+    def result(self, term: RootedPattern, distributes: bool) -> GlobalSum | EmitRows:
+        """The sums by the term's roles. Of two distant ones, the first is the root."""
+        key = tuple(self.match.tables[role] for role in range(term.n_roles))
+        onto, key = (key[0], key[1:]) if term.has_distant_roles else (None, key)
+        table, value = self.match.table, self.value
+        sums = keyed_fold(table, value, onto, key) if distributes else Fold(table, value, key, onto)
+        return rows_of(sums) if onto else GlobalSum((sums,), False)
 
 
 def plan_core(
     term: RootedPattern,
     induced: bool,
     costs: CostModel,
-    search_budget: SearchBudget,
+    budget: SearchBudget,
     *,
-    is_listed: bool = False,
+    is_whole: bool = False,
 ) -> CorePlan | None:
     """The cheapest plan found among the term's cores, matching orders and rankings.
 
-    None if the effort began with a limit, and no plan is under it. If the copies are to be
-    listed, the core is the whole pattern.
+    None if the effort began with a limit, and no plan is under it. With `is_whole` the core is
+    the whole pattern, so that copies can be listed, and nothing is subtracted.
     """
-    searches = _searches(term, induced, is_listed, costs, search_budget)
+    searches = _searches(term, induced, is_whole, costs, budget)
     n_keys = 1 if term.has_distant_roles else term.n_roles
     best: CorePlan | None = None
-    for _ in search_budget.rounds():
+    for _ in budget.rounds():
         for search in searches:
             for plan in search.plans():
                 saved = costs.saved_by_hub_bits(plan.value, plan.match.table)
                 if (
                     cost := costs(plan.fold(n_keys)) - saved
-                ) < search_budget.best or search_budget.best == math.inf:
-                    best, search_budget.best = plan, cost
-            if search_budget.is_spent and (term.constraints or search is not searches[0]):
+                ) < budget.best or budget.best == math.inf:
+                    best, budget.best = plan, cost
+            if budget.is_spent and (term.constraints or search is not searches[0]):
                 break
     return best
 
@@ -106,16 +106,16 @@ def plan_whole_core(term: RootedPattern, costs: CostModel) -> CorePlan:
 def _searches(
     term: RootedPattern,
     induced: bool,
-    is_listed: bool,
+    is_whole: bool,
     costs: CostModel,
-    search_budget: SearchBudget,
+    budget: SearchBudget,
 ) -> list[_Search]:
     everything, needs = (
         (1 << len(term.shape)) - 1,
         VertexConstraints(term, induced, costs.arguments),
     )
     is_selective = bool(needs.images and needs.images.is_selective)
-    if is_listed:
+    if is_whole:
         choices = [everything]
     elif induced or term.is_clique:
         # Fringes of an induced copy must not be adjacent, so only one can be counted in bulk.
@@ -128,7 +128,7 @@ def _searches(
     for core in choices:
         if searches and core.bit_count() > searches[0].core.bit_count() + 1:
             break
-        searches.append(_Search(needs, core, costs, search_budget, ranks_fringes=True))
+        searches.append(_Search(needs, core, costs, budget, ranks_fringes=True))
         if len(searches) >= (2 if len(term.shape) > 12 else 8):
             break
     if (size := min(search.core.bit_count() for search in searches)) > MAX_CORE:
@@ -161,11 +161,11 @@ class _Search:
         needs: VertexConstraints,
         core: int,
         costs: CostModel,
-        search_budget: SearchBudget,
+        budget: SearchBudget,
         ranks_fringes: bool,
     ) -> None:
         self._needs, self._term, self._shape = needs, needs.term, needs.term.shape
-        self._costs, self._search_budget = costs, search_budget
+        self._costs, self._budget = costs, budget
         self._is_rigid = self._term.automorphisms == 1
         self.core, self._sums = self._affordable(core)
         self._counts = [count for group in self._sums for _, count in group.kinds]
@@ -190,7 +190,7 @@ class _Search:
         firsts.sort(key=lambda pair: sizes[pair[0]] / (0.1 + shape[pair[0]].bit_count()))
         if self._term.has_distant_roles:
             firsts = [(0, 1)]
-        for v, orbit in firsts[: self._search_budget.width + (not images)]:
+        for v, orbit in firsts[: self._budget.width + (not images)]:
             root = Table(None, None, (), self._least_degree(v, 0))
             for ranking in self._rankings(free, v, orbit):
                 matches = root_matches(shape, ranking, v, root)
@@ -200,7 +200,7 @@ class _Search:
 
     def _next_vertices(self, bound: tuple[int, ...]) -> list[tuple[int, int]]:
         """One core vertex from each orbit that can come next, with that orbit."""
-        self._search_budget.spend()
+        self._budget.spend()
         mask = sum(1 << v for v in bound)
         left = members(self.core & ~mask)
         near = [v for v in left if self._shape[v] & mask] or left
@@ -227,7 +227,7 @@ class _Search:
         return degree if is_telling and not self._needs.images else 0
 
     def _complete(self, partial: _Partial) -> Iterator[CorePlan]:
-        match, search_budget = partial.match, self._search_budget
+        match, budget = partial.match, self._budget
         if match.bound == self.core:
             ways = math.prod(map(math.factorial, self._counts))
             yield CorePlan(match, self._value(partial), partial.factor * ways)
@@ -236,20 +236,20 @@ class _Search:
         if (images := self._needs.images) and images.is_selective:
             # Such queries are often cheaper to run than to plan, so most tables are not built.
             following.sort(key=lambda pair: images.growth(pair[0], match.bound))
-            del following[search_budget.width :]
+            del following[budget.width :]
         options = [(self._table(partial, v), v, orbit) for v, orbit in following]
         if len(options) > 1:
             options.sort(key=lambda option: self._costs.cardinality.rows(option[0]))
         for number, (table, v, orbit) in enumerate(options):
-            if number >= search_budget.width:
+            if number >= budget.width:
                 return
             # Deep in the order, rankings follow the one before, which shares its masks.
             rankings = self._rankings(partial.ranking, v, orbit)
-            if len(match.vertices) > 2 or search_budget.is_spent:
+            if len(match.vertices) > 2 or budget.is_spent:
                 rankings = [max(rankings, key=lambda r: _agreement(r, match, v, orbit))]
             for ranking in rankings:
-                search_budget.spend()
-                if search_budget.best == math.inf or self._costs(table) < search_budget.best:
+                budget.spend()
+                if budget.best == math.inf or self._costs(table) < budget.best:
                     factor = partial.factor * orbit.bit_count()
                     yield from self._complete(_Partial(match.extended(v, table), ranking, factor))
 

@@ -105,7 +105,7 @@ class Part:
         weights = tuple(weight for weight in weights if mask_of(weight.site) in self.sites)
         if weights not in self._sums:
             key = (self.table,) if self.is_scattered else ()
-            self._sums[weights] = fold(self.table, multiply(self._factors(weights)), self.onto, key)
+            self._sums[weights] = fold(self.table, multiply(self.factors(weights)), self.onto, key)
         return self._sums[weights]
 
     def message(self, weights: Weights) -> Fold:
@@ -117,7 +117,7 @@ class Part:
     def value(self, weights: Weights, under: Table) -> Value:
         return Entry(self.message(weights), (under,)) if self.is_scattered else self.summed(weights)
 
-    def _factors(self, weights: Weights, without: Part | None = None) -> Iterator[Value]:
+    def factors(self, weights: Weights, without: Part | None = None) -> Iterator[Value]:
         for match, sites, parts in self.path:
             yield from (weight.at(match) for weight in weights if mask_of(weight.site) in sites)
             yield from (part.value(weights, match.table) for part in parts if part is not without)
@@ -128,7 +128,7 @@ class Part:
         site = mask_of(key)
         for node in self.path:
             if site in node.sites:
-                value = multiply([*outside, *self._factors(weights)])
+                value = multiply([*outside, *self.factors(weights)])
                 return keyed_fold(self.table, value, None, tuple(node.match.tables[v] for v in key))
         under, inner = next(
             (node.match.table, part)
@@ -136,7 +136,7 @@ class Part:
             for part in node.parts
             if site in part.sites
         )
-        rest = multiply([*outside, *self._factors(weights, without=inner)])
+        rest = multiply([*outside, *self.factors(weights, without=inner)])
         if not inner.is_scattered:
             return inner.keyed(decoration, [fold(self.table, rest, inner.onto)])
         return inner.keyed(decoration, self._adjoint(rest, under, inner))

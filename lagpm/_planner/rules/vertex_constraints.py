@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 from lagpm._pattern.bitgraph import members
-from lagpm._pattern.constraints import ConstraintKind
+from lagpm._pattern.constraints import ConstraintKind, negation, renumbered
 from lagpm._pattern.identities import RootedPattern
 from lagpm._planner.arguments import PlanArguments
 from lagpm._planner.rules.matching import Adjacent, Match, Ranking
@@ -94,24 +94,27 @@ class VertexConstraints:
         if edges is None:
             edges = [(u, v) for u in members(self.term.shape[v] & match.bound)]
         needs = [Adjacent(u, self._relation(u, w, is_pruned)) for u, w in edges]
-        for u in members(match.bound & ~self.term.shape[v]):
-            if self.induced or self._has(ConstraintKind.NO_EDGE, *sorted((u, v))):
-                needs.append(Adjacent(u, None, is_absent=True))
-            elif self.images:
-                reverses = (
-                    r
-                    for r, site in enumerate([(u, v), (v, u)])
-                    if self._has(ConstraintKind.NO_ARC, *site)
-                )
-                needs += [
-                    Adjacent(u, self._arguments.arcs(reverse=bool(r)), True) for r in reverses
-                ]
+        if self.induced:
+            needs += [Adjacent(u, None, True) for u in members(match.bound & ~self.term.shape[v])]
+        else:
+            needs += absences(self.term, v, match.bound, self._arguments)
         return match.candidates(v, ranking, needs)
-
-    def _has(self, kind: ConstraintKind, *site: int) -> bool:
-        return (kind, None) in self._asked.get(site, ())
 
     def _relation(self, u: int, v: int, is_pruned: bool) -> Parameter | None:
         if self.images is None:
             return None
         return self._arguments.relation(self.term, u, v, is_pruned)
+
+
+def absences(term: RootedPattern, v: int, bound: int, arguments: PlanArguments) -> list[Adjacent]:
+    """The relations in which v must not be next to a bound vertex that it has no edge to."""
+    found = []
+    for absence in term.constraints:
+        if len(absence.site) == 2 and v in absence.site and absence.kind.is_test:
+            u = sum(absence.site) - v
+            if (bound & ~term.shape[v]) >> u & 1:
+                present = renumbered(negation(absence), (u, v))
+                found.append(
+                    Adjacent(u, arguments.pair_relation(present) if present else None, True)
+                )
+    return found

@@ -64,6 +64,10 @@ class Checkpoint:
             return importlib.import_module("lagpm._compat.migration").Migration(self)
         return None
 
+    @property
+    def began_in_format_1(self) -> bool:
+        return self.manifest["version"] == 1 or "renamed" in self.manifest
+
     def settled(self, name: str, value: T) -> T:
         """A choice that comes before any plan, such as a seed, as the first run made it."""
         self._has_new_choices |= name not in self.manifest["choices"]

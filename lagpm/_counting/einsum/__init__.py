@@ -1,0 +1,1 @@
+"""`einsum`: its operands become relations on one graph, and its expression a pattern on those."""

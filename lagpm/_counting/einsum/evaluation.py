@@ -1,0 +1,87 @@
+"""The entries of an einsum that have a term."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lagpm._counting.einsum.layout import Factor, Layout, Pairs, partition
+from lagpm._counting.einsum.terms import query_of
+from lagpm._counting.sums import Entries, require_entries, run_query
+from lagpm._runtime.context import RunContext
+from lagpm._runtime.passes import require_memory
+from lagpm.semirings.semiring import Semiring
+
+_ENTRY_BYTES, _VALUE_BYTES = 64, 48  # for an operand's entry, and a value of an index with no term
+
+
+@dataclass(frozen=True)
+class Expression:
+    factors: Sequence[Factor]
+    distinct: Pairs
+    output: str
+    sizes: dict[str, int]
+    semiring: Semiring
+
+    def entries(self, run: RunContext) -> Entries:
+        """Those that are not the semiring's zero, sorted. They have places along each axis."""
+        links = [*self.distinct, *(factor.indices for factor in self.factors)]
+        group = partition(self.sizes, links)
+        if len({group[index] for index in self.output}) == 2 and self.semiring.distributes:
+            second = {index for index in self.sizes if group[index] == group[self.output[1]]}
+            rows, columns = (self._on(own).entries(run) for own in ({*self.sizes} - second, second))
+            return self._outer_product(rows, columns, run)
+        self._require_room(run)
+        layout = Layout(self.factors, self.distinct, self.sizes, self.semiring)
+        run.check()
+        query, arities = query_of(self.factors, self.distinct, self.output, layout, self.semiring)
+        found, *diagonal = run_query(query, arities, layout.graph, layout.relations, run)
+        if len(self.output) < 2:
+            found = self._present(found, len(self.output))
+        elif diagonal:
+            found = self._added(found, self._present(diagonal[0], 2), layout.graph.n_vertices)
+        axes = zip(self.output, found.places, strict=True)
+        return Entries(
+            tuple(layout.domains[index].values(axis) for index, axis in axes), found.values
+        )
+
+    def without_values(self) -> Expression:
+        return replace(self, factors=[factor._replace(values=None) for factor in self.factors])
+
+    def _present(self, dense: Entries, n_axes: int) -> Entries:
+        kept = np.flatnonzero(self.semiring.is_present(dense.values))
+        return Entries((kept,) * n_axes, dense.values[kept])
+
+    def _added(self, left: Entries, right: Entries, width: int) -> Entries:
+        rows, columns = (np.concatenate([left.places[i], right.places[i]]) for i in range(2))
+        keys = rows * width + columns
+        order = keys.argsort(kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        values = np.concatenate([left.values, right.values])[order]
+        sums = self.semiring.segment_sums(values, np.append(starts, len(keys)))
+        return Entries((rows[order[starts]], columns[order[starts]]), sums)
+
+    def _on(self, indices: set[str]) -> Expression:
+        return replace(
+            self,
+            factors=[factor for factor in self.factors if factor.indices[0] in indices],
+            distinct={pair for pair in self.distinct if pair <= indices},
+            output="".join(index for index in self.output if index in indices),
+            sizes={index: size for index, size in self.sizes.items() if index in indices},
+        )
+
+    def _outer_product(self, rows: Entries, columns: Entries, run: RunContext) -> Entries:
+        height, width = len(rows.values), len(columns.values)
+        require_entries(height * width, run)
+        places = rows.places[0].repeat(width), np.tile(columns.places[0], height)
+        values = self.semiring.times(rows.values.repeat(width), np.tile(columns.values, height))
+        return Entries(places, values)
+
+    def _require_room(self, run: RunContext) -> None:
+        operands = {id(factor.operand): factor.operand for factor in self.factors}.values()
+        bound = {index for f in self.factors if not f.is_complement for index in f.indices}
+        n_free = sum(size for index, size in self.sizes.items() if index not in bound)
+        n_entries = sum(len(operand.values) for operand in operands)
+        require_memory(_ENTRY_BYTES * n_entries + _VALUE_BYTES * n_free, run)

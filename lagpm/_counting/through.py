@@ -1,0 +1,115 @@
+"""`through=`: the copies that hold at least one of some vertices or edges, each once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagpm._graph.data import GraphData
+from lagpm._graph.relations import Relations, flags_at
+from lagpm._io.readers.operands import read_mask
+from lagpm._pattern.constraints import Constraint, ConstraintKind, normalised
+from lagpm._pattern.data import PatternData
+from lagpm._pattern.identities import RootedPattern
+from lagpm._planner.query import Request
+from lagpm._util.errors import OptionError
+
+Site = tuple[int, ...]
+_CHOSEN, _OTHERS, _ENDS = "through", "not through", "ends of through"
+
+
+def single_place(through: Any, graph: GraphData) -> Site | None:
+    """The number of one vertex, or those of one edge. None for a vector or a matrix."""
+    is_listed = isinstance(through, tuple | list) or np.ndim(through) == 1 == isinstance(
+        through, np.ndarray
+    )
+    items = list(through) if is_listed else [through]
+    if is_listed and all(isinstance(item, bool | np.bool_ | list | tuple) for item in items):
+        return None
+    if not is_listed and not np.isscalar(through) and np.shape(getattr(through, "parent", through)):
+        return None
+    are_vertices = all(isinstance(v, Integral) and 0 <= int(v) < graph.n_vertices for v in items)
+    if not are_vertices or len(items) != 1 + is_listed:
+        raise OptionError(
+            f"through={through!r}, but it must be a vertex number below {graph.n_vertices}, a pair "
+            "of them, a boolean vector of vertices or a sparse matrix of edges. A named vertex has "
+            "its place in Graph.names as its number."
+        )
+    return tuple(map(int, items))
+
+
+class Through:
+    """The chosen vertices or edges. For a directed pattern, an edge is an arc."""
+
+    def __init__(self, through: Any, graph: GraphData, pattern: PatternData) -> None:
+        self._graph, self._is_directed, A = graph, pattern.directed, graph.adjacency
+        if (place := single_place(through, graph)) is not None:
+            numbers = [np.array([v]) for v in place]
+        else:
+            arity = min(
+                len(getattr(getattr(through, "parent", through), "shape", ())) or np.ndim(through),
+                2,
+            )
+            entries, is_complement = read_mask(through, (A.n_vertices,) * arity, "through")
+            if is_complement:
+                raise OptionError("through is a complemented mask. Pass what it selects instead.")
+            numbers = list(entries.indices)
+        ranks = [graph.rank[axis] for axis in numbers]
+        self._is_single = len(ranks[0]) <= 1
+        if len(ranks) == 1:
+            self._kind, self._flags = ConstraintKind.MEMBER, flags_at(A, *ranks)
+            self._sites: list[Site] = [(v,) for v in range(len(pattern.shape))]
+            self.relations = Relations({_CHOSEN: self._flags, _OTHERS: ~self._flags})
+            return
+        self._kind = ConstraintKind.ARC if pattern.directed else ConstraintKind.EDGE
+        # In this order the earlier edges of a clique form a clique, which keeps its symmetry.
+        self._sites = sorted(pattern.edges, key=lambda edge: (max(edge), min(edge)))
+        ends = np.concatenate(ranks)
+        self._flags = flags_at(
+            A, *(ranks if pattern.directed else (ends, np.concatenate(ranks[::-1])))
+        )
+        named = {_CHOSEN: self._flags, _OTHERS: ~self._flags, _ENDS: flags_at(A, ends)}
+        self.relations = Relations(named)
+
+    def _on(self, site: Site) -> list[Constraint]:
+        """That its ends are chosen too is implied, but it keeps all their other loops short."""
+        ends = (Constraint((v,), ConstraintKind.MEMBER, _ENDS) for v in site if site[1:])
+        return [Constraint(site, self._kind, _CHOSEN), *ends]
+
+    def request(self, term: RootedPattern) -> Request:
+        """An embedding is counted at the first of the pattern's sites whose image is chosen."""
+        terms: Counter[RootedPattern] = Counter()
+        for number, site in enumerate(self._sites):
+            earlier = () if self._is_single else self._sites[:number]
+            others = (Constraint(each, self._kind, _OTHERS) for each in earlier)
+            constraints = normalised([*term.constraints, *self._on(site), *others])
+            terms[term._replace(constraints=constraints).canonical()] += 1
+        return Request(tuple(terms.items()), term.automorphisms)
+
+    def placements(self, term: RootedPattern) -> Iterator[tuple[RootedPattern, Site]]:
+        """Between them, their copies are each copy once for every chosen site that it holds."""
+        placed = {
+            site: term._replace(constraints=normalised([*term.constraints, *self._on(site)]))
+            for site in self._sites
+        }
+        for site in {each.canonical(): site for site, each in placed.items()}.values():
+            yield placed[site], site
+
+    def is_first(self, rows: NDArray[Any], own: Site) -> NDArray[np.bool_]:
+        """For copies by rank, whether the image of `own` is the least of their chosen sites."""
+
+        def place(site: Site) -> NDArray[Any]:
+            ends = [rows[:, v] for v in site]
+            if len(ends) == 2 and not self._is_directed:
+                ends = [np.minimum(*ends), np.maximum(*ends)]
+            return self._graph.adjacency.locate(*ends) if ends[1:] else ends[0]
+
+        least, is_first = place(own), np.ones(len(rows), np.bool_)
+        for other in map(place, self._sites):
+            is_first &= (other >= least) | ~self._flags[other]
+        return is_first
