@@ -26,6 +26,7 @@ from test_estimates_colourful import by_brute_force, colourful, colourings_of
 import lagpm
 from lagpm.kernels.ir import algebra
 from lagpm.kernels.ir.steps import ONE, ROOT, Count, Fold, GlobalSum, Neighbours, Side, Table
+from lagpm.kernels.storage.segments import owners
 
 anywhere = pytest.mark.parametrize(
     "backend",
@@ -65,14 +66,17 @@ def test_intersections_on_both_sides_of_a_warp(backend):
         return Sets.of(cp.asarray(offsets), cp.asarray(np.array(vertices)))
 
     def entries(X):
-        parts = (zip(rows.get(), vertices.get(), strict=True) for rows, vertices in X.entries(100))
-        return [entry for part in parts for entry in part]
+        return [
+            entry
+            for first, offsets, vertices, _ in X.entries(100)
+            for entry in zip(owners(offsets.get(), first), vertices.get(), strict=True)
+        ]
 
     X, Y = map(uploaded, zip(*pairs, strict=True))
     assert X.count_common(Y).get().tolist() == [len(a & b) for a, b in pairs]
-    for complement, operation in (False, set.intersection), (True, set.difference):
+    for found, operation in (X.intersect(Y), set.intersection), (X.subtract(Y), set.difference):
         expected = [(row, v) for row, pair in enumerate(pairs) for v in sorted(operation(*pair))]
-        assert entries(X.mask(Y, complement)) == expected
+        assert entries(found) == expected
 
 
 @anywhere
@@ -258,7 +262,7 @@ def test_a_slice_that_fails_halfway_adds_and_lists_nothing_twice(name, share, ma
 
 
 def in_turns(self, workers, slices, seconds, posts=False):
-    """`Pool.work` with each worker taking a slice in turn, so that all of them have a share."""
+    """`ThreadPool.work` with the workers taking slices in turn, so that each has a share."""
     posted = []
     self.post = posted.append
     for number, roots in enumerate(slices):
@@ -267,8 +271,7 @@ def in_turns(self, workers, slices, seconds, posts=False):
 
 
 def cut_many_slices(monkeypatch):
-    for name in "program", "pivot", "census":
-        monkeypatch.setattr(module(name).Program, "slice_seconds", 1e-12)
+    monkeypatch.setattr(module("engine"), "_SLICE_SECONDS", 1e-12)
     monkeypatch.setattr("lagpm.kernels.common.colour_pass._SLICE_CELLS", 500)
 
 
@@ -290,21 +293,21 @@ def test_two_devices_share_the_slices(work, machine, monkeypatch):
 def test_a_checkpoint_keeps_one_thread_on_each_device(
     work, threads, used, machine, monkeypatch, tmp_path
 ):
-    Devices, crews = module("device").Devices, []
-    lend = Devices.lend
+    Engines, pool_sizes = module("engine").Engines, []
+    lend = Engines.lend
 
-    def lend_idle_ones(self, count, stop):
-        devices = lend(self, count, stop)
+    def lend_idle_ones(self, *arguments):
+        devices = lend(self, *arguments)
         numbers = [device.number for device in self._lent]
         assert len(set(numbers)) == len(numbers)
         return devices
 
     def work_in_turns(self, workers, *rest):
-        crews.append(len(workers))
+        pool_sizes.append(len(workers))
         return in_turns(self, workers, *rest)
 
     cut_many_slices(monkeypatch)
-    monkeypatch.setattr(Devices, "lend", lend_idle_ones)
+    monkeypatch.setattr(Engines, "lend", lend_idle_ones)
     for is_threaded in True, False:
         machine.reset(n_devices=3)
         if not is_threaded:
@@ -317,7 +320,7 @@ def test_a_checkpoint_keeps_one_thread_on_each_device(
             assert WORK[work](backend="cupy", **options) == on_cpu(work)
             assert machine.opened <= used and machine.current == 2
     assert {device for _, device in machine.launches} == used
-    assert max(crews) == len(used)
+    assert max(pool_sizes) == len(used)
 
 
 @emulated
@@ -335,15 +338,15 @@ def test_a_checkpoint_holds_counts_from_a_device(machine, tmp_path):
 @every_kind
 def test_rows_and_totals_that_are_staged(work, machine, monkeypatch):
     """With room for only the longest rows, and for nothing else that would stay."""
-    Device = module("device").Device
+    Device = module("engine").Device
 
     def allow(self, budget):
         self._budget, self._unclaimed = budget, 160
 
     monkeypatch.setattr(Device, "_allow", allow)
-    staged, Store = [], module("sets").Store
-    stage = Store._staged
-    monkeypatch.setattr(Store, "_staged", lambda *a: staged.append(a) or stage(*a))
+    staged, Store = [], module("store").Store
+    stage = Store._stage
+    monkeypatch.setattr(Store, "_stage", lambda *a: staged.append(a) or stage(*a))
     assert WORK[work](backend="cupy") == on_cpu(work)
     assert staged
 
@@ -361,7 +364,7 @@ def test_a_graph_larger_than_the_device(machine):
 @emulated
 def test_the_longest_rows_stay_on_the_device(machine):
     graph = lagpm.Graph(nx.star_graph(50))._data.adjacency
-    store = module("sets").Store(graph.indptr, graph.indices, 8 * 52 + 4 * 50)
+    store = module("store").Store(graph.indptr, graph.indices, 8 * 52 + 4 * 50)
     cp = module("cupy")
     for vertex, is_staged in (50, False), (49, True):
         assert len(store.rows(cp.arange(vertex, vertex + 1)).pools) == 1 + is_staged

@@ -240,9 +240,11 @@ def test_neither_entries_nor_counts_cross(
 @emulated
 def test_totals_past_64_bits_do_not_cross(crossing, without_samples, monkeypatch):
     """The embeddings of this star pass 64 bits, and its copies do not."""
-    Kept, widths = module("totals").OnDevice, []
-    keep = Kept.of
-    monkeypatch.setattr(Kept, "of", lambda *a: widths.append((x := keep(*a)).values.shape[1]) or x)
+    OnDevice, widths = module("outputs").OnDevice, []
+    keep = OnDevice.of
+    monkeypatch.setattr(
+        OnDevice, "of", lambda *a: widths.append((x := keep(*a)).values.shape[1]) or x
+    )
     hubs = oracle.matrix_of(nx.complete_bipartite_graph(20, 150))
     assert crossing(hubs, "10-star", at=0, strategy="contraction") < 4 * hubs.nnz
     assert max(widths) > 1

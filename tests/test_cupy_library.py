@@ -16,7 +16,13 @@ from stand_in.kernels import kernel_names
 import lagpm
 
 ROOT = Path(__file__).resolve().parents[1]
-SOURCES = [*sorted(ROOT.glob("kernels/cupy/*.py")), *sorted(ROOT.glob("lagpm/*_on_device.py"))]
+PATTERNS = (
+    "kernels/cupy/*.py",
+    "kernels/batch/*.py",
+    "kernels/*/segments.py",
+    "lagpm/*/*_on_device.py",
+)
+SOURCES = [path for pattern in PATTERNS for path in sorted(ROOT.glob(pattern))]
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +80,7 @@ def uses(path):
     keywords = {n.func: [k.arg for k in n.keywords] for n in nodes if isinstance(n, ast.Call)}
     for node in nodes:
         if isinstance(node, ast.Attribute) and re.fullmatch(
-            r"(cp|cupyx)(\.\w+)+", name := ast.unparse(node)
+            r"(cp|xp|cupyx)(\.\w+)+", name := re.sub(r"^.*[._]xp\.", "xp.", ast.unparse(node))
         ):
             yield name, keywords.get(node, [])
 
@@ -85,7 +91,7 @@ def test_every_name_and_keyword_in_the_source_exists(cupy):
     assert ("cp.unique", ["return_inverse"]) in found
     for name, keywords in found:
         first, *rest = name.split(".")
-        real = reduce(getattr, rest, cupy if first == "cp" else sys.modules["cupyx"])
+        real = reduce(getattr, rest, sys.modules["cupyx"] if first == "cupyx" else cupy)
         assert not keywords or set(keywords) <= set(parameters_of(real)), name
 
 

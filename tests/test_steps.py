@@ -178,7 +178,7 @@ def check(backend, results, graph, **options):
 
 def shrink_frames(monkeypatch, words):
     """With no spare bytes, the graphblas back end then splits every table and every hub."""
-    monkeypatch.setattr("lagpm.kernels.graphblas.program.MIN_FRAME_WORDS", words)
+    monkeypatch.setattr("lagpm.kernels.graphblas.program.MIN_FRAME_BYTES", 8 * words)
 
 
 def vary_methods(monkeypatch, rng):

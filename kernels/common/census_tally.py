@@ -1,12 +1,13 @@
 """Counts of numbered graphs, kept by code: bit v(v−1)/2 + u is the edge u < v.
 
 So the bits of vertex v are its *class*, the mask of its neighbours among the earlier vertices.
-Both back ends enumerate the connected sets of all but two vertices, and count the last two by
+The back ends enumerate the connected sets of all but two vertices, and count the last two by
 class. They are a pair of the set's candidates, or a candidate and a neighbour of class 0.
 """
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def _renumbered(codes: Codes, size: int) -> Codes:
     return (classes.astype(np.int64) << (places * (places - 1) >> 1)).sum(axis=0)
 
 
-def coalesced(codes: Codes, counts: Exact) -> tuple[Codes, Exact]:
+def coalesce(codes: Codes, counts: Exact) -> tuple[Codes, Exact]:
     """Each code once with the sum of its counts, unless that is zero."""
     order = codes.argsort()
     codes = codes[order]
@@ -86,6 +87,12 @@ class CensusTally:
         self._codes, self._counts = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self._waiting: list[tuple[Codes, Exact]] = []
         self._n_waiting = 0
+
+    def copy(self) -> CensusTally:
+        """It shares the arrays, which never change."""
+        tally = copy.copy(self)
+        tally._waiting = self._waiting.copy()
+        return tally
 
     def add(self, codes: Codes, counts: Exact) -> None:
         self._waiting.append((codes, counts))
@@ -114,12 +121,12 @@ class CensusTally:
         return sets | greater << first_bit(self._size - 2) | lesser << first_bit(self._size - 1)
 
     def _merge(self) -> None:
-        codes, counts = coalesced(*map(np.concatenate, zip(*self._waiting, strict=True)))
+        codes, counts = coalesce(*map(np.concatenate, zip(*self._waiting, strict=True)))
         self._waiting, self._n_waiting = [], 0
         for start in range(0, len(codes), _RENUMBERED_AT_ONCE):
             part = slice(start, start + _RENUMBERED_AT_ONCE)
             codes[part] = _renumbered(codes[part], self._size)
-        self._codes, self._counts = coalesced(
+        self._codes, self._counts = coalesce(
             np.concatenate([self._codes, codes]), np.concatenate([self._counts, counts])
         )
 

@@ -27,6 +27,11 @@ class CliqueTally:
         self._length = largest + 1
         self._by_pivots: dict[int, list[int]] = {}
 
+    def copy(self) -> CliqueTally:
+        tally = CliqueTally(self._length - 1)
+        tally._by_pivots = {pivots: row.copy() for pivots, row in self._by_pivots.items()}
+        return tally
+
     def add(self, held: int, pivots: int, weights: Exact) -> None:
         """Add `weights[i]` leaves that hold `held + i` vertices."""
         kept = weights[: max(self._length - held, 0)].tolist()

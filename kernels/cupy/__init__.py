@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..common.dispatch import prepare_in
+from ..batch.dispatch import prepare_in
 
 __all__ = ["prepare"]
 

@@ -10,10 +10,11 @@ import cupy as cp
 import numpy as np
 from numpy.typing import NDArray
 
+from ..batch.engine import Array
 from ..storage.adjacency import Adjacency
-from .library import Array
+from ..storage.segments import offsets_of
 from .memory import if_it_fits, is_here
-from .sets import Store, offsets_of
+from .store import Store
 
 
 class DeviceAdjacency(Adjacency):
@@ -43,7 +44,7 @@ class DeviceAdjacency(Adjacency):
         _ = self.indices
         self.on_device = None
 
-    def _asked(self, question: Callable[..., Array], *operands: NDArray[Any]) -> Any:
+    def _ask(self, question: Callable[..., Array], *operands: NDArray[Any]) -> Any:
         """A function of the store and of arrays of one shape; None if the host is to answer."""
         if (store := self.on_device) is None or "indices" in vars(self):
             return None
@@ -56,15 +57,15 @@ class DeviceAdjacency(Adjacency):
         return if_it_fits(store.columns.device.id, answer)
 
     def locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
-        found = self._asked(Store.positions, rows, columns)
+        found = self._ask(Store.positions, rows, columns)
         return super().locate(rows, columns) if found is None else found
 
     def adjacent(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:
-        found = self._asked(lambda A, i, j: A.rows(i).locate(j)[1], rows, columns)
+        found = self._ask(lambda A, i, j: A.rows(i).contains(j), rows, columns)
         return super().adjacent(rows, columns) if found is None else found
 
     def columns_at(self, positions: NDArray[Any]) -> NDArray[np.int32]:
-        found = self._asked(lambda A, places: A.columns[places], positions)
+        found = self._ask(lambda A, places: A.columns[places], positions)
         return super().columns_at(positions) if found is None else found
 
     def neighbour_sums(
@@ -74,7 +75,7 @@ class DeviceAdjacency(Adjacency):
             running = offsets_of(cp.asarray(values)[A.columns])
             return running[ends] - running[starts]
 
-        found = self._asked(sums, starts, ends)
+        found = self._ask(sums, starts, ends)
         return super().neighbour_sums(values, starts, ends) if found is None else found
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from lagpm.semirings.colours import splits, translation
 
+from ..batch.engine import Array, BatchSize
 from ..common.colour_pass import ColourProgram
 from ..ir.colour_steps import Join, SpMM
 from . import library
-from .device import Device
-from .library import Array, launch
-from .sets import batches, offsets_in
+from .engine import Device
+from .library import launch
+from .sets import offsets_in
 
 _LINK_BYTES = 96
 
@@ -32,7 +33,9 @@ class Blocks:
         step, operations = program.step, program.operations
         colouring, blocks = self._colouring, slice(number, None, program.n_slices)
         columns = sum(colouring.width(op.size) for op in operations)
-        n_rows = device.batch(_LINK_BYTES + 4 * columns * colouring.precision.itemsize, 2)
+        n_rows = device.capacity(
+            BatchSize(_LINK_BYTES + 4 * columns * colouring.precision.itemsize, 2)
+        )
         for start, end in zip(program.starts[blocks], program.ends[blocks], strict=True):
             for first in range(start, end, n_rows):
                 rows = program.order[first : min(first + n_rows, end)]
@@ -54,24 +57,27 @@ class Blocks:
         device, program, colouring, source = self._device, self._program, self._colouring, op.source
         precision, links = colouring.precision, device.store(op.links, lambda: op.links.csr)
         result = cp.zeros((len(block), colouring.width(op.size)), precision.dtype)
-        read = partial(device.take, source, lambda: program.tables[source])
-        capacity = device.batch(_LINK_BYTES + 2 * source.width * precision.itemsize, 2)
-        for part in batches(links.lengths(block), capacity):
-            sums = result[part]
-            for lanes, linked in links.rows(block[part]).entries(capacity):
-                if op.same_vertex:
-                    sums[lanes] = read(linked)
-                    continue
-                colours = device.take((SpMM, source), lambda: program.colours[source], linked)
-                # Source rows of one colour number their columns alike, so each has its own L·M.
-                for colour in set(range(colouring.n_colours)) - {own}:
-                    device.stop.check()
-                    if len(entries := cp.flatnonzero(colours == colour)):
-                        M = read(linked[entries])
-                        offsets, n = offsets_in(lanes[entries], len(sums)), len(entries)
-                        B = library.product(offsets, cp.arange(n), cp.ones(n, precision.dtype), M)
-                        kept, targets = self._columns(op.size, own, colour)
-                        sums[:, targets] += B.take(kept, axis=1)
+        read = partial(device.gather, source, lambda: program.tables[source])
+        capacity = device.capacity(
+            BatchSize(_LINK_BYTES + 2 * source.width * precision.itemsize, 2)
+        )
+        for lanes, linked in links.entries(block, capacity):
+            if op.same_vertex:
+                result[lanes] = read(linked)
+                continue
+            first, end = int(lanes[0]), int(lanes[-1]) + 1
+            colours = device.gather((SpMM, source), lambda: program.colours[source], linked)
+            # Source rows of one colour number their columns alike, so each has its own L·M.
+            for colour in set(range(colouring.n_colours)) - {own}:
+                device.stop.check()
+                if n := len(entries := cp.flatnonzero(colours == colour)):
+                    M, offsets = (
+                        read(linked[entries]),
+                        offsets_in(lanes[entries] - first, end - first),
+                    )
+                    B = library.product(offsets, cp.arange(n), cp.ones(n, precision.dtype), M)
+                    kept, targets = self._columns(op.size, own, colour)
+                    result[first:end, targets] += B.take(kept, axis=1)
         if not op.same_vertex:
             result *= 2.0**-precision.shift
         return result

@@ -18,10 +18,10 @@ _MAX_BLOCK_ROWS = 1 << 18
 
 class Program(ColourProgram):
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Any]) -> None:
-        from .device import Devices
+        from .engine import Engines
 
         super().__init__(pass_, graph, inputs)
-        self._devices = Devices(graph)
+        self._devices = Engines(graph)
         self.max_workers = len(self._devices)
 
     @staticmethod
@@ -44,7 +44,7 @@ class Program(ColourProgram):
     def filler(self, spare_bytes: int, stop: Stop) -> Filler:
         from .colour_blocks import Blocks
 
-        [device] = self._devices.lend(1, stop)
+        [device] = self._devices.lend(1, spare_bytes, stop)
         return Blocks(self, device).fill
 
 

@@ -10,7 +10,7 @@ import cupy as cp
 import cupyx.scipy.sparse
 import numpy as np
 
-Array = Any  # a cupy.ndarray; of int64 unless something says otherwise
+from ..batch.engine import Array
 
 EXACT_FLOATS = 2**53  # float64 holds every integer up to this
 WARP = 32

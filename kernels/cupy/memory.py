@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import cupy as cp
 
-from .library import Array
+from ..batch.engine import Array
 
 T = TypeVar("T")
 

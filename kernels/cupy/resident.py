@@ -7,26 +7,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import cupy as cp
 
 from lagpm.semirings import integers
 
+from ..batch.engine import Array
 from ..common.backend import PassOutput, Rows, output_size
 from ..ir.steps import GlobalSum, Result
 from . import program, wide
 from .adjacency import whole_store
-from .device import Device
-from .library import Array
+from .engine import Device
 from .memory import if_it_fits
-from .totals import OnDevice
+from .outputs import OnDevice
+from .totals import Total
 from .wide import Wide
 
 
 class Program(program.Program):
-    def _team(self, devices: list[Device], emitted_rows: int) -> Sequence[Worker]:
-        first, *others = (Worker(self, device, emitted_rows) for device in devices)
+    def _create_workers(self, devices: list[Device], max_sent_rows: int) -> Sequence[Worker]:
+        first, *others = (Worker(self, device, max_sent_rows) for device in devices)
         first.others = others
         return [first, *others]
 
@@ -37,15 +38,16 @@ prepare = Program
 class Worker(program.Worker):
     others: Sequence[Worker] | None = None  # those that it reports for, if it is the first
 
-    def __init__(self, pass_program: Program, device: Device, emitted_rows: int) -> None:
-        super().__init__(pass_program, device, emitted_rows)
+    def __init__(self, pass_program: Program, device: Device, max_sent_rows: int) -> None:
+        super().__init__(pass_program, device, max_sent_rows)
         self._held: list[tuple[Array, Wide]] = []  # listed rows
         self._holds_all = True
 
     def _send(self, vertices: Array, values: Wide) -> None:
-        width = self._evaluator.width(self._listing)
+        width = integers.limbs_for(self._bounds(self._listing))
         if self._holds_all and self._device.claim(vertices.nbytes + 8 * width * len(values)):
             self._held.append((vertices, wide.add(wide.zeros(len(values), width), values)))
+            self._n_sent += len(vertices)
         else:
             self._release_rows()
             super()._send(vertices, values)
@@ -53,7 +55,8 @@ class Worker(program.Worker):
     def _release_rows(self) -> None:
         self._holds_all = False
         while self._held:
-            super()._send(*self._held[-1])
+            vertices, values = self._held[-1]
+            self.emit(Rows(vertices.get(), wide.to_host(values)))
             self._held.pop()
 
     def _evict(self) -> None:
@@ -64,12 +67,12 @@ class Worker(program.Worker):
         if self.others is None:
             return {}
         team = [self, *self.others]
-        if not self._shares:
+        if not self._totals:
             return {self._listing: self._rows(team)}
-        return {total: self._total(total, team) for total in self._shares}
+        return {total: self._total(total, team) for total in self._totals}
 
     def _total(self, total: GlobalSum, team: list[Worker]) -> PassOutput | OnDevice:
-        shares = [worker._shares[total] for worker in team]
+        shares = [cast(Total, worker._totals[total]) for worker in team]
         parts = [share.on_device() for share in shares]
         if total.arity and all(terms is not None for terms in parts):
             terms = [term for terms in parts for term in terms or ()]
@@ -80,7 +83,9 @@ class Worker(program.Worker):
     def _sum(self, total: GlobalSum, terms: list[Wide]) -> OnDevice:
         if len(terms) == 1 and not total.symmetric:
             return OnDevice.of(cp.asarray(terms[0]))
-        sums = wide.zeros(output_size(total.arity, self._graph), self._evaluator.width(total))
+        sums = wide.zeros(
+            output_size(total.arity, self._graph), integers.limbs_for(self._bounds(total))
+        )
         for term in terms:
             wide.add(sums, cp.asarray(term))
         if total.symmetric:
@@ -90,7 +95,7 @@ class Worker(program.Worker):
     def _rows(self, team: list[Worker]) -> PassOutput | OnDevice:
         held = [part for worker in team for part in worker._held]
         is_whole = held and all(worker._holds_all for worker in team)
-        if is_whole and (kept := if_it_fits(self._device.number, partial(_joined, held))):
+        if is_whole and (kept := if_it_fits(self._device.number, partial(_join, held))):
             return kept
         for worker in team:
             worker._release_rows()
@@ -101,6 +106,6 @@ class Worker(program.Worker):
         return self.listed()[self._listing]
 
 
-def _joined(parts: list[tuple[Array, Wide]]) -> OnDevice:
+def _join(parts: list[tuple[Array, Wide]]) -> OnDevice:
     vertices, values = (cp.concatenate([*map(cp.asarray, x)]) for x in zip(*parts, strict=True))
     return OnDevice.of(values, vertices)

@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import cupy as cp
 import numpy as np
 
+from ..batch.engine import Array, BatchSize
+from ..batch.frames import Frame
+from ..batch.values import Evaluator
 from ..ir.bounds import Bounds
-from ..ir.products import VectorProduct, recognise
+from ..ir.products import SparseProduct, VectorProduct
 from ..ir.schedule import Pass
-from ..ir.steps import Fold, Neighbours, Side
+from ..ir.steps import Fold, Neighbours, Side, Step
 from ..storage.adjacency import Adjacency
 from . import library, wide
-from .device import Device
-from .frames import Frame
-from .library import Array
-from .values import Evaluator
+from .engine import Device
 from .wide import Wide
 
-_ENTRY_BYTES = 40  # of A with values, and the copies that are made on the way
+_ENTRIES = BatchSize(
+    item_bytes=40, n_batches=2
+)  # of A with values, and the copies that are made on the way
 
 
-def vector_products(pass_: Pass, graph: Adjacency, bounds: Bounds) -> set[Fold]:
+def find_products(
+    pass_: Pass, products: Mapping[Step, SparseProduct], graph: Adjacency, bounds: Bounds
+) -> dict[Step, SparseProduct]:
     """Those that gather a value of each neighbour, and those that scatter one of the root."""
-    products = recognise(pass_)
     return {
-        fold
+        fold: VectorProduct(matrix)
         for fold in pass_.own_steps
         if isinstance(fold, Fold)
         and isinstance(matrix := fold.table.entries, Neighbours)
@@ -41,28 +46,29 @@ def _scatters(fold: Fold) -> bool:
     return is_by_neighbour and table not in fold.value.free
 
 
-def multiplied(fold: Fold, frame: Frame, evaluator: Evaluator) -> tuple[Frame, Wide] | None:
+def multiply(
+    fold: Fold, frame: Frame, evaluator: Evaluator, device: Device
+) -> tuple[Frame, Wide] | None:
     """Rows and values that add to the fold what the children of a frame would.
 
     None unless the device has room for the whole product.
     """
-    device, table, matrix = evaluator.device, fold.table, fold.table.matrix
+    graph, table, matrix = device.graph, fold.table, fold.table.matrix
     assert isinstance(matrix, Neighbours)
-    graph = device.graph
-    if not device.A.is_resident or graph.n_entries > device.batch(_ENTRY_BYTES, 2):
+    if not device.A.is_resident or graph.n_entries > device.capacity(_ENTRIES):
         return None
     n, least = graph.n_vertices, graph.first_of_degree(table.min_degree)
 
-    def gathered() -> Array | None:
+    def gather() -> Array | None:
         if not device.claim(8 * n):
             return None
         rows = Frame(table, cp.arange(least, n))
         return _product(device, matrix.side, rows, evaluator.value(fold.value, rows))
 
     if not _scatters(fold):
-        sums = device.keep((VectorProduct, fold), gathered)
+        sums = device.keep((VectorProduct, fold), gather)
         return None if sums is None else (frame, wide.of(sums[frame.bound(matrix.vertex)]))
-    if 4 * len(frame) < n:  # the product reads all of A, however few the roots
+    if 4 * frame.size < n:  # the product reads all of A, however few the roots
         return None
     sums = _product(device, Side(-matrix.side), frame, evaluator.value(fold.value, frame))
     return Frame(table, cp.arange(least, n)), wide.of(sums[least:])

@@ -1,8 +1,7 @@
-"""Totals: a worker's share of one, and a finished one that stays on a device."""
+"""A worker's share of a total."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,43 +10,13 @@ from numpy.typing import NDArray
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
 
-from ..common.backend import DeviceResult, PassOutput, Rows
+from ..batch.engine import Array
 from . import wide
-from .device import Device
-from .library import Array
+from .engine import Device
 from .wide import Wide
 
 
-@dataclass(frozen=True)
-class OnDevice(DeviceResult):
-    """The output of a `Total`, or with `vertices` that of a `Listing`."""
-
-    values: Wide
-    magnitude: int  # no value is larger
-    vertices: Array | None = None
-
-    @classmethod
-    def of(cls, values: Wide, vertices: Array | None = None) -> OnDevice:
-        return cls(*wide.trimmed(values), vertices)
-
-    def downloaded(self) -> PassOutput:
-        values = wide.to_host(self.values)
-        return values if self.vertices is None else Rows(self.vertices.get(), values)
-
-
-Input = Exact | OnDevice
-
-
-def magnitude_of(total: Input) -> int:
-    return total.magnitude if isinstance(total, OnDevice) else integers.magnitude(total)
-
-
-def limbs_of(total: Input) -> Wide:
-    """Wherever the total is."""
-    return total.values if isinstance(total, OnDevice) else wide.limbs_of(total)
-
-
-class Share:
+class Total:
     """It stays on the device if there is room. Otherwise each batch's sums go to the host.
 
     A slice adds to a draft, so that it can be abandoned.
@@ -67,7 +36,7 @@ class Share:
                 self._draft = wide.zeros(size, width) if self._sums is None else self._sums.copy()
             wide.scatter_add(self._draft, places, values)
         else:
-            places, sums = wide.coalesced(places, values, width)
+            places, sums = wide.coalesce(places, values, width)
             self._waiting.append((places.get(), wide.to_host(sums)))
 
     def commit(self) -> None:

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
 
-from .library import Array, launch
+from ..batch.engine import Array
+from .library import launch
 
 Wide = Array  # of shape (rows, limbs)
 
@@ -98,7 +99,7 @@ def scatter_add(sums: Wide, places: Array | None, values: Wide) -> Wide:
     return sums
 
 
-def coalesced(keys: Array, values: Wide, width: int) -> tuple[Array, Wide]:
+def coalesce(keys: Array, values: Wide, width: int) -> tuple[Array, Wide]:
     """The keys, ascending and distinct, and the sum of the values of each."""
     distinct, places = cp.unique(keys, return_inverse=True)
     return distinct, scatter_add(zeros(len(distinct), width), places, values)

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from lagpm.semirings import integers
 from lagpm.semirings.integers import INT64_LIMIT, Exact
 
+from ..batch.frames import Frame
+from ..batch.values import Evaluator
 from ..ir.products import KeyedProduct, Restriction, SummedProduct
-from ..ir.steps import ONE, Fold, Side, Support, Table
+from ..ir.steps import ONE, Fold, Matrix, Side, Support, Table
 from ..storage import segments
 from . import library
-from .frames import Frame
 from .keyed import Block
 from .sets import Sets, Triangle
-from .values import Evaluator
 
 # A mask is worth copying if it has at most this many entries for each term of the product.
 _MASK_PER_TERM = 2
@@ -28,15 +28,17 @@ class Folds:
     """Each method gives None where the sums might not fit `int64`; the fold then runs by rows."""
 
     def __init__(self, evaluator: Evaluator, max_entries: int) -> None:
-        self._evaluator, self._graph = evaluator, evaluator.graph
-        self._max_entries = max_entries
-        self._vectors: dict[Any, Any] = {}
+        self._evaluator, self._graph = evaluator, evaluator.engine.graph
+        self._keep, self._max_entries = evaluator.engine.keep, max_entries
+
+    def _sets(self, matrix: Matrix, frame: Frame) -> Sets:
+        return cast(Sets, self._evaluator.sets(matrix, frame))
 
     def summed(self, product: SummedProduct, frame: Frame) -> Exact:
         """The sums of the dot products at a frame, for each row of the parent that it extends."""
         assert frame.parent is not None
-        neighbours = self._evaluator.sets(product.neighbours, frame)
-        mask = self._evaluator.sets(product.mask, frame.parent)
+        neighbours = self._sets(product.neighbours, frame)
+        mask = self._sets(product.mask, frame.parent)
         mask = mask.take(slice(frame.first, frame.first + len(frame.offsets) - 1))
         if not self._is_worth_copying(mask, neighbours):
             terms = self._evaluator.dot_products(product, frame)
@@ -44,7 +46,7 @@ class Folds:
         size, is_sorted = self._graph.n_vertices, _is_sorted(frame.table)
         Y = library.matrix(frame.offsets, frame.vertices, size, is_sorted=is_sorted)
         is_same = product.mask is frame.table.matrix and mask.lengths.sum() == frame.size
-        X, A = Y if is_same else mask.stored().matrix, neighbours.store.matrix
+        X, A = Y if is_same else mask.copy_rows().matrix, neighbours.store.matrix
         # Both ways read each N(t); the dot products also read X once for each t, but in order.
         rereads = mask.lengths @ segments.lengths_of(frame.offsets)
         if rereads < _REREADS_PER_TERM * neighbours.entries_read:
@@ -62,25 +64,25 @@ class Folds:
         assert fold.onto is not None
         evaluator, size, cuts = self._evaluator, self._graph.n_vertices, product.restriction
         weights = integers.narrowed(evaluator.value(product.weight, frame))
-        if not evaluator.fits(fold) and integers.total(weights) >= INT64_LIMIT:
+        if evaluator.bounds(fold) >= INT64_LIMIT and integers.total(weights) >= INT64_LIMIT:
             return None
         left = Block(*frame.groups(fold.onto), frame.vertices, weights).where(weights != 0)
         is_direct = frame.table.parent is fold.onto
         if not is_direct:
-            left = left.coalesced(size)
+            left = left.coalesce(size)
         weighted = not is_direct or product.weight is not ONE
         values, is_sorted = left.values if weighted else None, is_direct and _is_sorted(frame.table)
         X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
 
-        onto, neighbours = frame.ancestor(fold.onto), evaluator.sets(cuts.neighbours, frame)
+        onto, neighbours = frame.ancestor(fold.onto), self._sets(cuts.neighbours, frame)
         M = None
         if cuts.mask:
-            mask = evaluator.sets(cuts.mask, onto).take(slice(left.first, left.end))
-            M = mask.stored().matrix if self._is_worth_copying(mask, neighbours) else None
+            mask = self._sets(cuts.mask, onto).take(slice(left.first, left.end))
+            M = mask.copy_rows().matrix if self._is_worth_copying(mask, neighbours) else None
         sums = library.product(X, neighbours.store.matrix, M, weighted=weighted)
         block = Block(left.first, *sums)
         if M is None:
-            block = self._restricted(block, cuts, onto)
+            block = self._apply_cuts(block, cuts, onto)
         for table in fold.table.unequal:
             if table is not frame.table:
                 block = block.where(block.columns != block.spread(onto.bound(table)))
@@ -88,7 +90,7 @@ class Folds:
             block = block.where(block.columns >= self._graph.first_of_degree(fold.table.min_degree))
         return block
 
-    def _restricted(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
+    def _apply_cuts(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
         """The cuts of a product that ran without a mask."""
         for side, table in cuts.selections:
             compare = np.greater if side is Side.ABOVE else np.less
@@ -96,19 +98,17 @@ class Folds:
         tests = [(cuts.mask, True)] if cuts.mask else [(matrix, False) for matrix in cuts.excluded]
         for matrix, wanted in tests:
             rows = segments.owners(block.offsets, block.first)
-            sets = self._evaluator.sets(matrix, onto).take(rows)
+            sets = self._sets(matrix, onto).take(rows)
             block = block.where(sets.contains(block.columns) == wanted)
         return block
 
     def vector(self, fold: Fold, frame: Frame) -> Exact | None:
         """X·w at each row of a frame, where X is the matrix of the fold's table."""
-        table, sets = fold.table, self._evaluator.sets(fold.table.matrix, frame)
-        if fold not in self._vectors:
-            self._vectors[fold] = self._weights(fold)
-        if self._vectors[fold] is None or (table.unequal and not _is_sorted(table)):
+        table, sets = fold.table, self._sets(fold.table.matrix, frame)
+        vector = self._keep((Folds, fold), lambda: self._find_weights(fold))
+        if vector is None or (table.unequal and not _is_sorted(table)):
             return None
-        weights, w = self._vectors[fold]
-        store = sets.store
+        (weights, w), store = vector, sets.store
         if sets.is_cut:
             # A range of a row's entries is the difference of two running sums.
             if isinstance(store, Triangle):
@@ -116,9 +116,8 @@ class Folds:
             running = segments.offsets_of(weights.take(store.columns))
             sums = running[sets.starts + sets.lengths] - running[sets.starts]
         elif isinstance(store, Triangle):
-            if (fold, store) not in self._vectors:
-                self._vectors[fold, store] = library.vector_product(store.matrix, w)
-            sums = self._vectors[fold, store].take(sets.rows)
+            sums = self._keep((fold, store), lambda: library.vector_product(store.matrix, w))
+            sums = sums.take(sets.rows)
         elif _is_sorted(table):
             sums = library.vector_product(store.matrix, w).take(sets.rows)
         else:
@@ -131,7 +130,7 @@ class Folds:
             sums -= weights.take(vertices) * counted
         return sums
 
-    def _weights(self, fold: Fold) -> tuple[Exact, Any] | None:
+    def _find_weights(self, fold: Fold) -> tuple[Exact, library.Operand] | None:
         size = self._graph.n_vertices
         vertices = np.arange(self._graph.first_of_degree(fold.table.min_degree), size)
         values = integers.narrowed(self._evaluator.value(fold.value, Frame(fold.table, vertices)))

@@ -15,7 +15,7 @@ from ..storage import segments
 from ..storage.segments import Indices
 from . import library
 from .lazy import lazy
-from .sets import Store
+from .sets import Sets, Store
 
 # Rows are spread out in an array of about this length, which stays in cache.
 _DENSE_WORDS = 1 << 15
@@ -53,8 +53,8 @@ class Block(NamedTuple):
         entries = slice(offsets[0], offsets[-1])
         return Block(first, offsets - offsets[0], self.columns[entries], self.values[entries])
 
-    def coalesced(self, n_columns: int) -> Block:
-        """With the entries of a row that share a column added up."""
+    def coalesce(self, n_columns: int) -> Block:
+        """Add up the entries of a row that share a column."""
         size = len(self.columns)
         if size > _SORTED_ENTRIES and integers.total(self.values) < INT64_LIMIT:
             # W·S, where W holds the value of each entry in its row, and S selects its column.
@@ -65,7 +65,7 @@ class Block(NamedTuple):
         keys = segments.owners(self.offsets) * n_columns + self.columns
         order = keys.argsort()
         keys = keys.take(order)
-        runs = np.flatnonzero(np.diff(keys, prepend=-1, append=-2))
+        runs = segments.runs(keys)
         sums = integers.segment_sums(self.values.take(order), runs)
         columns = self.columns.take(order.take(runs[:-1]))
         return Block(self.first, runs.searchsorted(self.offsets), columns, sums)
@@ -78,7 +78,11 @@ class KeyedSums:
         self._n_rows, self._n_columns = n_rows, n_columns
         self._blocks: list[Block] = []
 
-    def add(self, block: Block) -> None:
+    def add(self, first: int, offsets: Indices, columns: Indices, values: Exact) -> None:
+        terms = Block(first, offsets, columns, values).where(values != 0)
+        self.add_block(terms.coalesce(self._n_columns))
+
+    def add_block(self, block: Block) -> None:
         """The block has no zeros, and no column twice in a row."""
         if not len(block.columns):
             return
@@ -92,7 +96,7 @@ class KeyedSums:
             shared = Block(row, np.array([0, len(columns)]), columns, values)
             if before.first < row:
                 self._blocks.append(before.rows(before.first, row))
-            self._blocks.append(shared.coalesced(self._n_columns))
+            self._blocks.append(shared.coalesce(self._n_columns))
             row += 1
         if row < end:
             self._blocks.append(block.rows(row, end))
@@ -107,10 +111,8 @@ class KeyedSums:
         values = _join([block.values for block in blocks])
         return Block(0, segments.offsets_of(lengths), columns, values)
 
-    @lazy
-    def support(self) -> Store:
-        """Its rows are unsorted, so it can only be extended."""
-        return Store(self._whole.offsets, self._whole.columns, self._n_columns)
+    def support(self) -> Sets:
+        return Sets.of(Store(self._whole.offsets, self._whole.columns, self._n_columns))
 
     @property
     def values(self) -> Exact:
@@ -123,8 +125,7 @@ class KeyedSums:
         order = keys.argsort()
         return keys.take(order), self.values.take(order)
 
-    def at(self, rows: Indices, columns: Indices) -> Exact:
-        """The entries at some places, which are 0 where there is none. The rows ascend."""
+    def look_up(self, rows: Indices, columns: Indices) -> Exact:
         if not len(self.values):
             return np.zeros(len(rows), np.int64)
         first, end = int(rows[0]), int(rows[-1]) + 1
@@ -137,9 +138,8 @@ class KeyedSums:
                 self._whole.rows(first, end), height, self._n_columns, rows, columns
             )
         keys, values = self._sorted
-        wanted = rows * self._n_columns + columns
-        places = keys.searchsorted(wanted)
-        return values.take(places, mode="clip") * (keys.take(places, mode="clip") == wanted)
+        places, is_found = segments.search(keys, rows * self._n_columns + columns)
+        return values.take(places) * is_found
 
 
 def _spread_and_read(

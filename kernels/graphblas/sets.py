@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from lagpm._util.forks import fork_safe_lock
+
+from ..batch.engine import Entries, VertexSets
 from ..ir.steps import Side
 from ..storage import segments
 from ..storage.adjacency import Adjacency
@@ -22,9 +25,13 @@ _CALL_ENTRIES = 1 << 14
 _SEARCH_ENTRIES = 16
 _SAMPLED_ROWS = 1024
 
+_building = fork_safe_lock()
+
 
 class Store:
-    """A sparse pattern whose row i is `columns[starts[i]:ends[i]]`."""
+    """A sparse pattern whose row i is `columns[starts[i]:ends[i]]`. A square one is a relation."""
+
+    is_resident = True
 
     def __init__(self, offsets: Indices, columns: Indices, n_columns: int) -> None:
         self.offsets, self.columns, self.n_columns = offsets, columns, n_columns
@@ -42,13 +49,51 @@ class Store:
     def _keys(self) -> Indices:
         return segments.owners(self.offsets) * self.n_columns + self.columns
 
-    def locate(self, rows: Indices, columns: Indices) -> Indices:
-        """In each row, the place of the first entry that is not below the column."""
+    def positions(self, rows: Indices, columns: Indices) -> Indices:
         return self._keys.searchsorted(rows * self.n_columns + columns)
 
+    def rows(self, vertices: Indices, side: Side = Side.ANY) -> Sets:
+        sets = Sets(self, vertices)
+        return sets.select(side, vertices) if side else sets
 
-class Triangle(Store):
-    """A, L or U. Its places are positions in A, and threads share it."""
+    def row_lengths(self, vertices: Indices, side: Side = Side.ANY) -> Indices:
+        return self.rows(vertices, side).lengths
+
+    def multiply(
+        self, offsets: Indices, columns: Indices, weights: Indices | None, most: int
+    ) -> Csr:
+        with library.one_thread():
+            X = library.matrix(offsets, columns, self.n_columns, weights, is_sorted=weights is None)
+            return library.product(X, self.matrix, None, weighted=weights is not None)
+
+    def count_marked(self, vertices: Indices, is_marked: Indices, most: int) -> Indices:
+        if (rows := self.rows(vertices)).lengths.sum() >= most:
+            return library.vector_product(self.matrix, library.vector(is_marked))[vertices]
+        X = rows.copy_rows()  # too few to pay for a call
+        return segments.sums(is_marked[X.columns], X.offsets)
+
+    def keep_columns(self, is_marked: Indices) -> Store:
+        kept = segments.compress(self.offsets, self.columns, is_marked.take(self.columns))
+        return Store(*kept, self.n_columns)
+
+
+class SharedStore(Store):
+    """Threads share it, so one builds its matrix for all, and finishes it before they read it."""
+
+    _matrix: Operand | None = None
+
+    @lazy
+    def matrix(self) -> Operand:
+        with _building:
+            if self._matrix is None:
+                X = Sets(self, np.arange(len(self.starts))).copy_rows()
+                self._matrix = X.matrix
+                self._matrix.data.wait()
+        return self._matrix
+
+
+class Triangle(SharedStore):
+    """A, L or U. Its places are positions in A."""
 
     def __init__(self, graph: Adjacency, side: Side) -> None:
         super().__init__(graph.indptr, graph.indices, graph.n_vertices)
@@ -60,7 +105,7 @@ class Triangle(Store):
             self.ends = graph.diagonal
 
     @staticmethod
-    def of(graph: Adjacency, side: Side) -> Triangle:
+    def of(graph: Adjacency, side: Side = Side.ANY) -> Triangle:
         key = (Triangle, side)
         if key not in graph.derived:
             graph.derived[key] = Triangle(graph, side)
@@ -76,20 +121,16 @@ class Triangle(Store):
     def transpose(self) -> Triangle:
         return Triangle.of(self._graph, Side(-self._side))
 
-    @lazy
-    def matrix(self) -> Operand:
-        offsets = segments.offsets_of(self.lengths)
-        columns = self.columns[segments.ranges(self.starts, offsets)]
-        matrix = library.matrix(offsets, columns, self.n_columns)
-        matrix.data.wait()  # only a finished matrix may be read by several threads
-        return matrix
+    def positions(self, rows: Indices, columns: Indices) -> Indices:
+        positions = self._graph.locate(rows, columns)
+        return positions.clip(self.starts[rows], self.ends[rows]) if self._side else positions
 
-    def locate(self, rows: Indices, columns: Indices) -> Indices:
-        return self._graph.locate(rows, columns).clip(self.starts[rows], self.ends[rows])
+    def rows(self, vertices: Indices, side: Side = Side.ANY) -> Sets:
+        return Sets(Triangle.of(self._graph, side) if side else self, vertices)
 
 
 @dataclass(frozen=True, eq=False)
-class Sets:
+class Sets(VertexSets):
     """Set i is row `rows[i]` of a store, within the columns `low[i]` to `high[i] - 1`."""
 
     store: Store
@@ -109,8 +150,8 @@ class Sets:
     @lazy
     def starts(self) -> Indices:
         if self.low is None:
-            return self.store.starts.take(self.rows)
-        return self.store.locate(self.rows, self.low)
+            return self.store.starts if self.is_whole else self.store.starts.take(self.rows)
+        return self.store.positions(self.rows, self.low)
 
     @lazy
     def lengths(self) -> Indices:
@@ -118,7 +159,7 @@ class Sets:
             return self.store.lengths.take(self.rows)
         if self.high is None:
             return self.store.ends.take(self.rows) - self.starts
-        return np.maximum(self.store.locate(self.rows, self.high) - self.starts, 0)
+        return np.maximum(self.store.positions(self.rows, self.high) - self.starts, 0)
 
     @lazy
     def entries_read(self) -> int:
@@ -126,22 +167,32 @@ class Sets:
         stride = max(len(self.rows) // _SAMPLED_ROWS, 1)
         return int(self.store.lengths.take(self.rows[::stride]).sum()) * stride
 
-    @property
-    def packed(self) -> Sets:
-        """The same sets in a store of their own."""
-        return self if self.is_whole else self._copy
+    def pack(self) -> Sets:
+        """Dot products take whole rows, so sets that are cut get a store of their own."""
+        return self._copy if self.is_cut else self
 
     @lazy
     def _copy(self) -> Sets:
-        return Sets.of(self.stored())
+        return Sets.of(self.copy_rows())
 
-    def stored(self) -> Store:
-        """The store of `packed`, which is not kept for later."""
+    def copy_rows(self) -> Store:
+        """A store whose rows are the sets."""
         if self.is_whole:
             return self.store
         offsets = segments.offsets_of(self.lengths)
         columns = self.store.columns.take(segments.ranges(self.starts, offsets))
         return Store(offsets, columns, self.store.n_columns)
+
+    def read(self, offsets: Indices, first: int = 0, skip: int = 0) -> Entries:
+        starts = self.starts[first : first + len(offsets) - 1]
+        if self.is_whole and starts[-1] <= (start := starts[0] + skip) + offsets[-2]:  # no gaps
+            places = np.arange(start, start + offsets[-1])
+            vertices = self.store.columns[start : start + offsets[-1]]
+        else:
+            places = segments.ranges(starts, offsets)
+            places[: offsets[1]] += skip
+            vertices = self.store.columns.take(places)
+        return Entries(first, offsets, vertices.astype(np.int64, copy=False), places)
 
     def take(self, rows: Indices | slice) -> Sets:
         low, high = (None if cut is None else cut[rows] for cut in (self.low, self.high))
@@ -169,7 +220,7 @@ class Sets:
         store = self.store
         if not len(store.columns):
             return np.zeros(len(vertices), bool)
-        places = store.locate(self.rows, vertices)
+        places = store.positions(self.rows, vertices)
         found = store.columns.take(places, mode="clip") == vertices
         found &= places < store.ends[self.rows]
         if self.low is not None:
@@ -196,7 +247,7 @@ class Sets:
         return Sets(store, rows)
 
     def _mask_of(self, other: Sets) -> Sets:
-        mask = self._within(other.low, other.high).stored()
+        mask = self._within(other.low, other.high).copy_rows()
         store, rows = other.store, other.rows
         if isinstance(store, Triangle) and other.entries_read > _SEARCH_ENTRIES * len(mask.columns):
             return self._like(library.masked_columns(store.transpose.matrix, rows, mask.matrix))
@@ -204,7 +255,7 @@ class Sets:
 
     def subtract(self, other: Sets) -> Sets:
         """X⟨¬Y⟩."""
-        own = Sets.of(self.stored())
+        own = Sets.of(self.copy_rows())
         common = own._mask_of(other)
         return self._like(library.without(own.store.matrix, common.store.matrix))
 

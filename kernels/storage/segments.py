@@ -1,7 +1,11 @@
-"""Arrays cut into consecutive segments, where segment i is `offsets[i]:offsets[i + 1]`."""
+"""Arrays cut into consecutive segments, where segment i is `offsets[i]:offsets[i + 1]`.
+
+They may be numpy's or CuPy's, and each result is of the same kind.
+"""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,8 +15,12 @@ from numpy.typing import NDArray
 Indices = NDArray[Any]
 
 
+def array_module(array: Indices) -> Any:
+    return np if isinstance(array, np.ndarray) else sys.modules["cupy"]
+
+
 def offsets_of(lengths: Indices) -> Indices:
-    offsets = np.zeros(len(lengths) + 1, np.int64)
+    offsets = array_module(lengths).zeros(len(lengths) + 1, np.int64)
     lengths.cumsum(out=offsets[1:])
     return offsets
 
@@ -23,7 +31,7 @@ def lengths_of(offsets: Indices) -> Indices:
 
 def owners(offsets: Indices, first: int = 0) -> Indices:
     """The segment of each item, where segments are numbered from `first`."""
-    return np.arange(first, first + len(offsets) - 1).repeat(lengths_of(offsets))
+    return array_module(offsets).arange(first, first + len(offsets) - 1).repeat(lengths_of(offsets))
 
 
 def sums(values: Indices, offsets: Indices) -> Indices:
@@ -31,25 +39,58 @@ def sums(values: Indices, offsets: Indices) -> Indices:
     return lengths_of(offsets_of(values).take(offsets))
 
 
+def maxima(values: Indices, offsets: Indices) -> Indices:
+    """The greatest value of each segment, and 0 for an empty one."""
+    xp = array_module(values)
+    found, filled = xp.zeros(len(offsets) - 1, np.int64), xp.flatnonzero(lengths_of(offsets))
+    if xp is np:
+        found[filled] = np.maximum.reduceat(values, offsets[filled])
+    else:  # CuPy has no such reduction, but its sorts are stable
+        order = xp.argsort(values)
+        order = order[xp.argsort(owners(offsets)[order])]
+        found[filled] = values[order[offsets[filled + 1] - 1]]
+    return found
+
+
 def group(rows: Indices) -> tuple[int, Indices]:
     """The inverse of `owners`, for at least one item."""
     first = int(rows[0])
-    return first, rows.searchsorted(np.arange(first, rows[-1] + 2))
+    return first, rows.searchsorted(array_module(rows).arange(first, int(rows[-1]) + 2))
+
+
+def runs(keys: Indices) -> Indices:
+    """The offsets of the runs of equal keys."""
+    xp = array_module(keys)
+    is_edge = xp.ones(len(keys) + 1, np.bool_)
+    is_edge[1:-1] = keys[1:] != keys[:-1]
+    return xp.flatnonzero(is_edge)
 
 
 def window(offsets: Indices, start: int, end: int) -> tuple[int, Indices]:
     """The first segment that meets the items `start:end`, and the offsets within those items."""
     first = int(offsets.searchsorted(start, "right")) - 1
-    inner = offsets[first : offsets.searchsorted(end) + 1] - start
+    inner = offsets[first : int(offsets.searchsorted(end)) + 1] - start
     inner[0], inner[-1] = 0, end - start
     return first, inner
+
+
+def compress(offsets: Indices, items: Indices, is_kept: Indices) -> tuple[Indices, Indices]:
+    """The offsets and the items that are left when some are kept."""
+    places = array_module(items).flatnonzero(is_kept)
+    return places.searchsorted(offsets), items.take(places)
 
 
 def ranges(starts: Indices, offsets: Indices) -> Indices:
     """Each segment filled with consecutive numbers from its start."""
     numbers = (starts - offsets[:-1]).repeat(lengths_of(offsets))
-    numbers += np.arange(len(numbers))
+    numbers += array_module(numbers).arange(len(numbers))
     return numbers
+
+
+def search(keys: Indices, wanted: Indices) -> tuple[Indices, Indices]:
+    """Among one or more sorted keys: a place for each wanted one, and whether it is there."""
+    places = array_module(keys).minimum(keys.searchsorted(wanted), len(keys) - 1)
+    return places, keys[places] == wanted
 
 
 def batches(weights: NDArray[Any], capacity: float) -> Iterator[tuple[int, int]]:

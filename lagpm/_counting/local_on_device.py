@@ -15,12 +15,13 @@ from lagpm._graph.data import GraphData
 from lagpm._planner.query import Formula
 from lagpm._util import units
 from lagpm._util.errors import CountOverflowError, MemoryBudgetError
+from lagpm.kernels.batch.engine import Array
 from lagpm.kernels.common.backend import Rows
 from lagpm.kernels.cupy import memory, wide
 from lagpm.kernels.cupy.adjacency import whole_store
-from lagpm.kernels.cupy.library import EXACT_FLOATS, Array
+from lagpm.kernels.cupy.library import EXACT_FLOATS
+from lagpm.kernels.cupy.outputs import Input, OnDevice, limbs_of, magnitude_of
 from lagpm.kernels.cupy.sets import offsets_in
-from lagpm.kernels.cupy.totals import Input, OnDevice, limbs_of, magnitude_of
 from lagpm.kernels.ir.steps import EmitRows, Result
 from lagpm.semirings import integers
 
@@ -36,7 +37,7 @@ def assembled(
 
 
 def downloaded(outputs: Mapping[Result, Any]) -> dict[Result, Any]:
-    return {r: x.downloaded() if isinstance(x, OnDevice) else x for r, x in outputs.items()}
+    return {r: x.download() if isinstance(x, OnDevice) else x for r, x in outputs.items()}
 
 
 def _per_vertex(graph: GraphData, formula: Formula, outputs: Mapping[Result, Any]) -> Array:

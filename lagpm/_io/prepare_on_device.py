@@ -11,10 +11,11 @@ import cupy as cp
 import numpy as np
 
 from lagpm._io.prepare import MAX_VERTICES, Arcs, Dropped, Prepared
+from lagpm.kernels.batch.engine import Array
 from lagpm.kernels.cupy.adjacency import DeviceAdjacency
-from lagpm.kernels.cupy.library import Array
 from lagpm.kernels.cupy.memory import if_it_fits
-from lagpm.kernels.cupy.sets import Store, offsets_in
+from lagpm.kernels.cupy.sets import offsets_in
+from lagpm.kernels.cupy.store import Store
 
 _Entries = tuple[Array, Array, Array]  # rows, columns and values
 

@@ -34,7 +34,7 @@ from lagpm._runtime.progress import Progress
 from lagpm._runtime.scheduler import require_memory, stream
 from lagpm._util.arguments import flag, integer, one_of
 from lagpm._util.errors import ArgumentTypeError, OptionError, PatternError
-from lagpm.kernels.graphblas.growth import MAX_VERTICES, Subgraphs
+from lagpm.kernels.batch.growth import MAX_VERTICES, Subgraphs
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Parameter
 

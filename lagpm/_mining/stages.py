@@ -21,8 +21,9 @@ from lagpm._mining.labelled import LabelSet
 from lagpm._pattern.pattern import Pattern
 from lagpm._runtime.dask.regions import Bounded
 from lagpm._util.errors import OptionError
+from lagpm.kernels.batch.growth import Subgraphs, grow
 from lagpm.kernels.common.backend import BaseProgram, Emitter, PassOutput, Rows, Stop
-from lagpm.kernels.graphblas.growth import Subgraphs, grown
+from lagpm.kernels.graphblas.sets import Triangle
 from lagpm.kernels.ir.steps import Parameter, Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
@@ -67,7 +68,9 @@ class Extend:
 
     def run(self, parts: Parts, walk: Walk) -> Parts:
         for part in parts:
-            yield from grown(part, walk.graph.adjacency, self.by == "edge", walk.entries)
+            yield from grow(
+                part, Triangle.of(walk.graph.adjacency), self.by == "edge", walk.entries
+            )
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,7 @@ class Limit:
 class Tally:
     """A last step that lets one row stand for many: for all, or for those with its pattern.
 
-    Nothing grows afterwards, so the floors are free to hold how many each row stands for.
+    Nothing grows afterwards, so the lower bounds are free to hold how many each row stands for.
     """
 
     by_pattern: bool
@@ -131,11 +134,11 @@ class Tally:
                 groups = [(rows[0], len(rows)) for _, rows, _ in walk.batch(part)._groups()]
             firsts, sizes = np.array(groups).T
             part = part.take(firsts)
-            yield part._replace(floors=np.broadcast_to(sizes[:, None], part.vertices.shape))
+            yield part._replace(lower_bounds=np.broadcast_to(sizes[:, None], part.vertices.shape))
 
     @staticmethod
     def sizes(part: Subgraphs) -> NDArray[Any]:
-        return part.floors[:, 0]
+        return part.lower_bounds[:, 0]
 
 
 Stage = Extend | Filter | Limit | Tally
@@ -178,13 +181,13 @@ class Growth(Bounded):
         return replace(argument, order=argument.order[vertices], label_set=label_set)
 
     def in_whole(self, rows: NDArray[Any], vertices: NDArray[Any], n_vertices: int) -> NDArray[Any]:
-        own, links, floors = self.part(rows)
-        if self.by_edge and not self.is_tallied:  # a floor is an edge, as one number
-            lower, higher = np.divmod(floors, len(vertices))
-            floors = vertices[lower] * n_vertices + vertices[higher]
+        own, links, lower_bounds = self.part(rows)
+        if self.by_edge and not self.is_tallied:  # a bound is an edge, as one number
+            lower, higher = np.divmod(lower_bounds, len(vertices))
+            lower_bounds = vertices[lower] * n_vertices + vertices[higher]
         elif not self.is_tallied:
-            floors = vertices[floors]
-        return np.hstack([vertices[own], links, floors], dtype=np.int64)
+            lower_bounds = vertices[lower_bounds]
+        return np.hstack([vertices[own], links, lower_bounds], dtype=np.int64)
 
     @staticmethod
     def part(rows: NDArray[Any]) -> Subgraphs:

@@ -159,8 +159,21 @@ class ndarray:
     def view(self, dtype):
         return self._derived(on_host(self).view(dtype))
 
-    def take(self, indices, axis):
+    def take(self, indices, axis=None):
         return ndarray(on_host(self).take(_checked(indices), axis))
+
+    def repeat(self, repeats, axis=None):
+        return ndarray(on_host(self).repeat(on_host(repeats), axis))
+
+    def cumsum(self, *, out=None):
+        sums = on_host(self).cumsum(out=on_host(out))
+        return ndarray(sums) if out is None else out
+
+    def searchsorted(self, v, side="left"):
+        return ndarray(on_host(self).searchsorted(on_host(v), side))
+
+    def all(self, axis):
+        return ndarray(on_host(self).all(axis))
 
     def any(self):
         return ndarray(on_host(self).any())
@@ -173,6 +186,9 @@ class ndarray:
 
     def sum(self, axis=None, *, keepdims=False):
         return ndarray(on_host(self).sum(axis, keepdims=keepdims))
+
+    def __neg__(self):
+        return ndarray(-on_host(self))
 
     def __invert__(self):
         return ndarray(~on_host(self))
@@ -226,6 +242,10 @@ def ones(shape, dtype):
     return ndarray(np.ones(shape, dtype))
 
 
+def full(shape, fill_value, dtype):
+    return ndarray(np.full(shape, fill_value, dtype))
+
+
 def arange(start, stop=None):
     return ndarray(np.arange(*on_host((start, stop)), dtype=np.int64))
 
@@ -238,8 +258,16 @@ def stack(tup, axis):
     return ndarray(np.stack([_resident(array) for array in tup], axis))
 
 
-def cumsum(a):
-    return ndarray(_resident(a).cumsum())
+def column_stack(tup):
+    return ndarray(np.column_stack([_resident(array) for array in tup]))
+
+
+def tile(A, reps):
+    return ndarray(np.tile(_resident(A), reps))
+
+
+def frexp(x, /):
+    return tuple(map(ndarray, np.frexp(_resident(x))))
 
 
 def flatnonzero(a):
@@ -253,7 +281,8 @@ def searchsorted(a, v, side="left"):
     return ndarray(_resident(a).searchsorted(_resident(v), side))
 
 
-def argsort(a):
+def argsort(a, *, kind="stable"):
+    assert kind == "stable"
     return ndarray(_resident(a).argsort(kind="stable"))
 
 

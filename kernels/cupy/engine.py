@@ -1,4 +1,4 @@
-"""A worker's device: what stays on it, how large a batch may be, and running out of memory."""
+"""A device as an engine: what stays on it, how large a batch may be, and running out of memory."""
 
 from __future__ import annotations
 
@@ -12,23 +12,24 @@ from typing import Any, TypeVar
 import cupy as cp
 from numpy.typing import NDArray
 
-from ..common.backend import DeviceTooSmall, Stop
+from ..batch.engine import Array, BatchSize
+from ..common.backend import BaseProgram, DeviceTooSmall, Stop
 from ..storage.adjacency import Adjacency
-from . import memory
+from . import arithmetic, memory
 from .adjacency import DeviceAdjacency, whole_store
-from .library import Array
-from .sets import VERTEX_BYTES, Store
+from .sets import VERTEX_BYTES, Sets
+from .store import Store
 
 T = TypeVar("T")
 
 # In a CPU core's estimated time. A shorter slice would not fill a device.
-SLICE_SECONDS = 0.25
+_SLICE_SECONDS = 0.25
 # Larger batches would be slow to notice an interrupt. This also keeps cuSPARSE to 32-bit indices.
 _MAX_BATCH_BYTES = 1 << 30
 _MIN_BUDGET = 1 << 10
 
 
-class Devices:
+class Engines:
     """The visible devices, from the current one on. Each thread has a current device of its own."""
 
     def __init__(self, graph: Adjacency) -> None:
@@ -40,7 +41,12 @@ class Devices:
     def __len__(self) -> int:
         return len(self._numbers)
 
-    def lend(self, count: int, stop: Stop) -> list[Device]:
+    def provision(self, program: BaseProgram, size: BatchSize) -> None:
+        program.max_workers = len(self)
+        if not program.n_slices:
+            program.slice_seconds = _SLICE_SECONDS
+
+    def lend(self, count: int, spare_bytes: int, stop: Stop) -> list[Device]:
         """Up to so many. With a checkpoint, workers come and go singly, so idle ones come first."""
         n_users = Counter(device.number for device in self._lent)
         numbers = sorted(self._numbers, key=n_users.__getitem__)[:count]
@@ -54,6 +60,9 @@ class Device:
 
     The budget starts as the free memory, and halves whenever that proves too much.
     """
+
+    xp = cp
+    arithmetic = arithmetic
 
     def __init__(self, number: int, graph: Adjacency, stop: Stop, caller: threading.Thread) -> None:
         self.number, self.graph, self.stop, self._caller = number, graph, stop, caller
@@ -97,9 +106,9 @@ class Device:
     def _vacate(self) -> bool:
         """Whether a graph has left that was here before the budget, and larger than it."""
         graph, key = self.graph, (Store, self.number)
-        at_home = graph.bytes_here() if isinstance(graph, DeviceAdjacency) else 0
-        was_larger = max(at_home, getattr(graph.derived.pop(key, None), "nbytes", 0)) > self._budget
-        if isinstance(graph, DeviceAdjacency) and at_home > self._budget:
+        held = graph.bytes_here() if isinstance(graph, DeviceAdjacency) else 0
+        was_larger = max(held, getattr(graph.derived.pop(key, None), "nbytes", 0)) > self._budget
+        if isinstance(graph, DeviceAdjacency) and held > self._budget:
             graph.leave_device()
         self._kept.clear()
         cp.get_default_memory_pool().free_all_blocks()
@@ -108,9 +117,9 @@ class Device:
     def _allow(self, budget: int) -> None:
         self._budget, self._unclaimed = budget, budget // 2
 
-    def batch(self, item_bytes: int, n_batches: int = 1) -> int:
-        """How many items a batch may have, if so many batches are in memory together."""
-        return max(min(self._budget // 2 // n_batches, self._batch_bytes) // item_bytes, 1)
+    def capacity(self, size: BatchSize) -> int:
+        n_bytes = min(self._budget // 2 // size.n_batches, self._batch_bytes)
+        return max(n_bytes // size.item_bytes, 1)
 
     def claim(self, nbytes: int) -> bool:
         """Whether something of this size may stay on the device."""
@@ -119,7 +128,6 @@ class Device:
         return fits
 
     def keep(self, key: Hashable, build: Callable[[], T]) -> T:
-        """Built once, and again after the memory has run out."""
         if key not in self._kept:
             self._kept[key] = build()
         return self._kept[key]
@@ -131,6 +139,15 @@ class Device:
             return store
 
         return self.keep((Store, key), build)
+
+    def relation(self, key: Hashable, positions: Callable[[], NDArray[Any]]) -> Store:
+        return self.store(key, lambda: self.graph.restricted(positions()))
+
+    def sets(self, offsets: Array, vertices: Array) -> Sets:
+        return Sets.of(offsets, vertices)
+
+    def download(self, array: Array) -> NDArray[Any]:
+        return array.get()
 
     @property
     def A(self) -> Store:
@@ -146,7 +163,7 @@ class Device:
             store = graph.derived[key] = memory.run_on(self.number, partial(whole_store, graph))
         return store
 
-    def take(self, key: Hashable, array: Callable[[], Array], rows: Array) -> Array:
+    def gather(self, key: Hashable, array: Callable[[], Array], rows: Array) -> Array:
         """Rows of an array, which moves to this device if there is room, and else to the host."""
 
         def place() -> Any:

@@ -1,0 +1,30 @@
+"""Which program runs a pass on a batch back end."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Mapping
+
+from lagpm.semirings.integers import Exact
+
+from ..common import dispatch
+from ..common.backend import BaseProgram
+from ..ir.schedule import Pass
+from ..ir.steps import Census, Domains, Pivoting, Result
+from ..storage.adjacency import Adjacency
+from . import census, domains, pivot
+
+_PROGRAMS: dict[type, Callable[..., BaseProgram]] = {
+    Census: census.Program,
+    Domains: domains.Program,
+    Pivoting: pivot.Program,
+}
+
+
+def prepare_in(
+    package: str, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]
+) -> BaseProgram:
+    """These programs need only the package's `engine.Engines`. It has modules for the others."""
+    if (program := _PROGRAMS.get(type(pass_.results[0]))) is None:
+        return dispatch.prepare_in(package, pass_, graph, inputs)
+    return program(pass_, graph, inputs, importlib.import_module(".engine", package).Engines(graph))

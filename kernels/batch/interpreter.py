@@ -1,0 +1,219 @@
+"""Running a pass of steps: frames are extended depth first, and each adds its rows to the sinks.
+
+A back end derives from `Program` and `Worker`. It says where totals and folds by vertex are kept,
+and which folds it runs as products.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import lru_cache, partial, reduce
+from operator import and_
+from typing import Any, Protocol
+
+import numpy as np
+
+from lagpm.semirings.integers import Exact
+
+from ..common.backend import BaseProgram, Lister, PassOutput, Rows, output_size
+from ..ir.bounds import Bounds
+from ..ir.products import SparseProduct
+from ..ir.schedule import Body, Pass, Sink, body_of
+from ..ir.steps import EmitRows, Fold, GlobalSum, Result, Step, Table
+from ..storage.adjacency import Adjacency
+from .engine import Array, BatchSize, Engine, Values, VertexSets
+from .frames import Frame
+from .sizes import Footprint, Sizer
+from .values import Evaluator
+
+# On a small graph, reading the steps again would take as long as running them.
+_body_of = lru_cache(maxsize=1 << 12)(body_of)
+
+
+class Total(Protocol):
+    """A worker's share of a `GlobalSum`."""
+
+    def add(self, places: Array | None, values: Values) -> None:
+        """Without places, the total is one number."""
+
+    def commit(self) -> None:
+        """A slice is complete."""
+
+    def evict(self) -> None:
+        """Memory has run out: forget what was added since the last commit, and make room."""
+
+    def output(self) -> Exact: ...
+
+
+class KeyedSums(Protocol):
+    """A fold by vertex at the rows of one frame. It is read only after the last `add`.
+
+    If the entries of its support come with places, it has `values` at those places too.
+    """
+
+    def add(self, first: int, offsets: Array, columns: Array, values: Values) -> None:
+        """Add terms to the rows from `first` on. No later call adds to an earlier row."""
+
+    def support(self) -> VertexSets:
+        """Its rows may be unsorted, so they can only be read."""
+
+    def look_up(self, rows: Array, columns: Array) -> Values:
+        """The entries at some places, which are 0 where there is none. The rows ascend."""
+
+
+class Program(BaseProgram):
+    # The back end sets these.
+    products: Mapping[Step, SparseProduct]  # the counts and folds that it runs as products
+    footprint: Footprint
+    frame_size: BatchSize  # in bytes
+
+    def __init__(
+        self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Any], bounds: Bounds
+    ) -> None:
+        self.pass_, self.graph, self.inputs, self.bounds = pass_, graph, inputs, bounds
+        self.totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
+        self.totals_of: dict[Fold, list[GlobalSum]] = {}
+        for total in self.totals:
+            for fold in total.folds:
+                self.totals_of.setdefault(fold, []).append(total)
+        # One frame per table of a chain is in memory, and one more while it is cut into parts.
+        self.n_frames = 2 + max(step.depth for step in pass_.steps if isinstance(step, Table))
+
+
+class Worker(Lister, ABC):
+    def __init__(self, program: Program, engine: Engine) -> None:
+        self._program, self._graph, self._bounds = program, program.graph, program.bounds
+        self._engine, self._xp, self._arithmetic = engine, engine.xp, engine.arithmetic
+        self._evaluator = Evaluator(engine, program.inputs, program.bounds, program.products)
+        self._sizer = Sizer(self._evaluator, program.footprint, program.frame_size)
+        self._totals = {
+            total: self._create_total(output_size(total.arity, self._graph), self._bounds(total))
+            for total in program.totals
+        }
+        self._n_sent = self._n_found = 0  # rows in this slice, and in this attempt at it
+        if isinstance(listing := program.pass_.results[0], EmitRows):
+            super().__init__(listing)
+
+    @abstractmethod
+    def _create_total(self, size: int, bound: int) -> Total: ...
+
+    @abstractmethod
+    def _create_keyed_sums(self, n_rows: int, bound: int) -> KeyedSums: ...
+
+    @abstractmethod
+    def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
+        """Run a fold over a child table of the frame as a product, or decline with False."""
+
+    def run(self, first: int, last: int) -> None:
+        self._n_sent = 0
+        self._engine.attempt(partial(self._run_slice, first, last), self._evict)
+        for total in self._totals.values():
+            total.commit()
+
+    def outputs(self) -> Mapping[Result, PassOutput]:
+        if not self._totals:
+            return self.listed()
+        return {step: total.output() for step, total in self._totals.items()}
+
+    def _evict(self) -> None:
+        for total in self._totals.values():
+            total.evict()
+
+    def _run_slice(self, first: int, last: int) -> None:
+        root, sinks = self._program.pass_.root, self._program.pass_.sinks
+        step, self._n_found = self._sizer.max_rows(root, sinks), 0
+        for start in range(max(first, self._graph.first_of_degree(root.min_degree)), last, step):
+            self._visit(Frame(root, self._xp.arange(start, min(start + step, last))), sinks)
+
+    def _visit(self, frame: Frame, sinks: tuple[Sink, ...]) -> None:
+        body = _body_of(frame.table, sinks)
+        for part in self._sizer.split(frame, sinks):
+            self._engine.stop.check()
+            part = self._apply_guards(part, body, sinks)
+            if part.size:
+                for child, child_sinks in body.loops:
+                    self._loop(part, child, child_sinks)
+                for sink in body.sinks:
+                    self._feed(sink, part)
+            part.known.clear()
+
+    def _apply_guards(self, frame: Frame, body: Body, sinks: tuple[Sink, ...]) -> Frame:
+        """Drop the rows at which a guard is empty, if a loop would still work on them."""
+        extended = {child.matrix for child, _ in body.loops}
+        if len(extended) < 2 and all(guard in extended for guard in body.guards):
+            return frame
+        guards = [g for g in body.guards if body.loops and self._sizer.builds(g, sinks)]
+        for guard in guards:
+            rows = self._xp.flatnonzero(self._evaluator.sets(guard, frame).lengths)
+            if 2 * len(rows) < frame.size:
+                known, frame = frame.known, frame.keep(rows)
+                frame.known.update({m: known[m].take(rows) for m in guards if m in known})
+            if not frame.size:
+                break
+        return frame
+
+    def _loop(self, frame: Frame, child: Table, sinks: tuple[Sink, ...]) -> None:
+        for sink in sinks:
+            if isinstance(sink, Fold) and sink.onto is frame.table:
+                create = self._create_keyed_sums if sink.key else self._arithmetic.zeros
+                frame.known[sink] = create(frame.size, self._bounds(sink))
+        sinks = tuple(sink for sink in sinks if not self._try_product(sink, frame, child))
+        if not sinks:
+            return
+        sets, most = self._evaluator.sets(child.matrix, frame), self._sizer.max_rows(child, sinks)
+        for first, offsets, vertices, places in sets.entries(most):
+            self._engine.stop.check()
+            rows = self._filter(Frame(child, vertices, frame, first, offsets, places))
+            del offsets, vertices, places
+            if rows.size:
+                self._visit(rows, sinks)
+
+    def _try_product(self, sink: Sink, frame: Frame, child: Table) -> bool:
+        product = self._program.products.get(sink)
+        if product is None or not isinstance(sink, Fold) or sink.table is not child:
+            return False
+        return self._multiply(sink, product, frame)
+
+    def _filter(self, frame: Frame) -> Frame:
+        table = frame.table
+        tests = [frame.vertices != frame.bound(other) for other in table.unequal]
+        if table.min_degree:
+            tests.append(frame.vertices >= self._graph.first_of_degree(table.min_degree))
+        return frame.keep(self._xp.flatnonzero(reduce(and_, tests))) if tests else frame
+
+    def _feed(self, sink: Sink, frame: Frame) -> None:
+        """Give a sink its value at the rows of its own table."""
+        values = self._evaluator.value(sink.value, frame)
+        if isinstance(sink, EmitRows):
+            self._list(frame, values)
+        else:
+            self._add(sink, frame, values)
+
+    def _add(self, fold: Fold, frame: Frame, values: Values) -> None:
+        """Add one value for each row of a frame, which may be as high as the fold's `onto`."""
+        if fold.onto is None:
+            places = self._evaluator.index(fold.key, frame) if fold.key else None
+            for total in self._program.totals_of[fold]:
+                self._totals[total].add(places, values)
+            return
+        known, bound, first = frame.ancestor(fold.onto).known, self._bounds(fold), 0
+        if fold.key:
+            known[fold].add(*frame.groups(fold.onto), frame.bound(fold.key[0]), values)
+            return
+        if frame.table is not fold.onto:
+            first, offsets = frame.groups(fold.onto)
+            values = self._arithmetic.sum_segments(values, offsets, bound)
+        known[fold] = self._arithmetic.add(known[fold], first, values, bound)
+
+    def _list(self, frame: Frame, values: Values) -> None:
+        """Rows come in one order whatever the batches, so a new attempt skips those it has sent."""
+        rows = self._arithmetic.nonzero(values)
+        n_skipped, self._n_found = self._n_sent - self._n_found, self._n_found + len(rows)
+        if len(rows := rows[n_skipped:]):
+            columns = [frame.bound(table)[rows].astype(np.int32) for table in frame.table.chain]
+            self._send(self._xp.stack(columns, axis=1), values.take(rows, axis=0))
+
+    def _send(self, vertices: Array, values: Values) -> None:
+        self.emit(Rows(self._engine.download(vertices), self._arithmetic.to_host(values)))
+        self._n_sent += len(vertices)

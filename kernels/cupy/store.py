@@ -1,0 +1,96 @@
+"""Relations on a device, and the staging of those that do not fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import cupy as cp
+import numpy as np
+
+from ..batch.engine import Array
+from ..ir.steps import Side
+from ..storage import segments
+from . import wide
+from .sets import VERTEX_BYTES, KeyedSums, Sets
+
+
+class Store:
+    """A pattern in CSR form on the host, whose last rows stay on the device as far as they fit.
+
+    Vertices are ranked by degree, and a row is read about once for each of its entries. So the
+    last rows are the hottest. The others are staged for the batch that asks for them (GAMMA).
+    Without a limit on its `room`, it may also be made of arrays that are on a device already.
+    """
+
+    def __init__(self, offsets: Array, columns: Array, room: int | None = None) -> None:
+        self._first_hot = self._n_cold = 0
+        if room is not None:
+            self._host_offsets, self._host_columns = offsets, columns
+            n_hot = max(room - 8 * len(offsets), 0) // VERTEX_BYTES
+            self._first_hot = int(offsets.searchsorted(len(columns) - n_hot))
+            self._n_cold = int(offsets[self._first_hot])
+            columns = columns[self._n_cold :]
+        self.offsets = cp.asarray(offsets, np.int64)
+        self.columns = cp.asarray(columns, np.int32)
+        self.n_columns = len(offsets) - 1
+        self.is_resident = not self._n_cold
+        self.nbytes = self.offsets.nbytes + self.columns.nbytes
+
+    def row_lengths(self, vertices: Array, side: Side = Side.ANY) -> Array:
+        return self.offsets[vertices + 1] - self.offsets[vertices]
+
+    def positions(self, rows: Array, columns: Array) -> Array:
+        return self.offsets[rows] + self.rows(rows).locate(columns)[0]
+
+    def owners(self) -> Array:
+        """The row of each entry. Like `transpose_index`, only for a store that is resident."""
+        return segments.owners(self.offsets)
+
+    def transpose_index(self) -> Array:
+        """For the position of (i, j) in a symmetric pattern, that of (j, i). Sorts are stable."""
+        return cp.argsort(self.columns)
+
+    def rows(self, vertices: Array, side: Side = Side.ANY) -> Sets:
+        addresses = (self.offsets[vertices] - self._n_cold) * VERTEX_BYTES + self.columns.data.ptr
+        pools: tuple[Array, ...] = (self.columns,)
+        if self._n_cold and len(cold := cp.flatnonzero(vertices < self._first_hot)):
+            distinct, numbers = cp.unique(vertices[cold], return_inverse=True)
+            staged = self._stage(distinct.get())
+            addresses[cold] = staged.addresses[numbers]
+            pools += staged.pools
+        sets = Sets(addresses, self.row_lengths(vertices), pools)
+        return sets.select(side, vertices) if side else sets
+
+    def _stage(self, rows: segments.Indices) -> Sets:
+        starts = self._host_offsets[rows]
+        offsets = segments.offsets_of(self._host_offsets[rows + 1] - starts)
+        columns = self._host_columns[segments.ranges(starts, offsets)]
+        return Sets.of(cp.asarray(offsets), cp.asarray(columns))
+
+    def entries(self, vertices: Array, most: int) -> Iterator[tuple[Array, Array]]:
+        """The entries of S·R as rows and columns. About `most` are staged or read at a time."""
+        for start, end in segments.batches(self.row_lengths(vertices) + 1, most):
+            for first, offsets, columns, _ in self.rows(vertices[start:end]).entries(most):
+                yield segments.owners(offsets, start + first), columns
+
+    def multiply(
+        self, offsets: Array, columns: Array, weights: Array | None, most: int
+    ) -> tuple[Array, Array, Array]:
+        sums, rows = KeyedSums(len(offsets) - 1, self.n_columns, 1), segments.owners(offsets)
+        for terms, heads in self.entries(columns, most):
+            values = cp.ones(len(terms), np.int64) if weights is None else weights[terms]
+            sums.add_terms(rows[terms], heads, wide.of(values))
+        offsets, columns, values = sums.to_csr()
+        return offsets, columns, values[:, 0]
+
+    def count_marked(self, vertices: Array, is_marked: Array, most: int) -> Array:
+        sums = wide.zeros(len(vertices), 1)
+        for rows, columns in self.entries(vertices, most):
+            wide.scatter_add(sums, rows, wide.of(is_marked[columns]))
+        return sums[:, 0]
+
+    def keep_columns(self, is_marked: Array) -> Store:
+        if self.is_resident:
+            return Store(*segments.compress(self.offsets, self.columns, is_marked[self.columns]))
+        is_kept = is_marked.get()[self._host_columns]
+        return Store(*segments.compress(self._host_offsets, self._host_columns, is_kept), room=0)

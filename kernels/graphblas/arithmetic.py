@@ -1,0 +1,100 @@
+"""`Arithmetic` on exact arrays. Where a bound proves that int64 holds a value, it has that type."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from lagpm.semirings import binomial, integers
+from lagpm.semirings.integers import INT64_LIMIT, Exact
+
+from ..batch.engine import Engine
+from ..common.census_tally import coalesce
+from ..ir.bounds import Bounds
+from ..ir.steps import BinomialSum
+from ..storage import segments
+from ..storage.segments import Indices
+
+
+def of(values: Indices) -> Exact:
+    return values.astype(np.int64, copy=False)
+
+
+def load(total: Exact) -> Exact:
+    return total
+
+
+def to_host(values: Exact) -> Exact:
+    return values
+
+
+def constant(number: int) -> Exact:
+    return integers.full(1, number)
+
+
+def zeros(n_rows: int, bound: int) -> Exact:
+    return np.zeros(n_rows, np.int64)
+
+
+def narrow(values: Exact, bound: int) -> Exact:
+    return of(values) if bound < INT64_LIMIT else integers.narrowed(values)
+
+
+def nonzero(values: Exact) -> Indices:
+    return np.flatnonzero(values)
+
+
+def combine(terms: Sequence[tuple[int, Exact]], n_rows: int, bound: int) -> Exact:
+    if bound < INT64_LIMIT:
+        return of(reduce(operator.add, (v if scale == 1 else scale * v for scale, v in terms)))
+    return integers.combine(terms, [integers.magnitude(v) for _, v in terms])
+
+
+def multiply(factors: Sequence[Exact], n_rows: int, bound: int) -> Exact:
+    return reduce(operator.mul if bound < INT64_LIMIT else integers.multiply, factors)
+
+
+def binomial_sum(
+    step: BinomialSum, counts: list[Exact], n_rows: int, bounds: Bounds, engine: Engine
+) -> Exact:
+    counts = list(map(integers.narrowed, counts))
+    largest = max(map(integers.magnitude, counts))
+
+    def binomials(padding: int, stage: binomial.Stage) -> Sequence[Exact]:
+        key = (bounds.largest_region(step), stage.draws, padding)
+        columns = engine.keep(key, lambda: binomial.pascal_columns(*key))
+        # Only frames with hubs need the wide end of a column.
+        return [integers.narrowed(column[: padding + largest + 1]) for column in columns]
+
+    sums = binomial.evaluate(step.recurrence, counts, binomials, engine.stop.check)
+    return of(sums) if bounds(step) < INT64_LIMIT else sums
+
+
+def add(sums: Exact, first: int, values: Exact, bound: int) -> Exact:
+    rows = slice(first, first + len(values))
+    if bound < INT64_LIMIT:
+        sums[rows] += values
+        return sums
+    values = integers.narrowed(integers.add(sums[rows], values))
+    if values.dtype == object:
+        sums = sums.astype(object, copy=False)
+    sums[rows] = values
+    return sums
+
+
+def scatter_add(sums: Exact, places: Indices, values: Exact, bound: int) -> Exact:
+    if bound >= INT64_LIMIT:
+        return integers.scatter_add(sums, places, values)
+    np.add.at(sums, places, values)
+    return sums
+
+
+def sum_segments(values: Exact, offsets: Indices, bound: int) -> Exact:
+    return (segments.sums if bound < INT64_LIMIT else integers.segment_sums)(values, offsets)
+
+
+def sum_by_key(keys: Indices, values: Exact, bound: int) -> tuple[Indices, Exact]:
+    return coalesce(keys, values)
