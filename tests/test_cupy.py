@@ -85,16 +85,16 @@ def test_wide_arithmetic_carries(bits, backend):
     cp, wide, rng = module("cupy"), module("wide"), random.Random(bits)
     numbers = [rng.choice([0, 1, 2**bits - 1, rng.getrandbits(bits)]) for _ in range(300)]
     places = [place for _ in numbers for place in [rng.randrange(5)] * rng.choice([1, 2, 40])][:300]
-    width = bits // 32 + 2
+    bound = 1 << 2 * bits + 9
 
-    sums = wide.scatter_add(wide.zeros(5, width), cp.asarray(np.array(places)), wide_of(numbers))
+    sums = wide.scatter_add(wide.zeros(5, bound), cp.asarray(np.array(places)), wide_of(numbers))
     expected = [sum(n for n, p in zip(numbers, places, strict=True) if p == i) for i in range(5)]
     assert wide.to_host(sums).tolist() == expected
-    total = wide.scatter_add(wide.zeros(1, width), None, wide_of(numbers))
+    total = wide.scatter_add(wide.zeros(1, bound), None, wide_of(numbers))
     assert wide.to_host(total).tolist() == [sum(numbers)]
 
     negated = wide_of([-n for n in numbers])
-    squares = wide.multiply_add(wide.zeros(300, width), negated, negated)
+    squares = wide.multiply_add(wide.zeros(300, bound), negated, negated)
     wide.multiply_add(squares, wide_of(numbers), wide.constant(-1))
     assert wide.to_host(squares).tolist() == [n * n - n for n in numbers]
 

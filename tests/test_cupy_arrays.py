@@ -138,7 +138,7 @@ def test_faulty_matrices_get_the_errors_of_the_host(backend):
 def test_totals_keep_only_the_limbs_that_they_need(backend):
     wide = module("wide")
     for most in 0, 5, 2**63 - 1, 2**63, 2**64, 2**127 - 1, 2**127, 2**150:
-        values, bound = wide.trimmed(wide.add(wide.zeros(2, 4), wide_of([most // 3, most])))
+        values, bound = wide.trim(wide.add(wide.zeros(2, 2**200), wide_of([most // 3, most])))
         assert wide.to_host(values).tolist() == [most // 3, most]
         assert most <= bound <= 2 * most and values.shape[1] == most.bit_length() // 64 + 1
 

@@ -68,9 +68,12 @@ class Worker(DomainWorker):
 
     def _relation(self, link: int) -> Relation:
         """The part of A that has one label."""
-        if (labels := self._edge_labels) is None:
-            return self._engine.A
-        return self._engine.relation(link, lambda: np.flatnonzero(labels == link - 1))
+        engine, labels = self._engine, self._edge_labels
+        if labels is None:
+            return engine.A
+        return engine.relation(
+            link, lambda: engine.graph.restricted(np.flatnonzero(labels == link - 1))
+        )
 
     def _search(self, levels: tuple[Level, ...], roots: Vertices, least: int, enough: int) -> None:
         xp, states = self._xp, self._xp.asarray(self._states)

@@ -129,9 +129,6 @@ class Arithmetic(Protocol):
     def of(self, values: Array) -> Values:
         """From integers or booleans."""
 
-    def load(self, total: Any) -> Values:
-        """The output of an earlier pass in this form, wherever it lies."""
-
     def to_host(self, values: Values) -> Exact: ...
 
     def constant(self, number: int) -> Values: ...
@@ -152,16 +149,16 @@ class Arithmetic(Protocol):
         self, step: BinomialSum, counts: list[Values], n_rows: int, bounds: Bounds, engine: Any
     ) -> Values: ...
 
-    def add(self, sums: Values, first: int, values: Values, bound: int) -> Values:
-        """Add to the sums from row `first` on: in place, unless they have to widen."""
+    def add_segments(
+        self, sums: Values, first: int, offsets: Array | None, values: Values, bound: int
+    ) -> Values:
+        """Add each segment, or each value, to a sum from `first` on. The sums may be reused."""
 
-    def scatter_add(self, sums: Values, places: Array, values: Values, bound: int) -> Values:
-        """Likewise at places, which may repeat."""
-
-    def sum_segments(self, values: Values, offsets: Array, bound: int) -> Values: ...
+    def scatter_add(self, sums: Values, places: Array | None, values: Values, bound: int) -> Values:
+        """Likewise at places, which may repeat. Without places, there is one sum."""
 
     def sum_by_key(self, keys: Array, values: Values, bound: int) -> tuple[Array, Values]:
-        """The distinct keys in order, with their sums. Those that sum to 0 may be left out."""
+        """The distinct keys in order, with their sums."""
 
 
 class BatchSize(NamedTuple):
@@ -190,11 +187,11 @@ class Engine(Protocol):
     @property
     def A(self) -> Relation: ...
 
-    def relation(self, key: Hashable, positions: Callable[[], NDArray[Any]]) -> Relation:
-        """The part of A at some ascending positions, which is kept under the key."""
+    def relation(self, key: Hashable, csr: Callable[[], tuple[Any, Any]]) -> Relation:
+        """From offsets and columns on the host. It is kept under the key."""
 
     def sets(self, offsets: Array, vertices: Array) -> VertexSets:
-        """From a pattern in CSR form with sorted rows."""
+        """From a pattern in CSR form. If its rows are unsorted, they may only be read."""
 
     def attempt(self, task: Callable[[], T], evict: Callable[[], None] = ...) -> T:
         """Run a task. If memory runs out, it may call `evict` and start the task over."""

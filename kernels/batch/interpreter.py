@@ -1,7 +1,7 @@
 """Running a pass of steps: frames are extended depth first, and each adds its rows to the sinks.
 
-A back end derives from `Program` and `Worker`. It says where totals and folds by vertex are kept,
-and which folds it runs as products.
+A back end derives from `Program` and `Worker`. It says how much memory a frame takes, and which
+folds it runs as products.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache, partial, reduce
 from operator import and_
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +22,9 @@ from ..ir.products import SparseProduct
 from ..ir.schedule import Body, Pass, Sink, body_of
 from ..ir.steps import EmitRows, Fold, GlobalSum, Result, Step, Table
 from ..storage.adjacency import Adjacency
-from .engine import Array, BatchSize, Engine, Values, VertexSets
+from .engine import Arithmetic, Array, BatchSize, Engine, Values
 from .frames import Frame
+from .keyed import Block, KeyedSums
 from .sizes import Footprint, Sizer
 from .values import Evaluator
 
@@ -31,35 +32,17 @@ from .values import Evaluator
 _body_of = lru_cache(maxsize=1 << 12)(body_of)
 
 
-class Total(Protocol):
-    """A worker's share of a `GlobalSum`."""
+class Total:
+    """A worker's share of a `GlobalSum`, for an engine on which no slice starts over."""
+
+    def __init__(self, arithmetic: Arithmetic, size: int, bound: int) -> None:
+        self._arithmetic, self._sums, self._bound = arithmetic, arithmetic.zeros(size, bound), bound
 
     def add(self, places: Array | None, values: Values) -> None:
-        """Without places, the total is one number."""
+        self._sums = self._arithmetic.scatter_add(self._sums, places, values, self._bound)
 
-    def commit(self) -> None:
-        """A slice is complete."""
-
-    def evict(self) -> None:
-        """Memory has run out: forget what was added since the last commit, and make room."""
-
-    def output(self) -> Exact: ...
-
-
-class KeyedSums(Protocol):
-    """A fold by vertex at the rows of one frame. It is read only after the last `add`.
-
-    If the entries of its support come with places, it has `values` at those places too.
-    """
-
-    def add(self, first: int, offsets: Array, columns: Array, values: Values) -> None:
-        """Add terms to the rows from `first` on. No later call adds to an earlier row."""
-
-    def support(self) -> VertexSets:
-        """Its rows may be unsorted, so they can only be read."""
-
-    def look_up(self, rows: Array, columns: Array) -> Values:
-        """The entries at some places, which are 0 where there is none. The rows ascend."""
+    def output(self) -> Exact:
+        return self._arithmetic.to_host(self._sums)
 
 
 class Program(BaseProgram):
@@ -69,7 +52,7 @@ class Program(BaseProgram):
     frame_size: BatchSize  # in bytes
 
     def __init__(
-        self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Any], bounds: Bounds
+        self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Values], bounds: Bounds
     ) -> None:
         self.pass_, self.graph, self.inputs, self.bounds = pass_, graph, inputs, bounds
         self.totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
@@ -82,6 +65,8 @@ class Program(BaseProgram):
 
 
 class Worker(Lister, ABC):
+    _keyed_sums = KeyedSums
+
     def __init__(self, program: Program, engine: Engine) -> None:
         self._program, self._graph, self._bounds = program, program.graph, program.bounds
         self._engine, self._xp, self._arithmetic = engine, engine.xp, engine.arithmetic
@@ -95,11 +80,8 @@ class Worker(Lister, ABC):
         if isinstance(listing := program.pass_.results[0], EmitRows):
             super().__init__(listing)
 
-    @abstractmethod
-    def _create_total(self, size: int, bound: int) -> Total: ...
-
-    @abstractmethod
-    def _create_keyed_sums(self, n_rows: int, bound: int) -> KeyedSums: ...
+    def _create_total(self, size: int, bound: int) -> Any:
+        return Total(self._arithmetic, size, bound)
 
     @abstractmethod
     def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
@@ -108,8 +90,6 @@ class Worker(Lister, ABC):
     def run(self, first: int, last: int) -> None:
         self._n_sent = 0
         self._engine.attempt(partial(self._run_slice, first, last), self._evict)
-        for total in self._totals.values():
-            total.commit()
 
     def outputs(self) -> Mapping[Result, PassOutput]:
         if not self._totals:
@@ -117,8 +97,7 @@ class Worker(Lister, ABC):
         return {step: total.output() for step, total in self._totals.items()}
 
     def _evict(self) -> None:
-        for total in self._totals.values():
-            total.evict()
+        """Memory has run out: forget what the slice has added to totals, and make room."""
 
     def _run_slice(self, first: int, last: int) -> None:
         root, sinks = self._program.pass_.root, self._program.pass_.sinks
@@ -156,8 +135,12 @@ class Worker(Lister, ABC):
     def _loop(self, frame: Frame, child: Table, sinks: tuple[Sink, ...]) -> None:
         for sink in sinks:
             if isinstance(sink, Fold) and sink.onto is frame.table:
-                create = self._create_keyed_sums if sink.key else self._arithmetic.zeros
-                frame.known[sink] = create(frame.size, self._bounds(sink))
+                bound, n = self._bounds(sink), self._graph.n_vertices
+                frame.known[sink] = (
+                    self._keyed_sums(self._arithmetic, frame.size, n, bound)
+                    if sink.key
+                    else self._arithmetic.zeros(frame.size, bound)
+                )
         sinks = tuple(sink for sink in sinks if not self._try_product(sink, frame, child))
         if not sinks:
             return
@@ -197,14 +180,12 @@ class Worker(Lister, ABC):
             for total in self._program.totals_of[fold]:
                 self._totals[total].add(places, values)
             return
-        known, bound, first = frame.ancestor(fold.onto).known, self._bounds(fold), 0
+        known, bound = frame.ancestor(fold.onto).known, self._bounds(fold)
+        first, offsets = (0, None) if frame.table is fold.onto else frame.groups(fold.onto)
         if fold.key:
-            known[fold].add(*frame.groups(fold.onto), frame.bound(fold.key[0]), values)
-            return
-        if frame.table is not fold.onto:
-            first, offsets = frame.groups(fold.onto)
-            values = self._arithmetic.sum_segments(values, offsets, bound)
-        known[fold] = self._arithmetic.add(known[fold], first, values, bound)
+            known[fold].add_terms(Block(first, offsets, frame.bound(fold.key[0]), values))
+        else:
+            known[fold] = self._arithmetic.add_segments(known[fold], first, offsets, values, bound)
 
     def _list(self, frame: Frame, values: Values) -> None:
         """Rows come in one order whatever the batches, so a new attempt skips those it has sent."""

@@ -65,10 +65,11 @@ class Sizer:
             return
         widths: _Widths = {}
         weights = self._weigh(demand, frame, widths)
-        folds = {f: first for f in demand.built if isinstance(f, Fold) and (first := _first(f))}
-        if not folds or int(weights.sum()) <= capacity * max(
-            frame.size / self._footprint.few_rows, 1
-        ):
+        folds = {
+            f: first for f in demand.built if isinstance(f, Fold) and (first := _first_table(f))
+        }
+        max_parts = max(frame.size / self._footprint.few_rows, 1)
+        if not folds or int(weights.sum()) <= capacity * max_parts:
             del widths
             for start, end in segments.batches(weights, capacity):
                 yield frame.cut(start, end)
@@ -181,14 +182,16 @@ class Sizer:
                 return self._width(source, frame, widths)
             case Fold(key=(key,)) if walk := walk_to(key, frame.table):
                 ends, product = self._count_walks(walk[1], frame.bound(walk[0])), 1
-                for table in (tables := ceilings(key, frame.table)) or ():
+                if not (tables := ceilings(key, frame.table)):
+                    return ends
+                for table in tables:
                     degrees = self._engine.A.row_lengths(frame.bound(table))
                     product = xp.minimum(degrees * product, ends)
-                return product if tables else ends
+                return product
         return xp.full(frame.size, self._engine.graph.n_vertices, np.int64)
 
 
-def _first(fold: Fold) -> Table | None:
+def _first_table(fold: Fold) -> Table | None:
     """The table that a fold sums first, unless that needs another fold."""
     first = fold.table.below(fold.onto)[0]
     return None if isinstance(first.matrix, steps.Support) else first

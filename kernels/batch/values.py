@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class Evaluator:
     def __init__(
         self,
         engine: Engine,
-        inputs: Mapping[Result, Any],
+        inputs: Mapping[Result, Values],
         bounds: Bounds,
         products: Mapping[Step, SparseProduct],
     ) -> None:
@@ -32,7 +31,8 @@ class Evaluator:
         """The relation whose rows a step reads."""
         if isinstance(matrix, Neighbours):
             return self.engine.A
-        return self.engine.relation(matrix.positions, lambda: self._inputs[matrix.positions])
+        graph, positions = self.engine.graph, self._inputs[matrix.positions]
+        return self.engine.relation(matrix.positions, lambda: graph.restricted(positions.ravel()))
 
     def sets(self, matrix: Matrix, frame: Frame, *, packed: bool = False) -> VertexSets:
         """The matrix at the frame's rows."""
@@ -100,7 +100,8 @@ class Evaluator:
             case Mask(source, mask, True):
                 return self.sets(source, frame).subtract(self.sets(mask, frame))
             case steps.Support(fold):
-                return frame.known[fold].support()
+                _, offsets, columns, _ = frame.known[fold].whole
+                return self.engine.sets(offsets, columns)
         raise NotImplementedError(type(matrix))
 
     def _compute(self, value: Value, frame: Frame, n_rows: int) -> Values:
@@ -145,11 +146,10 @@ class Evaluator:
     def _look_up(self, source: Fold | Result, at: tuple[Table, ...], frame: Frame) -> Values:
         if isinstance(source, Result):
             places = self.index(at, frame) if at else self._xp.zeros(1, np.int64)
-            load = self._arithmetic.load
-            return self.engine.gather(source, lambda: load(self._inputs[source]), places)
+            return self.engine.gather(source, lambda: self._inputs[source], places)
         assert source.onto is not None
         sums, [table] = frame.ancestor(source.onto).known[source], at
         is_support = frame.table is table and table.entries is steps.Support(source)
         if is_support and frame.places is not None:
-            return sums.values.take(frame.places, axis=0)
+            return sums.whole.values.take(frame.places, axis=0)
         return sums.look_up(frame.rows_in(source.onto), frame.bound(table))

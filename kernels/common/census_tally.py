@@ -51,8 +51,8 @@ def adjacency_matrices(codes: Codes, size: int) -> NDArray[np.uint8]:
     return matrices
 
 
-def _renumbered(codes: Codes, size: int) -> Codes:
-    """The graphs with their vertices sorted by colour refinement.
+def _renumber(codes: Codes, size: int) -> Codes:
+    """Sort the vertices of each graph by colour refinement.
 
     Most isomorphic graphs become equal. Ties and colliding colours only leave some apart.
     """
@@ -108,15 +108,15 @@ class CensusTally:
 
     def add_pairs(self, sets: Codes, one: Codes, other: Codes, counts: Exact) -> None:
         """Add pairs of candidates with these classes, as if none of them were adjacent."""
-        self.add(self._completed(sets, one, other), counts)
+        self.add(self._complete(sets, one, other), counts)
 
     def add_edges(self, sets: Codes, one: Codes, other: Codes, counts: Exact) -> None:
         """Add adjacent last vertices, and take back those that `add_pairs` has as well."""
-        codes, are_pairs = self._completed(sets, one, other), other != 0
+        codes, are_pairs = self._complete(sets, one, other), other != 0
         self.add(codes | 1 << first_bit(self._size) - 1, counts)
         self.add(codes[are_pairs], -counts[are_pairs])
 
-    def _completed(self, sets: Codes, one: Codes, other: Codes) -> Codes:
+    def _complete(self, sets: Codes, one: Codes, other: Codes) -> Codes:
         greater, lesser = np.maximum(one, other), np.minimum(one, other)
         return sets | greater << first_bit(self._size - 2) | lesser << first_bit(self._size - 1)
 
@@ -125,7 +125,7 @@ class CensusTally:
         self._waiting, self._n_waiting = [], 0
         for start in range(0, len(codes), _RENUMBERED_AT_ONCE):
             part = slice(start, start + _RENUMBERED_AT_ONCE)
-            codes[part] = _renumbered(codes[part], self._size)
+            codes[part] = _renumber(codes[part], self._size)
         self._codes, self._counts = coalesce(
             np.concatenate([self._codes, codes]), np.concatenate([self._counts, counts])
         )

@@ -5,13 +5,16 @@ Only the table itself is kept. SpMMs and joins exist for one block at a time.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ir.colour_steps import ColourBuffers, ColourTable, SpMM
+from lagpm.semirings.colours import translation
+
+from ..ir.colour_steps import ColourBuffers, ColourTable, Join, SpMM
 from ..ir.schedule import Pass
 from ..ir.steps import Result
 from ..storage.adjacency import Adjacency
@@ -23,6 +26,27 @@ ROW_BYTES = 32  # for a row's colour and its place in the blocks
 
 # Fills one slice, given its number.
 Filler = Callable[[int], Any]
+
+
+def index_table_bytes(step: ColourTable) -> int:
+    """Of the tables from which the batch back ends read splits and translations of colour sets."""
+    k = step.colouring.n_colours
+    return sum(
+        24 * step.colouring.width(op.size) * math.comb(op.size, op.left.size)
+        if isinstance(op, Join)
+        else 5 * k * math.comb(k, op.size)
+        for op in step.operations
+    )
+
+
+def translate_columns(
+    n_colours: int, size: int, own: int, other: int, columns: slice = slice(None)
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Which of some columns of a row of the other colour lack one's own, and where those go."""
+    with_colour, places = translation(n_colours, size)
+    targets = places[own, with_colour[other, columns]]
+    kept = np.flatnonzero(targets >= 0)
+    return kept, targets[kept]
 
 
 class ColourProgram(BaseProgram):

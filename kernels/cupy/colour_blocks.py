@@ -7,10 +7,10 @@ from functools import partial
 import cupy as cp
 import numpy as np
 
-from lagpm.semirings.colours import splits, translation
+from lagpm.semirings.colours import splits
 
 from ..batch.engine import Array, BatchSize
-from ..common.colour_pass import ColourProgram
+from ..common.colour_pass import ColourProgram, translate_columns
 from ..ir.colour_steps import Join, SpMM
 from . import library
 from .engine import Device
@@ -55,7 +55,7 @@ class Blocks:
     def _spmm(self, op: SpMM, block: Array, own: int) -> Array:
         """A row for each row of a block, which all have one colour, and a column for each set."""
         device, program, colouring, source = self._device, self._program, self._colouring, op.source
-        precision, links = colouring.precision, device.store(op.links, lambda: op.links.csr)
+        precision, links = colouring.precision, device.relation(op.links, lambda: op.links.csr)
         result = cp.zeros((len(block), colouring.width(op.size)), precision.dtype)
         read = partial(device.gather, source, lambda: program.tables[source])
         capacity = device.capacity(
@@ -76,18 +76,12 @@ class Blocks:
                         offsets_in(lanes[entries] - first, end - first),
                     )
                     B = library.product(offsets, cp.arange(n), cp.ones(n, precision.dtype), M)
-                    kept, targets = self._columns(op.size, own, colour)
+                    columns = translate_columns(colouring.n_colours, op.size, own, colour)
+                    kept, targets = map(cp.asarray, columns)
                     result[first:end, targets] += B.take(kept, axis=1)
         if not op.same_vertex:
             result *= 2.0**-precision.shift
         return result
-
-    def _columns(self, size: int, own: int, other: int) -> tuple[Array, Array]:
-        """The columns of a row of the other colour that lack one's own, and where they go."""
-        with_colour, places = translation(self._colouring.n_colours, size)
-        targets = places[own, with_colour[other]]
-        kept = np.flatnonzero(targets >= 0)
-        return cp.asarray(kept), cp.asarray(targets[kept], np.int64)
 
     def _join(self, op: Join, left: Array, right: Array) -> Array:
         sizes = self._colouring.n_colours - 1, op.left.size, op.right.size

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..common.backend import Stop
-from ..common.colour_pass import ColourProgram, Filler, Worker
-from ..ir.colour_steps import ColourTable, Join
+from ..common.colour_pass import ColourProgram, Filler, Worker, index_table_bytes
+from ..ir.colour_steps import ColourTable
 from ..ir.schedule import Pass
 from ..ir.steps import Result
 from ..storage.adjacency import Adjacency
@@ -26,14 +25,7 @@ class Program(ColourProgram):
 
     @staticmethod
     def needs(step: ColourTable) -> tuple[int, int]:
-        k = step.colouring.n_colours
-        index_bytes = sum(
-            24 * step.colouring.width(op.size) * math.comb(op.size, op.left.size)
-            if isinstance(op, Join)
-            else 5 * k * math.comb(k, op.size)
-            for op in step.operations
-        )
-        return index_bytes, _host_row_bytes(step)
+        return index_table_bytes(step), _host_row_bytes(step)
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         return super().workers(min(count, self.max_workers), spare_bytes, stop)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..batch.engine import Array, BatchSize
 from ..common.backend import BaseProgram, DeviceTooSmall, Stop
 from ..storage.adjacency import Adjacency
-from . import arithmetic, memory
+from . import memory, wide
 from .adjacency import DeviceAdjacency, whole_store
 from .sets import VERTEX_BYTES, Sets
 from .store import Store
@@ -62,7 +62,7 @@ class Device:
     """
 
     xp = cp
-    arithmetic = arithmetic
+    arithmetic = wide
 
     def __init__(self, number: int, graph: Adjacency, stop: Stop, caller: threading.Thread) -> None:
         self.number, self.graph, self.stop, self._caller = number, graph, stop, caller
@@ -132,16 +132,15 @@ class Device:
             self._kept[key] = build()
         return self._kept[key]
 
-    def store(self, key: Hashable, csr: Callable[[], tuple[NDArray[Any], NDArray[Any]]]) -> Store:
+    def relation(
+        self, key: Hashable, csr: Callable[[], tuple[NDArray[Any], NDArray[Any]]]
+    ) -> Store:
         def build() -> Store:
             store = Store(*csr(), self._unclaimed)
             self._unclaimed = max(self._unclaimed - store.nbytes, 0)
             return store
 
         return self.keep((Store, key), build)
-
-    def relation(self, key: Hashable, positions: Callable[[], NDArray[Any]]) -> Store:
-        return self.store(key, lambda: self.graph.restricted(positions()))
 
     def sets(self, offsets: Array, vertices: Array) -> Sets:
         return Sets.of(offsets, vertices)
@@ -159,7 +158,7 @@ class Device:
         if (store := graph.derived.get(key)) is None:
             is_here = isinstance(graph, DeviceAdjacency) and graph.bytes_here()
             if not (is_here or self.claim(graph.indptr.nbytes + VERTEX_BYTES * graph.n_entries)):
-                return self.store(None, lambda: (graph.indptr, graph.indices))
+                return self.relation(None, lambda: (graph.indptr, graph.indices))
             store = graph.derived[key] = memory.run_on(self.number, partial(whole_store, graph))
         return store
 

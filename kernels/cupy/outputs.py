@@ -23,7 +23,7 @@ class OnDevice(DeviceResult):
 
     @classmethod
     def of(cls, values: Wide, vertices: Array | None = None) -> OnDevice:
-        return cls(*wide.trimmed(values), vertices)
+        return cls(*wide.trim(values), vertices)
 
     def download(self) -> PassOutput:
         values = wide.to_host(self.values)

@@ -18,8 +18,8 @@ from ..ir.steps import Count, Fold, Related, Result
 from ..storage.adjacency import Adjacency
 from . import spmv
 from .engine import Device, Engines
-from .outputs import Input, magnitude_of
-from .sets import VERTEX_BYTES, KeyedSums
+from .outputs import Input, limbs_of, magnitude_of
+from .sets import VERTEX_BYTES
 from .totals import Total
 from .wide import Wide
 
@@ -40,9 +40,8 @@ class Program(interpreter.Program):
     )
 
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Input]) -> None:
-        inputs = {result: inputs[result] for result in pass_.inputs}
-        bounds = Bounds(graph, {result: magnitude_of(v) for result, v in inputs.items()})
-        super().__init__(pass_, graph, inputs, bounds)
+        bounds = Bounds(graph, {result: magnitude_of(inputs[result]) for result in pass_.inputs})
+        super().__init__(pass_, graph, {r: limbs_of(inputs[r]) for r in pass_.inputs}, bounds)
         products = recognise(pass_)
         self.products = {step: p for step, p in products.items() if isinstance(step, Count)}
         self.products |= spmv.find_products(pass_, products, graph, bounds)
@@ -71,10 +70,16 @@ class Worker(interpreter.Worker):
         super().__init__(program, device)
 
     def _create_total(self, size: int, bound: int) -> Total:
-        return Total(self._device, size, limbs_for(bound))
+        return Total(self._device, size, bound)
 
-    def _create_keyed_sums(self, n_rows: int, bound: int) -> KeyedSums:
-        return KeyedSums(n_rows, self._graph.n_vertices, limbs_for(bound))
+    def run(self, first: int, last: int) -> None:
+        super().run(first, last)
+        for total in self._totals.values():
+            total.commit()
+
+    def _evict(self) -> None:
+        for total in self._totals.values():
+            total.evict()
 
     def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
         if self._graph.n_vertices > self._sizer.max_rows(fold.table, (fold,)):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
-from typing import Any, cast
+from typing import Any
 
 import cupy as cp
 
@@ -21,7 +21,6 @@ from .adjacency import whole_store
 from .engine import Device
 from .memory import if_it_fits
 from .outputs import OnDevice
-from .totals import Total
 from .wide import Wide
 
 
@@ -44,9 +43,10 @@ class Worker(program.Worker):
         self._holds_all = True
 
     def _send(self, vertices: Array, values: Wide) -> None:
-        width = integers.limbs_for(self._bounds(self._listing))
-        if self._holds_all and self._device.claim(vertices.nbytes + 8 * width * len(values)):
-            self._held.append((vertices, wide.add(wide.zeros(len(values), width), values)))
+        bound = self._bounds(self._listing)
+        n_bytes = vertices.nbytes + 8 * integers.limbs_for(bound) * len(values)
+        if self._holds_all and self._device.claim(n_bytes):
+            self._held.append((vertices, wide.add(wide.zeros(len(values), bound), values)))
             self._n_sent += len(vertices)
         else:
             self._release_rows()
@@ -72,7 +72,7 @@ class Worker(program.Worker):
         return {total: self._total(total, team) for total in self._totals}
 
     def _total(self, total: GlobalSum, team: list[Worker]) -> PassOutput | OnDevice:
-        shares = [cast(Total, worker._totals[total]) for worker in team]
+        shares = [worker._totals[total] for worker in team]
         parts = [share.on_device() for share in shares]
         if total.arity and all(terms is not None for terms in parts):
             terms = [term for terms in parts for term in terms or ()]
@@ -83,9 +83,7 @@ class Worker(program.Worker):
     def _sum(self, total: GlobalSum, terms: list[Wide]) -> OnDevice:
         if len(terms) == 1 and not total.symmetric:
             return OnDevice.of(cp.asarray(terms[0]))
-        sums = wide.zeros(
-            output_size(total.arity, self._graph), integers.limbs_for(self._bounds(total))
-        )
+        sums = wide.zeros(output_size(total.arity, self._graph), self._bounds(total))
         for term in terms:
             wide.add(sums, cp.asarray(term))
         if total.symmetric:

@@ -10,9 +10,7 @@ import numpy as np
 from ..batch.engine import Array, Entries, VertexSets
 from ..ir.steps import Side
 from ..storage import segments
-from . import wide
 from .library import WARP, launch
-from .wide import Wide
 
 VERTEX_BYTES = 4
 
@@ -92,43 +90,3 @@ class Sets(VertexSets):
         operands = self.addresses, self.sizes, other.addresses, other.sizes
         launch("intersect", len(self), *operands, int(complement), out, counts, lanes=WARP)
         return counts
-
-
-class KeyedSums:
-    """A fold by vertex: a product by expanding, sorting and compressing, in exact integers."""
-
-    def __init__(self, n_rows: int, n_columns: int, width: int) -> None:
-        self._n_rows, self._n_columns, self._width = n_rows, n_columns, width
-        self._parts = [(cp.zeros(0, np.int64), wide.zeros(0, width))]
-
-    def add(self, first: int, offsets: Array, columns: Array, values: Wide) -> None:
-        self.add_terms(segments.owners(offsets, first), columns, values)
-
-    def add_terms(self, rows: Array, columns: Array, values: Wide) -> None:
-        if len(kept := wide.nonzero(values)):
-            keys = (rows * self._n_columns + columns)[kept]
-            self._parts.append(wide.coalesce(keys, values.take(kept, axis=0), self._width))
-            if sum(len(keys) for keys, _ in self._parts[1:]) >= len(self._parts[0][0]):
-                self._merge()
-
-    def _merge(self) -> tuple[Array, Wide]:
-        if not len(self._parts[0][0]):
-            self._parts = self._parts[-1:]
-        elif self._parts[1:]:
-            keys, values = (cp.concatenate(list(part)) for part in zip(*self._parts, strict=True))
-            self._parts = [wide.coalesce(keys, values, self._width)]
-        return self._parts[0]
-
-    def to_csr(self) -> tuple[Array, Array, Wide]:
-        keys, values = self._merge()
-        return offsets_in(keys // self._n_columns, self._n_rows), keys % self._n_columns, values
-
-    def support(self) -> Sets:
-        return Sets.of(*self.to_csr()[:2])
-
-    def look_up(self, rows: Array, columns: Array) -> Wide:
-        keys, values = self._merge()
-        if not len(keys):
-            return wide.zeros(len(rows), 1)
-        places, found = segments.search(keys, rows * self._n_columns + columns)
-        return values.take(places, axis=0) * wide.of(found)

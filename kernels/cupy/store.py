@@ -7,11 +7,14 @@ from collections.abc import Iterator
 import cupy as cp
 import numpy as np
 
+from lagpm.semirings.integers import INT64_LIMIT
+
 from ..batch.engine import Array
+from ..batch.keyed import Block, KeyedSums
 from ..ir.steps import Side
 from ..storage import segments
 from . import wide
-from .sets import VERTEX_BYTES, KeyedSums, Sets
+from .sets import VERTEX_BYTES, Sets
 
 
 class Store:
@@ -76,15 +79,16 @@ class Store:
     def multiply(
         self, offsets: Array, columns: Array, weights: Array | None, most: int
     ) -> tuple[Array, Array, Array]:
-        sums, rows = KeyedSums(len(offsets) - 1, self.n_columns, 1), segments.owners(offsets)
+        sums = KeyedSums(wide, len(offsets) - 1, self.n_columns, INT64_LIMIT - 1)
+        rows = segments.owners(offsets)
         for terms, heads in self.entries(columns, most):
             values = cp.ones(len(terms), np.int64) if weights is None else weights[terms]
-            sums.add_terms(rows[terms], heads, wide.of(values))
-        offsets, columns, values = sums.to_csr()
+            sums.add_terms(Block(*segments.group(rows[terms]), heads, wide.of(values)))
+        _, offsets, columns, values = sums.whole
         return offsets, columns, values[:, 0]
 
     def count_marked(self, vertices: Array, is_marked: Array, most: int) -> Array:
-        sums = wide.zeros(len(vertices), 1)
+        sums = wide.zeros(len(vertices), self.n_columns)
         for rows, columns in self.entries(vertices, most):
             wide.scatter_add(sums, rows, wide.of(is_marked[columns]))
         return sums[:, 0]

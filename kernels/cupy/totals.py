@@ -22,21 +22,22 @@ class Total:
     A slice adds to a draft, so that it can be abandoned.
     """
 
-    def __init__(self, device: Device, size: int, width: int) -> None:
-        self._device, self._size, self._width = device, size, width
+    def __init__(self, device: Device, size: int, bound: int) -> None:
+        self._device, self._size, self._bound = device, size, bound
         self._on_host: Exact | None = None
         self._sums: Wide | None = None
         self._draft: Wide | None = None
         self._waiting: list[tuple[NDArray[Any], Exact]] = []
 
     def add(self, places: Array | None, values: Wide) -> None:
-        device, size, width = self._device, self._size, self._width
-        if places is None or device.keep(id(self), lambda: device.claim(16 * size * width)):
+        device, size, bound = self._device, self._size, self._bound
+        n_bytes = 16 * size * integers.limbs_for(bound)
+        if places is None or device.keep(id(self), lambda: device.claim(n_bytes)):
             if self._draft is None:
-                self._draft = wide.zeros(size, width) if self._sums is None else self._sums.copy()
+                self._draft = wide.zeros(size, bound) if self._sums is None else self._sums.copy()
             wide.scatter_add(self._draft, places, values)
         else:
-            places, sums = wide.coalesce(places, values, width)
+            places, sums = wide.sum_by_key(places, values, bound)
             self._waiting.append((places.get(), wide.to_host(sums)))
 
     def commit(self) -> None:

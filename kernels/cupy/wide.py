@@ -1,11 +1,12 @@
-"""Exact integers on the device: a row of 64-bit limbs for each, in two's complement.
+"""`Arithmetic` on the device: a row of 64-bit limbs for each, in two's complement.
 
-Results wrap at their width, which the caller takes from a proved bound. An operand with a single
+Results wrap at their width, which comes from a proved bound. An operand with a single
 row stands for that number in every row.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -15,9 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm.semirings import integers
+from lagpm.semirings.binomial import Stage, pascal_columns
 from lagpm.semirings.integers import Exact
 
-from ..batch.engine import Array
+from ..batch.engine import Array, Engine
+from ..ir.bounds import Bounds
+from ..ir.steps import BinomialSum
+from ..storage.segments import owners
 from .library import launch
 
 Wide = Array  # of shape (rows, limbs)
@@ -39,8 +44,8 @@ def of(values: Array) -> Wide:
     return values.astype(np.int64, copy=False).reshape(len(values), 1)
 
 
-def zeros(n_rows: int, width: int) -> Wide:
-    return cp.zeros((n_rows, width), np.int64)
+def zeros(n_rows: int, bound: int) -> Wide:
+    return cp.zeros((n_rows, integers.limbs_for(bound)), np.int64)
 
 
 def to_host(values: Wide) -> Exact:
@@ -48,7 +53,7 @@ def to_host(values: Wide) -> Exact:
     return integers.from_limbs(values.get().view(np.uint64))
 
 
-def trimmed(values: Wide) -> tuple[Wide, int]:
+def trim(values: Wide) -> tuple[Wide, int]:
     """Values that are not negative, without the limbs that none needs, and a bound on them."""
     width, bound = 1, 0
     for j in reversed(range(values.shape[1] if len(values) else 0)):
@@ -70,11 +75,11 @@ def quotient(values: Wide, divisor: int) -> Array | None:
     Modulo 2^64, dividing by an odd number is multiplying by its inverse.
     """
     twos = (divisor & -divisor).bit_length() - 1
-    width = values.shape[1] + integers.limbs_for(divisor) + 1
+    bound = divisor << 64 * (values.shape[1] + 1)
     scale = pow(divisor >> twos, -1, 1 << 64) << -twos % 64  # which moves it into one whole limb
-    scaled = multiply_add(zeros(len(values), width), values, constant(scale))
+    scaled = multiply_add(zeros(len(values), bound), values, constant(scale))
     result = scaled[:, (twos + 63) // 64].copy()
-    rest = multiply_add(zeros(len(values), width), values, constant(-1))
+    rest = multiply_add(zeros(len(values), bound), values, constant(-1))
     return None if (multiply_add(rest, of(result), constant(divisor)) != 0).any() else result
 
 
@@ -92,14 +97,69 @@ def multiply_add(sums: Wide, left: Wide, right: Wide) -> Wide:
     return sums
 
 
-def scatter_add(sums: Wide, places: Array | None, values: Wide) -> Wide:
-    """Without places, all the values go into the first sum."""
+def scatter_add(sums: Wide, places: Array | None, values: Wide, bound: int = 0) -> Wide:
+    """Without places, all the values go into the first sum. The sums are wide enough already."""
     n_terms = len(values if places is None else places)
     launch("scatter_add", n_terms, sums, sums.shape[1], places, *_operand(values))
     return sums
 
 
-def coalesce(keys: Array, values: Wide, width: int) -> tuple[Array, Wide]:
-    """The keys, ascending and distinct, and the sum of the values of each."""
+def sum_by_key(keys: Array, values: Wide, bound: int) -> tuple[Array, Wide]:
     distinct, places = cp.unique(keys, return_inverse=True)
-    return distinct, scatter_add(zeros(len(distinct), width), places, values)
+    return distinct, scatter_add(zeros(len(distinct), bound), places, values)
+
+
+def narrow(values: Wide, bound: int) -> Wide:
+    return values  # the kernels take operands of any width
+
+
+def combine(terms: Sequence[tuple[int, Wide]], n_rows: int, bound: int) -> Wide:
+    sums = zeros(n_rows, bound)
+    for scale, values in terms:
+        multiply_add(sums, constant(scale), values)
+    return sums
+
+
+def multiply(factors: Sequence[Wide], n_rows: int, bound: int) -> Wide:
+    product = factors[0]
+    for factor in factors[1:]:
+        product = multiply_add(zeros(n_rows, bound), product, factor)
+    return product
+
+
+def binomial_sum(
+    step: BinomialSum, counts: list[Wide], n_rows: int, bounds: Bounds, engine: Engine
+) -> Wide:
+    bound, largest = bounds(step), bounds.largest_region(step)
+    states = zeros(n_rows, bound)  # the states of one row lie together
+    states[:, 0] = 1
+    for stage in step.recurrence.stages:
+        engine.stop.check()
+        sizes = cp.zeros(n_rows, np.int64)
+        for sign, index in stage.size:
+            sizes += counts[index][:, 0] * sign
+        moves, pascal = _upload_tables(stage, largest, engine)
+        before, states = states, zeros(n_rows * stage.n_targets, bound)
+        sides = states, stage.n_targets, before, len(before) // n_rows, states.shape[1]
+        tables = moves, len(moves), pascal, pascal.shape[1], largest
+        launch("binomial_stage", n_rows, *sides, sizes, *tables)
+    return states
+
+
+def _upload_tables(stage: Stage, largest: int, engine: Engine) -> tuple[Array, Wide]:
+    """The moves of a stage as the kernel reads them, and its columns of Pascal's triangle."""
+
+    def moves() -> Array:
+        starts = {drawn: i * (largest + 1) for i, drawn in enumerate(stage.draws)}
+        return cp.asarray(np.array([(*m[:3], starts[m[3]]) for m in stage.moves], np.int64))
+
+    def pascal() -> Wide:
+        return cp.asarray(limbs_of(np.concatenate(pascal_columns(largest, stage.draws, 0))))
+
+    keep = engine.keep
+    return keep((stage, largest), moves), keep((pascal_columns, stage.draws, largest), pascal)
+
+
+def add_segments(sums: Wide, first: int, offsets: Array | None, values: Wide, bound: int) -> Wide:
+    rows = cp.arange(first, first + len(values)) if offsets is None else owners(offsets, first)
+    return scatter_add(sums, rows, values)

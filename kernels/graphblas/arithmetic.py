@@ -12,7 +12,6 @@ from lagpm.semirings import binomial, integers
 from lagpm.semirings.integers import INT64_LIMIT, Exact
 
 from ..batch.engine import Engine
-from ..common.census_tally import coalesce
 from ..ir.bounds import Bounds
 from ..ir.steps import BinomialSum
 from ..storage import segments
@@ -21,10 +20,6 @@ from ..storage.segments import Indices
 
 def of(values: Indices) -> Exact:
     return values.astype(np.int64, copy=False)
-
-
-def load(total: Exact) -> Exact:
-    return total
 
 
 def to_host(values: Exact) -> Exact:
@@ -73,7 +68,11 @@ def binomial_sum(
     return of(sums) if bounds(step) < INT64_LIMIT else sums
 
 
-def add(sums: Exact, first: int, values: Exact, bound: int) -> Exact:
+def add_segments(
+    sums: Exact, first: int, offsets: Indices | None, values: Exact, bound: int
+) -> Exact:
+    if offsets is not None:
+        values = (segments.sums if bound < INT64_LIMIT else integers.segment_sums)(values, offsets)
     rows = slice(first, first + len(values))
     if bound < INT64_LIMIT:
         sums[rows] += values
@@ -85,16 +84,18 @@ def add(sums: Exact, first: int, values: Exact, bound: int) -> Exact:
     return sums
 
 
-def scatter_add(sums: Exact, places: Indices, values: Exact, bound: int) -> Exact:
+def scatter_add(sums: Exact, places: Indices | None, values: Exact, bound: int) -> Exact:
+    if places is None:
+        return constant(int(sums[0]) + integers.total(values))
     if bound >= INT64_LIMIT:
         return integers.scatter_add(sums, places, values)
     np.add.at(sums, places, values)
     return sums
 
 
-def sum_segments(values: Exact, offsets: Indices, bound: int) -> Exact:
-    return (segments.sums if bound < INT64_LIMIT else integers.segment_sums)(values, offsets)
-
-
 def sum_by_key(keys: Indices, values: Exact, bound: int) -> tuple[Indices, Exact]:
-    return coalesce(keys, values)
+    order = keys.argsort()
+    offsets = segments.runs(keys := keys.take(order))
+    return keys.take(offsets[:-1]), narrow(
+        integers.segment_sums(values.take(order), offsets), bound
+    )

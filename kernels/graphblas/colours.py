@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
 from typing import Any
 
@@ -10,10 +9,10 @@ import graphblas as gb
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm.semirings.colours import splits, translation
+from lagpm.semirings.colours import splits
 
 from ..common.backend import Stop
-from ..common.colour_pass import ColourProgram, Filler
+from ..common.colour_pass import ColourProgram, Filler, index_table_bytes, translate_columns
 from ..ir.colour_steps import ColourTable, Join, SpMM
 from ..storage.segments import offsets_of, owners, ranges
 from . import library
@@ -27,14 +26,9 @@ _BATCH_CELLS = 1 << 16  # the products of a join that are formed at once, within
 class Program(ColourProgram):
     @staticmethod
     def needs(step: ColourTable) -> tuple[int, int]:
-        k, index_bytes, link_bytes = step.colouring.n_colours, 0, 0
-        for op in step.operations:
-            if isinstance(op, Join):
-                index_bytes += 24 * step.colouring.width(op.size) * math.comb(op.size, op.left.size)
-            else:
-                index_bytes += k * math.comb(k, op.size) * 5
-                link_bytes = max(link_bytes, _LINK_BYTES * op.source.places.count)
-        return index_bytes, _row_bytes(step) + link_bytes + 16 * _BATCH_CELLS
+        sources = [op.source.places.count for op in step.operations if isinstance(op, SpMM)]
+        link_bytes = _LINK_BYTES * max(sources, default=0)
+        return index_table_bytes(step), _row_bytes(step) + link_bytes + 16 * _BATCH_CELLS
 
     def block_rows(self, spare_bytes: int) -> int:
         rows = min(spare_bytes // 2, _MAX_BLOCK_BYTES) // _row_bytes(self.step)
@@ -81,11 +75,12 @@ class Program(ColourProgram):
         batch = 1 + spare_bytes // (source.itemsize * (len(used) + 4 * len(groups)))
         for first in range(0, source.shape[1], batch):
             stop.check()
-            sums = _dense_product(L, source[used, first : first + batch])
+            chosen = slice(first, first + batch)
+            sums = _dense_product(L, source[used, chosen])
             for colour in np.flatnonzero(np.diff(bounds)).tolist():
-                targets = _columns(colouring.n_colours, op.size, own, colour, first, batch)
-                kept, part = np.flatnonzero(targets >= 0), slice(*bounds[colour : colour + 2])
-                result[targets[kept, None], groups[part] % len(rows)] += sums[part, kept].T
+                kept, targets = translate_columns(colouring.n_colours, op.size, own, colour, chosen)
+                part = slice(*bounds[colour : colour + 2])
+                result[targets[:, None], groups[part] % len(rows)] += sums[part, kept].T
         result *= 2.0**-colouring.precision.shift
         return result
 
@@ -112,11 +107,3 @@ def _dense_product(L: library.Operand, dense: NDArray[Any]) -> NDArray[Any]:
     B = library.Operand(L.data.mxm(M.data, gb.semiring.plus_second[M.data.dtype]).new(name="B"))
     shape, parts = B.data.shape, B.data.ss.unpack("fullr")
     return np.broadcast_to(parts["values"], shape)
-
-
-def _columns(
-    n_colours: int, size: int, own: int, other: int, first: int, count: int
-) -> NDArray[np.int32]:
-    """Where some columns of a row of the other colour go in a row of one's own; -1 for nowhere."""
-    with_colour, places = translation(n_colours, size)
-    return places[own, with_colour[other, first : first + count]]

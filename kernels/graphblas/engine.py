@@ -44,11 +44,8 @@ class Host:
         self._kept: dict[Hashable, Any] = {}
         self._keeping = threading.RLock()
 
-    def relation(self, key: Hashable, positions: Callable[[], Indices]) -> Store:
-        graph = self.graph
-        return self.keep(
-            (Store, key), lambda: SharedStore(*graph.restricted(positions()), graph.n_vertices)
-        )
+    def relation(self, key: Hashable, csr: Callable[[], tuple[Indices, Indices]]) -> Store:
+        return self.keep((Store, key), lambda: SharedStore(*csr(), self.graph.n_vertices))
 
     def sets(self, offsets: Indices, vertices: Indices) -> Sets:
         return Sets.of(Store(offsets, vertices, self.graph.n_vertices))

@@ -9,13 +9,16 @@ import numpy as np
 from lagpm.semirings import integers
 from lagpm.semirings.integers import INT64_LIMIT, Exact
 
+from ..batch import interpreter
 from ..batch.frames import Frame
-from ..batch.values import Evaluator
-from ..ir.products import KeyedProduct, Restriction, SummedProduct
+from ..batch.keyed import Block
+from ..ir.products import KeyedProduct, Restriction, SparseProduct, SummedProduct, VectorProduct
+from ..ir.schedule import Sink
 from ..ir.steps import ONE, Fold, Matrix, Side, Support, Table
 from ..storage import segments
+from ..storage.segments import Indices
 from . import library
-from .keyed import Block
+from .keyed import KeyedSums
 from .sets import Sets, Triangle
 
 # A mask is worth copying if it has at most this many entries for each term of the product.
@@ -24,17 +27,35 @@ _MASK_PER_TERM = 2
 _REREADS_PER_TERM = 3
 
 
-class Folds:
-    """Each method gives None where the sums might not fit `int64`; the fold then runs by rows."""
+class Worker(interpreter.Worker):
+    """A product is declined where its sums might not fit `int64`. The fold then runs by rows."""
 
-    def __init__(self, evaluator: Evaluator, max_entries: int) -> None:
-        self._evaluator, self._graph = evaluator, evaluator.engine.graph
-        self._keep, self._max_entries = evaluator.engine.keep, max_entries
+    _keyed_sums = KeyedSums
+
+    def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
+        if isinstance(product, KeyedProduct):
+            return self._multiply_keyed(fold, product, frame)
+        if (
+            isinstance(product, VectorProduct)
+            and (sums := self._sum_vector(fold, frame)) is not None
+        ):
+            self._add(fold, frame, sums)
+            return True
+        return False
+
+    def _feed(self, sink: Sink, frame: Frame) -> None:
+        product = self._program.products.get(sink)
+        if not isinstance(product, SummedProduct):
+            return super()._feed(sink, frame)
+        assert isinstance(sink, Fold) and frame.parent is not None
+        sums, part = np.zeros(frame.parent.size, np.int64), self._sum_dot_products(product, frame)
+        sums[frame.first : frame.first + len(part)] = part
+        self._add(sink, frame.parent, sums)
 
     def _sets(self, matrix: Matrix, frame: Frame) -> Sets:
         return cast(Sets, self._evaluator.sets(matrix, frame))
 
-    def summed(self, product: SummedProduct, frame: Frame) -> Exact:
+    def _sum_dot_products(self, product: SummedProduct, frame: Frame) -> Exact:
         """The sums of the dot products at a frame, for each row of the parent that it extends."""
         assert frame.parent is not None
         neighbours = self._sets(product.neighbours, frame)
@@ -56,20 +77,23 @@ class Folds:
         return segments.sums(result.values, result.offsets)
 
     def _is_worth_copying(self, mask: Sets, terms: Sets) -> bool:
-        limit = min(self._max_entries, _MASK_PER_TERM * terms.entries_read)
+        room = self._engine.capacity(self._program.frame_size) // self._program.footprint.entry
+        limit = min(room, _MASK_PER_TERM * terms.entries_read)
         return bool(mask.lengths.sum() <= limit)
 
-    def keyed(self, fold: Fold, product: KeyedProduct, frame: Frame) -> Block | None:
-        """What the rows of a frame, extended once more, add to a fold by that last vertex."""
+    def _multiply_keyed(self, fold: Fold, product: KeyedProduct, frame: Frame) -> bool:
+        """Add the rows of a frame, extended once more, to a fold by that last vertex."""
         assert fold.onto is not None
         evaluator, size, cuts = self._evaluator, self._graph.n_vertices, product.restriction
         weights = integers.narrowed(evaluator.value(product.weight, frame))
         if evaluator.bounds(fold) >= INT64_LIMIT and integers.total(weights) >= INT64_LIMIT:
-            return None
-        left = Block(*frame.groups(fold.onto), frame.vertices, weights).where(weights != 0)
+            return False
+        left = Block(*frame.groups(fold.onto), frame.vertices, weights).keep(
+            np.flatnonzero(weights)
+        )
         is_direct = frame.table.parent is fold.onto
         if not is_direct:
-            left = left.coalesce(size)
+            left = KeyedSums(self._arithmetic, left.end, size, INT64_LIMIT).coalesce(left)
         weighted = not is_direct or product.weight is not ONE
         values, is_sorted = left.values if weighted else None, is_direct and _is_sorted(frame.table)
         X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
@@ -85,27 +109,30 @@ class Folds:
             block = self._apply_cuts(block, cuts, onto)
         for table in fold.table.unequal:
             if table is not frame.table:
-                block = block.where(block.columns != block.spread(onto.bound(table)))
+                block = _compare(block, np.not_equal, onto.bound(table))
         if fold.table.min_degree > 1:
-            block = block.where(block.columns >= self._graph.first_of_degree(fold.table.min_degree))
-        return block
+            least = self._graph.first_of_degree(fold.table.min_degree)
+            block = block.keep(np.flatnonzero(block.columns >= least))
+        onto.known[fold].add(block)
+        return True
 
     def _apply_cuts(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
         """The cuts of a product that ran without a mask."""
         for side, table in cuts.selections:
-            compare = np.greater if side is Side.ABOVE else np.less
-            block = block.where(compare(block.columns, block.spread(onto.bound(table))))
+            block = _compare(
+                block, np.greater if side is Side.ABOVE else np.less, onto.bound(table)
+            )
         tests = [(cuts.mask, True)] if cuts.mask else [(matrix, False) for matrix in cuts.excluded]
         for matrix, wanted in tests:
             rows = segments.owners(block.offsets, block.first)
             sets = self._sets(matrix, onto).take(rows)
-            block = block.where(sets.contains(block.columns) == wanted)
+            block = block.keep(np.flatnonzero(sets.contains(block.columns) == wanted))
         return block
 
-    def vector(self, fold: Fold, frame: Frame) -> Exact | None:
+    def _sum_vector(self, fold: Fold, frame: Frame) -> Exact | None:
         """X·w at each row of a frame, where X is the matrix of the fold's table."""
         table, sets = fold.table, self._sets(fold.table.matrix, frame)
-        vector = self._keep((Folds, fold), lambda: self._find_weights(fold))
+        vector = self._engine.keep((VectorProduct, fold), lambda: self._find_weights(fold))
         if vector is None or (table.unequal and not _is_sorted(table)):
             return None
         (weights, w), store = vector, sets.store
@@ -116,7 +143,7 @@ class Folds:
             running = segments.offsets_of(weights.take(store.columns))
             sums = running[sets.starts + sets.lengths] - running[sets.starts]
         elif isinstance(store, Triangle):
-            sums = self._keep((fold, store), lambda: library.vector_product(store.matrix, w))
+            sums = self._engine.keep((fold, store), lambda: library.vector_product(store.matrix, w))
             sums = sums.take(sets.rows)
         elif _is_sorted(table):
             sums = library.vector_product(store.matrix, w).take(sets.rows)
@@ -139,6 +166,12 @@ class Folds:
         weights = np.zeros(size, np.int64)
         weights[vertices] = values
         return weights, library.vector(weights)
+
+
+def _compare(block: Block, test: np.ufunc, vertices: Indices) -> Block:
+    """Keep the entries whose column passes a test against the vertex of their row."""
+    repeated = vertices[block.first : block.end].repeat(segments.lengths_of(block.offsets))
+    return block.keep(np.flatnonzero(test(block.columns, repeated)))
 
 
 def _is_sorted(table: Table) -> bool:

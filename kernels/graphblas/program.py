@@ -1,30 +1,24 @@
-"""A pass of steps on the host: what it takes of the memory budget, and which folds are products."""
+"""A pass of steps on the host, and what it takes of the memory budget."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-import numpy as np
-
 from lagpm.semirings import integers
 from lagpm.semirings.integers import INT64_LIMIT, Exact
 
 from ..batch import interpreter
 from ..batch.engine import BatchSize
-from ..batch.frames import Frame
 from ..batch.sizes import Footprint
 from ..common.backend import Stop, output_size
 from ..ir.bounds import Bounds
-from ..ir.products import KeyedProduct, SparseProduct, SummedProduct, VectorProduct, recognise
-from ..ir.schedule import Pass, Sink
+from ..ir.products import VectorProduct, recognise
+from ..ir.schedule import Pass
 from ..ir.steps import Fold, Mask, Result, Support
 from ..storage.adjacency import Adjacency
-from ..storage.segments import Indices
-from . import arithmetic
-from .engine import Engines, Host
-from .folds import Folds
-from .keyed import KeyedSums
+from .engine import Engines
+from .folds import Worker
 
 MIN_FRAME_BYTES, MAX_FRAME_BYTES = 1 << 19, 1 << 25
 _ENTRY_BYTES = 32
@@ -67,58 +61,3 @@ class Program(interpreter.Program):
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         return [Worker(self, host) for host in self._engines.lend(count, spare_bytes, stop)]
-
-
-class Total:
-    """A slice never starts over, so it adds to the sums directly."""
-
-    def __init__(self, size: int, bound: int) -> None:
-        self._sums, self._bound = arithmetic.zeros(size, bound), bound
-
-    def add(self, places: Indices | None, values: Exact) -> None:
-        if places is None:
-            self._sums = integers.full(1, int(self._sums[0]) + integers.total(values))
-        else:
-            self._sums = arithmetic.scatter_add(self._sums, places, values, self._bound)
-
-    def commit(self) -> None:
-        pass
-
-    def evict(self) -> None:
-        pass
-
-    def output(self) -> Exact:
-        return self._sums
-
-
-class Worker(interpreter.Worker):
-    def __init__(self, program: Program, host: Host) -> None:
-        super().__init__(program, host)
-        self._folds = Folds(self._evaluator, host.capacity(program.frame_size) // _ENTRY_BYTES)
-
-    def _create_total(self, size: int, bound: int) -> Total:
-        return Total(size, bound)
-
-    def _create_keyed_sums(self, n_rows: int, bound: int) -> KeyedSums:
-        return KeyedSums(n_rows, self._graph.n_vertices)
-
-    def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
-        if isinstance(product, KeyedProduct):
-            if (block := self._folds.keyed(fold, product, frame)) is not None:
-                assert fold.onto is not None
-                frame.ancestor(fold.onto).known[fold].add_block(block)
-            return block is not None
-        if isinstance(product, VectorProduct):
-            if (sums := self._folds.vector(fold, frame)) is not None:
-                self._add(fold, frame, sums)
-            return sums is not None
-        return False
-
-    def _feed(self, sink: Sink, frame: Frame) -> None:
-        product = self._program.products.get(sink)
-        if not isinstance(product, SummedProduct):
-            return super()._feed(sink, frame)
-        assert isinstance(sink, Fold) and frame.parent is not None
-        sums, part = np.zeros(frame.parent.size, np.int64), self._folds.summed(product, frame)
-        sums[frame.first : frame.first + len(part)] = part
-        self._add(sink, frame.parent, sums)

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from lagpm._util.forks import fork_safe_lock
 
 from ..batch.engine import Entries, VertexSets
+from ..batch.lazy import lazy
 from ..ir.steps import Side
 from ..storage import segments
 from ..storage.adjacency import Adjacency
 from ..storage.segments import Indices
 from . import library
-from .lazy import lazy
 from .library import Csr, Operand
 
 # A call into GraphBLAS takes about as long as copying this many entries.
@@ -43,7 +43,10 @@ class Store:
 
     @lazy
     def matrix(self) -> Operand:
-        return library.matrix(self.offsets, self.columns, self.n_columns)
+        return library.matrix(*self._to_csr(), self.n_columns)
+
+    def _to_csr(self) -> tuple[Indices, Indices]:
+        return self.offsets, self.columns
 
     @lazy
     def _keys(self) -> Indices:
@@ -86,14 +89,13 @@ class SharedStore(Store):
     def matrix(self) -> Operand:
         with _building:
             if self._matrix is None:
-                X = Sets(self, np.arange(len(self.starts))).copy_rows()
-                self._matrix = X.matrix
+                self._matrix = library.matrix(*self._to_csr(), self.n_columns)
                 self._matrix.data.wait()
         return self._matrix
 
 
 class Triangle(SharedStore):
-    """A, L or U. Its places are positions in A."""
+    """A, L or U. Its places are positions in A, and only A serves as a relation."""
 
     def __init__(self, graph: Adjacency, side: Side) -> None:
         super().__init__(graph.indptr, graph.indices, graph.n_vertices)
@@ -120,6 +122,10 @@ class Triangle(SharedStore):
     @property
     def transpose(self) -> Triangle:
         return Triangle.of(self._graph, Side(-self._side))
+
+    def _to_csr(self) -> tuple[Indices, Indices]:
+        offsets = segments.offsets_of(self.lengths)
+        return offsets, self.columns[segments.ranges(self.starts, offsets)]
 
     def positions(self, rows: Indices, columns: Indices) -> Indices:
         positions = self._graph.locate(rows, columns)

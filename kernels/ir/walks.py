@@ -13,7 +13,7 @@ from .steps import AllVertices, Local, Mask, Neighbours, Related, Select, Side, 
 
 def walk_to(table: Table, onto: Table) -> tuple[Table, tuple[Side, ...]] | None:
     """A table of `onto`'s chain, and the sides of a walk that leads from it to the table."""
-    if (walk := _rows_walked(table, onto)) is None:
+    if (walk := _trace_rows(table, onto)) is None:
         return None
     start, rows = walk
     return start, tuple(row.side for row in rows)
@@ -21,7 +21,7 @@ def walk_to(table: Table, onto: Table) -> tuple[Table, tuple[Side, ...]] | None:
 
 def ceilings(table: Table, onto: Table) -> list[Table] | None:
     """For each step of that walk, a table of `onto`'s chain with at least as many neighbours."""
-    _, rows = _rows_walked(table, onto) or (None, [])
+    _, rows = _trace_rows(table, onto) or (None, [])
     found = [_ceiling(row.vertex, onto) for row in rows]
     return [ceiling for ceiling in found if ceiling] if rows and all(found) else None
 
@@ -44,7 +44,7 @@ def _ceiling(table: Table, onto: Table) -> Table | None:
     return None
 
 
-def _rows_walked(table: Table, onto: Table) -> tuple[Table, list[Neighbours | Related]] | None:
+def _trace_rows(table: Table, onto: Table) -> tuple[Table, list[Neighbours | Related]] | None:
     rows: list[Neighbours | Related] = []
     while table not in onto.chain:
         matrix = table.matrix

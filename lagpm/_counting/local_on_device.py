@@ -41,7 +41,7 @@ def downloaded(outputs: Mapping[Result, Any]) -> dict[Result, Any]:
 
 
 def _per_vertex(graph: GraphData, formula: Formula, outputs: Mapping[Result, Any]) -> Array:
-    return _evaluated(formula, outputs, [cp.asarray(graph.rank, np.int32)])
+    return _evaluate(formula, outputs, [cp.asarray(graph.rank, np.int32)])
 
 
 def _per_pair(
@@ -58,18 +58,18 @@ def _per_pair(
         tails, heads = A.owners(), A.columns
     places = cp.argsort(order[tails] * n + order[heads])
     # A count through an edge is the sum of those at its two directions.
-    counts = _evaluated(
+    counts = _evaluate(
         formula, outputs, [places, A.transpose_index()[places]] if unordered else [places]
     )
     places = places[kept := cp.flatnonzero(counts)]
     return _matrix(counts[kept], order[heads[places]], offsets_in(order[tails[places]], n))
 
 
-def _evaluated(formula: Formula, totals: Mapping[Result, Input], places: list[Array]) -> Array:
+def _evaluate(formula: Formula, totals: Mapping[Result, Input], places: list[Array]) -> Array:
     """Entry i is the formula's sum over the i-th of each array of places."""
     terms = [(scale, totals[source.result]) for source, scale in formula.terms.items()]
     bound = len(places) * sum(abs(scale) * magnitude_of(total) for scale, total in terms)
-    sums = wide.zeros(len(places[0]), integers.limbs_for(bound))
+    sums = wide.zeros(len(places[0]), bound)
     for scale, total in terms:
         values = cp.asarray(limbs_of(total))
         for rows in places:
