@@ -19,9 +19,8 @@ from . import library, wide
 from .engine import Device
 from .wide import Wide
 
-_ENTRIES = BatchSize(
-    item_bytes=40, n_batches=2
-)  # of A with values, and the copies that are made on the way
+# The entries of A with values, and the copies that are made on the way.
+_ENTRIES = BatchSize(item_bytes=40, n_batches=2)
 
 
 def find_products(

@@ -35,13 +35,10 @@ class Worker(interpreter.Worker):
     def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
         if isinstance(product, KeyedProduct):
             return self._multiply_keyed(fold, product, frame)
-        if (
-            isinstance(product, VectorProduct)
-            and (sums := self._sum_vector(fold, frame)) is not None
-        ):
+        sums = self._sum_vector(fold, frame) if isinstance(product, VectorProduct) else None
+        if sums is not None:
             self._add(fold, frame, sums)
-            return True
-        return False
+        return sums is not None
 
     def _feed(self, sink: Sink, frame: Frame) -> None:
         product = self._program.products.get(sink)
@@ -88,9 +85,8 @@ class Worker(interpreter.Worker):
         weights = integers.narrowed(evaluator.value(product.weight, frame))
         if evaluator.bounds(fold) >= INT64_LIMIT and integers.total(weights) >= INT64_LIMIT:
             return False
-        left = Block(*frame.groups(fold.onto), frame.vertices, weights).keep(
-            np.flatnonzero(weights)
-        )
+        left = Block(*frame.groups(fold.onto), frame.vertices, weights)
+        left = left.keep(np.flatnonzero(weights))
         is_direct = frame.table.parent is fold.onto
         if not is_direct:
             left = KeyedSums(self._arithmetic, left.end, size, INT64_LIMIT).coalesce(left)
@@ -103,8 +99,8 @@ class Worker(interpreter.Worker):
         if cuts.mask:
             mask = self._sets(cuts.mask, onto).take(slice(left.first, left.end))
             M = mask.copy_rows().matrix if self._is_worth_copying(mask, neighbours) else None
-        sums = library.product(X, neighbours.store.matrix, M, weighted=weighted)
-        block = Block(left.first, *sums)
+        A = neighbours.store.matrix
+        block = Block(left.first, *library.product(X, A, M, weighted=weighted))
         if M is None:
             block = self._apply_cuts(block, cuts, onto)
         for table in fold.table.unequal:
@@ -119,9 +115,8 @@ class Worker(interpreter.Worker):
     def _apply_cuts(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
         """The cuts of a product that ran without a mask."""
         for side, table in cuts.selections:
-            block = _compare(
-                block, np.greater if side is Side.ABOVE else np.less, onto.bound(table)
-            )
+            test = np.greater if side is Side.ABOVE else np.less
+            block = _compare(block, test, onto.bound(table))
         tests = [(cuts.mask, True)] if cuts.mask else [(matrix, False) for matrix in cuts.excluded]
         for matrix, wanted in tests:
             rows = segments.owners(block.offsets, block.first)
@@ -170,8 +165,8 @@ class Worker(interpreter.Worker):
 
 def _compare(block: Block, test: np.ufunc, vertices: Indices) -> Block:
     """Keep the entries whose column passes a test against the vertex of their row."""
-    repeated = vertices[block.first : block.end].repeat(segments.lengths_of(block.offsets))
-    return block.keep(np.flatnonzero(test(block.columns, repeated)))
+    own, lengths = vertices[block.first : block.end], segments.lengths_of(block.offsets)
+    return block.keep(np.flatnonzero(test(block.columns, own.repeat(lengths))))
 
 
 def _is_sorted(table: Table) -> bool:
