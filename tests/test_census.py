@@ -1,4 +1,4 @@
-"""The `Census` step on both back ends, its dictionary of canonical forms and its cost."""
+"""The `Census` step on every back end, its dictionary of canonical forms and its cost."""
 
 import json
 import math
@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import workers
+from stand_in import CUPY
 
 from lagpm._counting.census import motif_counts
 from lagpm._graph.graph import Graph
@@ -43,6 +44,14 @@ def test_random_graphs_with_any_slices_and_memory(backend, k, density):
     expected = brute_force(graph, k)
     assert census(backend, graph, k) == expected
     assert census(backend, graph, k, n_workers=3, spare_bytes=0) == expected
+
+
+@pytest.mark.parametrize("backend", ["graphblas", *CUPY])
+def test_a_set_is_counted_at_its_lowest_vertex(backend):
+    A, found = workers.outputs_by_root(backend, Census(ROOT, 4), nx.gnp_random_graph(11, 0.5, 0))
+    graph = nx.Graph(A)
+    lowest = Counter(s[0] for s in combinations(range(11), 4) if nx.is_connected(graph.subgraph(s)))
+    assert [rows.values.sum() for rows in found] == [lowest[root] for root in range(11)]
 
 
 @pytest.mark.parametrize("k", [1, 2, 3, 8])

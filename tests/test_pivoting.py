@@ -1,4 +1,4 @@
-"""The `Pivoting` step on both back ends, against networkx and closed forms."""
+"""The `Pivoting` step on every back end, against networkx and closed forms."""
 
 import json
 import random
@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import workers
+from stand_in import CUPY
 
 from lagpm._graph.graph import Graph
 from lagpm.kernels.ir.steps import ROOT, Pivoting
@@ -53,6 +54,14 @@ def test_random_graphs_with_any_sizes_slices_and_memory(backend, seed):
     for high in (low, low + rng.randint(1, 4)):
         found = cliques(backend, graph, low, high, n_workers=3, spare_bytes=0)
         assert found == within(expected, low, high)
+
+
+@pytest.mark.parametrize("backend", ["graphblas", *CUPY])
+def test_a_clique_is_counted_at_its_lowest_vertex(backend):
+    step = Pivoting(ROOT, 1, ALL)
+    A, found = workers.outputs_by_root(backend, step, nx.gnp_random_graph(14, 0.7, 0))
+    lowest = Counter(map(min, nx.enumerate_all_cliques(nx.Graph(A))))
+    assert [counts.sum() for counts in found] == [lowest[root] for root in range(14)]
 
 
 @pytest.mark.parametrize("n", [0, 1, 5])

@@ -59,6 +59,17 @@ def outputs(backend, step, data, *, n_workers=1, spare_bytes=1 << 26):
         return list(pool.map(work, range(n_workers)))
 
 
+def outputs_by_root(backend, step, data):
+    """The graph in the order of its ranks, and what each root adds. Checkpoints depend on that."""
+    graph = Graph(data)._data.adjacency
+    program, found = passes.prepare(Pass((step,)), graph, {}, backend), []
+    for root in range(graph.n_vertices):
+        [worker] = program.workers(1, 0, Stop())
+        worker.run(root, root + 1)
+        found.append(worker.outputs()[step])
+    return graph.to_scipy(np.ones(graph.n_entries)), found
+
+
 def assert_a_stop_ends_the_slice(backend, step, data):
     n_vertices, [worker] = _hired(backend, step, data, 1, 1 << 26, stop := Stop())
     with ThreadPoolExecutor(1) as pool:

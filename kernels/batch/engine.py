@@ -215,4 +215,4 @@ class Engines(Protocol):
         """Add what A and such batches take of the host's memory, and set any limits on workers."""
 
     def lend(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Engine]:
-        """One for each of up to `count` workers."""
+        """One for each of up to `count` workers, which may each use `spare_bytes` of the host."""

@@ -81,6 +81,7 @@ class Worker(Lister, ABC):
             super().__init__(listing)
 
     def _create_total(self, size: int, bound: int) -> Any:
+        """An engine that starts slices over needs totals that `_evict` can roll back."""
         return Total(self._arithmetic, size, bound)
 
     @abstractmethod
