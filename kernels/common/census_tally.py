@@ -1,12 +1,13 @@
 """Counts of numbered graphs, kept by code: bit v(v−1)/2 + u is the edge u < v.
 
 So the bits of vertex v are its *class*, the mask of its neighbours among the earlier vertices.
-Both back ends enumerate the connected sets of all but two vertices, and count the last two by
+The back ends enumerate the connected sets of all but two vertices, and count the last two by
 class. They are a pair of the set's candidates, or a candidate and a neighbour of class 0.
 """
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,8 @@ def adjacency_matrices(codes: Codes, size: int) -> NDArray[np.uint8]:
     return matrices
 
 
-def _renumbered(codes: Codes, size: int) -> Codes:
-    """The graphs with their vertices sorted by colour refinement.
+def _renumber(codes: Codes, size: int) -> Codes:
+    """Sort the vertices of each graph by colour refinement.
 
     Most isomorphic graphs become equal. Ties and colliding colours only leave some apart.
     """
@@ -68,7 +69,7 @@ def _renumbered(codes: Codes, size: int) -> Codes:
     return (classes.astype(np.int64) << (places * (places - 1) >> 1)).sum(axis=0)
 
 
-def coalesced(codes: Codes, counts: Exact) -> tuple[Codes, Exact]:
+def coalesce(codes: Codes, counts: Exact) -> tuple[Codes, Exact]:
     """Each code once with the sum of its counts, unless that is zero."""
     order = codes.argsort()
     codes = codes[order]
@@ -87,6 +88,12 @@ class CensusTally:
         self._waiting: list[tuple[Codes, Exact]] = []
         self._n_waiting = 0
 
+    def copy(self) -> CensusTally:
+        """It shares the arrays, which never change."""
+        tally = copy.copy(self)
+        tally._waiting = self._waiting.copy()
+        return tally
+
     def add(self, codes: Codes, counts: Exact) -> None:
         self._waiting.append((codes, counts))
         self._n_waiting += len(codes)
@@ -101,25 +108,25 @@ class CensusTally:
 
     def add_pairs(self, sets: Codes, one: Codes, other: Codes, counts: Exact) -> None:
         """Add pairs of candidates with these classes, as if none of them were adjacent."""
-        self.add(self._completed(sets, one, other), counts)
+        self.add(self._complete(sets, one, other), counts)
 
     def add_edges(self, sets: Codes, one: Codes, other: Codes, counts: Exact) -> None:
         """Add adjacent last vertices, and take back those that `add_pairs` has as well."""
-        codes, are_pairs = self._completed(sets, one, other), other != 0
+        codes, are_pairs = self._complete(sets, one, other), other != 0
         self.add(codes | 1 << first_bit(self._size) - 1, counts)
         self.add(codes[are_pairs], -counts[are_pairs])
 
-    def _completed(self, sets: Codes, one: Codes, other: Codes) -> Codes:
+    def _complete(self, sets: Codes, one: Codes, other: Codes) -> Codes:
         greater, lesser = np.maximum(one, other), np.minimum(one, other)
         return sets | greater << first_bit(self._size - 2) | lesser << first_bit(self._size - 1)
 
     def _merge(self) -> None:
-        codes, counts = coalesced(*map(np.concatenate, zip(*self._waiting, strict=True)))
+        codes, counts = coalesce(*map(np.concatenate, zip(*self._waiting, strict=True)))
         self._waiting, self._n_waiting = [], 0
         for start in range(0, len(codes), _RENUMBERED_AT_ONCE):
             part = slice(start, start + _RENUMBERED_AT_ONCE)
-            codes[part] = _renumbered(codes[part], self._size)
-        self._codes, self._counts = coalesced(
+            codes[part] = _renumber(codes[part], self._size)
+        self._codes, self._counts = coalesce(
             np.concatenate([self._codes, codes]), np.concatenate([self._counts, counts])
         )
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..common.backend import Stop
-from ..common.colour_pass import ColourProgram, Filler, Worker
-from ..ir.colour_steps import ColourTable, Join
+from ..common.colour_pass import ColourProgram, Filler, Worker, index_table_bytes
+from ..ir.colour_steps import ColourTable
 from ..ir.schedule import Pass
 from ..ir.steps import Result
 from ..storage.adjacency import Adjacency
@@ -18,22 +17,15 @@ _MAX_BLOCK_ROWS = 1 << 18
 
 class Program(ColourProgram):
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Any]) -> None:
-        from .device import Devices
+        from .engine import Engines
 
         super().__init__(pass_, graph, inputs)
-        self._devices = Devices(graph)
+        self._devices = Engines(graph)
         self.max_workers = len(self._devices)
 
     @staticmethod
     def needs(step: ColourTable) -> tuple[int, int]:
-        k = step.colouring.n_colours
-        index_bytes = sum(
-            24 * step.colouring.width(op.size) * math.comb(op.size, op.left.size)
-            if isinstance(op, Join)
-            else 5 * k * math.comb(k, op.size)
-            for op in step.operations
-        )
-        return index_bytes, _host_row_bytes(step)
+        return index_table_bytes(step), _host_row_bytes(step)
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         return super().workers(min(count, self.max_workers), spare_bytes, stop)
@@ -44,7 +36,7 @@ class Program(ColourProgram):
     def filler(self, spare_bytes: int, stop: Stop) -> Filler:
         from .colour_blocks import Blocks
 
-        [device] = self._devices.lend(1, stop)
+        [device] = self._devices.lend(1, spare_bytes, stop)
         return Blocks(self, device).fill
 
 

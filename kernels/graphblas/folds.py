@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from lagpm.semirings import integers
 from lagpm.semirings.integers import INT64_LIMIT, Exact
 
-from ..ir.products import KeyedProduct, Restriction, SummedProduct
-from ..ir.steps import ONE, Fold, Side, Support, Table
+from ..batch import interpreter
+from ..batch.frames import Frame
+from ..batch.keyed import Block
+from ..ir.products import KeyedProduct, Restriction, SparseProduct, SummedProduct, VectorProduct
+from ..ir.schedule import Sink
+from ..ir.steps import ONE, Fold, Matrix, Side, Support, Table
 from ..storage import segments
+from ..storage.segments import Indices
 from . import library
-from .frames import Frame
-from .keyed import Block
+from .keyed import KeyedSums
 from .sets import Sets, Triangle
-from .values import Evaluator
 
 # A mask is worth copying if it has at most this many entries for each term of the product.
 _MASK_PER_TERM = 2
@@ -24,19 +27,36 @@ _MASK_PER_TERM = 2
 _REREADS_PER_TERM = 3
 
 
-class Folds:
-    """Each method gives None where the sums might not fit `int64`; the fold then runs by rows."""
+class Worker(interpreter.Worker):
+    """A product is declined where its sums might not fit `int64`. The fold then runs by rows."""
 
-    def __init__(self, evaluator: Evaluator, max_entries: int) -> None:
-        self._evaluator, self._graph = evaluator, evaluator.graph
-        self._max_entries = max_entries
-        self._vectors: dict[Any, Any] = {}
+    _keyed_sums = KeyedSums
 
-    def summed(self, product: SummedProduct, frame: Frame) -> Exact:
+    def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
+        if isinstance(product, KeyedProduct):
+            return self._multiply_keyed(fold, product, frame)
+        sums = self._sum_vector(fold, frame) if isinstance(product, VectorProduct) else None
+        if sums is not None:
+            self._add(fold, frame, sums)
+        return sums is not None
+
+    def _feed(self, sink: Sink, frame: Frame) -> None:
+        product = self._program.products.get(sink)
+        if not isinstance(product, SummedProduct):
+            return super()._feed(sink, frame)
+        assert isinstance(sink, Fold) and frame.parent is not None
+        sums, part = np.zeros(frame.parent.size, np.int64), self._sum_dot_products(product, frame)
+        sums[frame.first : frame.first + len(part)] = part
+        self._add(sink, frame.parent, sums)
+
+    def _sets(self, matrix: Matrix, frame: Frame) -> Sets:
+        return cast(Sets, self._evaluator.sets(matrix, frame))
+
+    def _sum_dot_products(self, product: SummedProduct, frame: Frame) -> Exact:
         """The sums of the dot products at a frame, for each row of the parent that it extends."""
         assert frame.parent is not None
-        neighbours = self._evaluator.sets(product.neighbours, frame)
-        mask = self._evaluator.sets(product.mask, frame.parent)
+        neighbours = self._sets(product.neighbours, frame)
+        mask = self._sets(product.mask, frame.parent)
         mask = mask.take(slice(frame.first, frame.first + len(frame.offsets) - 1))
         if not self._is_worth_copying(mask, neighbours):
             terms = self._evaluator.dot_products(product, frame)
@@ -44,7 +64,7 @@ class Folds:
         size, is_sorted = self._graph.n_vertices, _is_sorted(frame.table)
         Y = library.matrix(frame.offsets, frame.vertices, size, is_sorted=is_sorted)
         is_same = product.mask is frame.table.matrix and mask.lengths.sum() == frame.size
-        X, A = Y if is_same else mask.stored().matrix, neighbours.store.matrix
+        X, A = Y if is_same else mask.copy_rows().matrix, neighbours.store.matrix
         # Both ways read each N(t); the dot products also read X once for each t, but in order.
         rereads = mask.lengths @ segments.lengths_of(frame.offsets)
         if rereads < _REREADS_PER_TERM * neighbours.entries_read:
@@ -54,61 +74,63 @@ class Folds:
         return segments.sums(result.values, result.offsets)
 
     def _is_worth_copying(self, mask: Sets, terms: Sets) -> bool:
-        limit = min(self._max_entries, _MASK_PER_TERM * terms.entries_read)
+        room = self._engine.capacity(self._program.frame_size) // self._program.footprint.entry
+        limit = min(room, _MASK_PER_TERM * terms.entries_read)
         return bool(mask.lengths.sum() <= limit)
 
-    def keyed(self, fold: Fold, product: KeyedProduct, frame: Frame) -> Block | None:
-        """What the rows of a frame, extended once more, add to a fold by that last vertex."""
+    def _multiply_keyed(self, fold: Fold, product: KeyedProduct, frame: Frame) -> bool:
+        """Add the rows of a frame, extended once more, to a fold by that last vertex."""
         assert fold.onto is not None
         evaluator, size, cuts = self._evaluator, self._graph.n_vertices, product.restriction
         weights = integers.narrowed(evaluator.value(product.weight, frame))
-        if not evaluator.fits(fold) and integers.total(weights) >= INT64_LIMIT:
-            return None
-        left = Block(*frame.groups(fold.onto), frame.vertices, weights).where(weights != 0)
+        if evaluator.bounds(fold) >= INT64_LIMIT and integers.total(weights) >= INT64_LIMIT:
+            return False
+        left = Block(*frame.groups(fold.onto), frame.vertices, weights)
+        left = left.keep(np.flatnonzero(weights))
         is_direct = frame.table.parent is fold.onto
         if not is_direct:
-            left = left.coalesced(size)
+            left = KeyedSums(self._arithmetic, left.end, size, INT64_LIMIT).coalesce(left)
         weighted = not is_direct or product.weight is not ONE
         values, is_sorted = left.values if weighted else None, is_direct and _is_sorted(frame.table)
         X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
 
-        onto, neighbours = frame.ancestor(fold.onto), evaluator.sets(cuts.neighbours, frame)
+        onto, neighbours = frame.ancestor(fold.onto), self._sets(cuts.neighbours, frame)
         M = None
         if cuts.mask:
-            mask = evaluator.sets(cuts.mask, onto).take(slice(left.first, left.end))
-            M = mask.stored().matrix if self._is_worth_copying(mask, neighbours) else None
-        sums = library.product(X, neighbours.store.matrix, M, weighted=weighted)
-        block = Block(left.first, *sums)
+            mask = self._sets(cuts.mask, onto).take(slice(left.first, left.end))
+            M = mask.copy_rows().matrix if self._is_worth_copying(mask, neighbours) else None
+        A = neighbours.store.matrix
+        block = Block(left.first, *library.product(X, A, M, weighted=weighted))
         if M is None:
-            block = self._restricted(block, cuts, onto)
+            block = self._apply_cuts(block, cuts, onto)
         for table in fold.table.unequal:
             if table is not frame.table:
-                block = block.where(block.columns != block.spread(onto.bound(table)))
+                block = _compare(block, np.not_equal, onto.bound(table))
         if fold.table.min_degree > 1:
-            block = block.where(block.columns >= self._graph.first_of_degree(fold.table.min_degree))
-        return block
+            least = self._graph.first_of_degree(fold.table.min_degree)
+            block = block.keep(np.flatnonzero(block.columns >= least))
+        onto.known[fold].add(block)
+        return True
 
-    def _restricted(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
+    def _apply_cuts(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
         """The cuts of a product that ran without a mask."""
         for side, table in cuts.selections:
-            compare = np.greater if side is Side.ABOVE else np.less
-            block = block.where(compare(block.columns, block.spread(onto.bound(table))))
+            test = np.greater if side is Side.ABOVE else np.less
+            block = _compare(block, test, onto.bound(table))
         tests = [(cuts.mask, True)] if cuts.mask else [(matrix, False) for matrix in cuts.excluded]
         for matrix, wanted in tests:
             rows = segments.owners(block.offsets, block.first)
-            sets = self._evaluator.sets(matrix, onto).take(rows)
-            block = block.where(sets.contains(block.columns) == wanted)
+            sets = self._sets(matrix, onto).take(rows)
+            block = block.keep(np.flatnonzero(sets.contains(block.columns) == wanted))
         return block
 
-    def vector(self, fold: Fold, frame: Frame) -> Exact | None:
+    def _sum_vector(self, fold: Fold, frame: Frame) -> Exact | None:
         """X·w at each row of a frame, where X is the matrix of the fold's table."""
-        table, sets = fold.table, self._evaluator.sets(fold.table.matrix, frame)
-        if fold not in self._vectors:
-            self._vectors[fold] = self._weights(fold)
-        if self._vectors[fold] is None or (table.unequal and not _is_sorted(table)):
+        table, sets = fold.table, self._sets(fold.table.matrix, frame)
+        vector = self._engine.keep((VectorProduct, fold), lambda: self._find_weights(fold))
+        if vector is None or (table.unequal and not _is_sorted(table)):
             return None
-        weights, w = self._vectors[fold]
-        store = sets.store
+        (weights, w), store = vector, sets.store
         if sets.is_cut:
             # A range of a row's entries is the difference of two running sums.
             if isinstance(store, Triangle):
@@ -116,9 +138,8 @@ class Folds:
             running = segments.offsets_of(weights.take(store.columns))
             sums = running[sets.starts + sets.lengths] - running[sets.starts]
         elif isinstance(store, Triangle):
-            if (fold, store) not in self._vectors:
-                self._vectors[fold, store] = library.vector_product(store.matrix, w)
-            sums = self._vectors[fold, store].take(sets.rows)
+            sums = self._engine.keep((fold, store), lambda: library.vector_product(store.matrix, w))
+            sums = sums.take(sets.rows)
         elif _is_sorted(table):
             sums = library.vector_product(store.matrix, w).take(sets.rows)
         else:
@@ -131,7 +152,7 @@ class Folds:
             sums -= weights.take(vertices) * counted
         return sums
 
-    def _weights(self, fold: Fold) -> tuple[Exact, Any] | None:
+    def _find_weights(self, fold: Fold) -> tuple[Exact, library.Operand] | None:
         size = self._graph.n_vertices
         vertices = np.arange(self._graph.first_of_degree(fold.table.min_degree), size)
         values = integers.narrowed(self._evaluator.value(fold.value, Frame(fold.table, vertices)))
@@ -140,6 +161,12 @@ class Folds:
         weights = np.zeros(size, np.int64)
         weights[vertices] = values
         return weights, library.vector(weights)
+
+
+def _compare(block: Block, test: np.ufunc, vertices: Indices) -> Block:
+    """Keep the entries whose column passes a test against the vertex of their row."""
+    own, lengths = vertices[block.first : block.end], segments.lengths_of(block.offsets)
+    return block.keep(np.flatnonzero(test(block.columns, own.repeat(lengths))))
 
 
 def _is_sorted(table: Table) -> bool:

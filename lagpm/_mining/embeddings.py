@@ -37,7 +37,7 @@ from lagpm._runtime.scheduler import stream
 from lagpm._util.arguments import flag, integer, one_of
 from lagpm._util.errors import ArgumentTypeError, OptionError, PatternError
 from lagpm._util.interrupts import interruptible, interruptible_items
-from lagpm.kernels.graphblas.growth import MAX_VERTICES, Subgraphs
+from lagpm.kernels.batch.growth import MAX_VERTICES, Subgraphs
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Parameter
 from lagpm.kernels.storage.adjacency import Adjacency

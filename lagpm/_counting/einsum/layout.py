@@ -69,9 +69,8 @@ def has_diagonal(operand: Operand) -> bool:
 def _may_be_symmetric(operand: Operand) -> bool:
     if len(operand.shape) < 2 or not operand.shape[0] == operand.shape[1] <= 2**24:
         return False
-    return np.array_equal(
-        *(np.bincount(axis, minlength=operand.shape[0]) for axis in operand.indices)
-    )
+    rows, columns = (np.bincount(axis, minlength=operand.shape[0]) for axis in operand.indices)
+    return np.array_equal(rows, columns)
 
 
 def _group_indices(factors: Sequence[Factor], distinct: Pairs, indices: str) -> dict[str, str]:
