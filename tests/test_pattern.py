@@ -1,6 +1,7 @@
 import copy
 import pickle
 import random
+import re
 from math import factorial
 
 import networkx as nx
@@ -37,6 +38,8 @@ def to_networkx(pattern):
         ("9-cycle", nx.cycle_graph(9), 18),
         ("6-path", nx.path_graph(6), 2),
         ("25-star", nx.star_graph(25), factorial(25)),
+        ("2x3-biclique", nx.complete_bipartite_graph(2, 3), 12),
+        ("7x7-biclique", nx.complete_bipartite_graph(7, 7), 2 * factorial(7) ** 2),
     ],
 )
 def test_names(name, graph, automorphisms):
@@ -162,11 +165,47 @@ def test_immutable_and_picklable():
         ("C6", "6-cycle"),
         ("square", "4-cycle"),
         ("paw", "tailed-triangle"),
+        ("K3,3", "3x3-biclique"),
+        ("K_{2,4}", "2x4-biclique"),
+        ("2x3", "2x3-biclique"),
+        ("biclique", "2x3-biclique"),
+        ("4-biclique", "4x4-biclique"),
+        ("3x4-clique", "3x4-biclique"),
+        ("3x4-biclqiue", "3x4-biclique"),
+        ("3,4-biclique", "3x4-biclique"),
+        ("(3, 4)-biclique", "3x4-biclique"),
+        ("3 x 4-biclique", "3x4-biclique"),
     ],
 )
 def test_misspelt_names_are_not_read_as_edges(typed, meant):
-    with pytest.raises(PatternError, match=f"{typed!r}; did you mean {meant!r}"):
+    with pytest.raises(PatternError, match=re.escape(f"{typed!r}; did you mean {meant!r}")):
         Pattern(typed)
+
+
+@pytest.mark.parametrize(
+    ("p", "q", "printed"),
+    [
+        (1, 1, "edge"),
+        (2, 1, "wedge"),
+        (1, 5, "5-star"),
+        (5, 1, "5-star"),
+        (2, 2, "4-cycle"),
+        (3, 2, "2x3-biclique"),
+        (400, 600, "400x600-biclique"),
+    ],
+)
+def test_a_biclique_has_its_first_side_first_and_prints_its_usual_name(p, q, printed):
+    pattern = Pattern(f"{p}X{q}-Biclique")
+    assert pattern.edges == tuple((u, p + v) for u in range(p) for v in range(q))
+    assert str(pattern) == printed
+
+
+def test_only_bicliques_print_as_such():
+    for graph in nx.graph_atlas_g()[1:209]:
+        is_bipartite = nx.is_connected(graph) and nx.is_bipartite(graph)
+        p, q = sorted(map(len, nx.bipartite.sets(graph))) if is_bipartite else (0, 0)
+        is_biclique = p >= 2 and q >= 3 and graph.number_of_edges() == p * q
+        assert str(Pattern(graph)).endswith("biclique") == is_biclique
 
 
 @pytest.mark.parametrize(
@@ -179,6 +218,8 @@ def test_misspelt_names_are_not_read_as_edges(typed, meant):
         ("zzz", "The names are edge, wedge"),
         ("ann-zed", "add a comma"),
         ("2-cycle", "at least 3"),
+        ("0x3-biclique", "at least 1"),
+        ("500x501-biclique", "1,001 vertices.*limit"),
         ("1000-star", "1,001 vertices.*limit"),
         ("a-b b-b", "loop on vertex 'b'"),
         ([(0, 1), (1, 1)], "loop on vertex 1"),

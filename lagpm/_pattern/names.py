@@ -37,6 +37,7 @@ _FAMILIES = {
     "star": _Family(1, 1, lambda k: shape_of(k + 1, ((0, v + 1) for v in range(k)))),
 }
 _FAMILY_MEMBER = re.compile(rf"([0-9]{{1,100}})-({'|'.join(_FAMILIES)})")
+_BICLIQUE = re.compile("([0-9]{1,100})x([0-9]{1,100})-biclique")
 
 # What the literature calls some of them; these only guide suggestions.
 _SYNONYMS = {
@@ -51,8 +52,9 @@ _SYNONYMS = {
     "vertex": "1-clique",
 }
 _FAMILY_LETTERS = {"k": "clique", "c": "cycle", "p": "path", "s": "star"}
+_BICLIQUE_SHORTHANDS = {"k", "x", "k-x", "x-clique"}  # the letters of K3,3, 2x3 and the like
 
-ALL_NAMES = ", ".join([*_FIXED, *(f"K-{family}" for family in _FAMILIES)])
+ALL_NAMES = ", ".join([*_FIXED, *(f"K-{family}" for family in _FAMILIES), "PxQ-biclique"])
 
 
 def check_size(n_vertices: int) -> None:
@@ -71,7 +73,8 @@ def check_size(n_vertices: int) -> None:
 
 def is_name(text: str) -> bool:
     """Whether `text` has the form of a name, in any letter case."""
-    return text.lower() in _FIXED or _FAMILY_MEMBER.fullmatch(text.lower()) is not None
+    text = text.lower()
+    return text in _FIXED or bool(_FAMILY_MEMBER.fullmatch(text) or _BICLIQUE.fullmatch(text))
 
 
 def named_shape(name: str) -> BitGraph:
@@ -79,6 +82,15 @@ def named_shape(name: str) -> BitGraph:
     name = name.lower()
     if name in _FIXED:
         return _FIXED[name]
+    if sides := _BICLIQUE.fullmatch(name):
+        p, q = map(int, sides.groups())
+        if not (p and q):
+            raise PatternError(
+                f"there is no {name!r}: PxQ-biclique needs P and Q of at least 1; "
+                "the smallest is '1x1-biclique'"
+            )
+        check_size(p + q)
+        return _biclique(p, q)
     digits, family_name = name.split("-")
     k, family = int(digits), _FAMILIES[family_name]
     if k < family.least:
@@ -96,18 +108,22 @@ def name_of(shape: BitGraph) -> str | None:
     for name, named in _names_of_size(len(shape)):
         if _degrees(named) == degrees and (named == shape or canonical(named) == canonical(shape)):
             return name
-    return None
+    return _biclique_name(shape)
 
 
 def nearest_name(text: str) -> str | None:
     """The name that `text` was most likely meant to be."""
     text = text.lower()
-    number = re.search("[0-9]+", text)
+    numbers = re.findall("[0-9]+", text)
     word = "-".join(re.findall("[a-z]+", text))
-    if number and word in _FAMILY_LETTERS:
-        return f"{number[0]}-{_FAMILY_LETTERS[word]}"
+    biclique = f"{numbers[0]}x{numbers[-1]}-biclique" if numbers else "2x3-biclique"
+    if len(numbers) == 2 and word in _BICLIQUE_SHORTHANDS:
+        return biclique
+    if numbers and word in _FAMILY_LETTERS:
+        return f"{numbers[0]}-{_FAMILY_LETTERS[word]}"
     meanings = {name: name for name in _FIXED} | _SYNONYMS
-    meanings |= {family: f"{number[0] if number else 4}-{family}" for family in _FAMILIES}
+    meanings |= {family: f"{numbers[0] if numbers else 4}-{family}" for family in _FAMILIES}
+    meanings |= dict.fromkeys(["biclique", "complete-bipartite"], biclique)
     close = difflib.get_close_matches(word, meanings, n=1)
     return meanings[close[0]] if close else None
 
@@ -118,6 +134,21 @@ def _names_of_size(n_vertices: int) -> Iterator[tuple[str, BitGraph]]:
         k = n_vertices - family.extra_vertices
         if k >= family.least:
             yield f"{k}-{name}", family.build(k)
+
+
+def _biclique(p: int, q: int) -> BitGraph:
+    first, second = (1 << p) - 1, (1 << q) - 1 << p
+    return (second,) * p + (first,) * q
+
+
+def _biclique_name(shape: BitGraph) -> str | None:
+    """With the smaller side first."""
+    # Without loops, two distinct rows that are each other's complement are the two sides.
+    rows = set(shape)
+    if len(rows) != 2 or sum(rows) != (1 << len(shape)) - 1:
+        return None
+    p, q = sorted(row.bit_count() for row in rows)
+    return f"{p}x{q}-biclique"
 
 
 def _degrees(shape: BitGraph) -> list[int]:

@@ -17,6 +17,8 @@ _JOINT = re.compile(r"(<->|->|<-|-)")
 _WALK = re.compile(rf"\w+({_JOINT.pattern}\w+)*")
 # Too terse to be a misspelt name: `0-1`, `a-b` or `v1-v2`.
 _TERSE_WALK = re.compile(r"[0-9]+(-[0-9]+)+|[^\W\d][0-9]*(-[^\W\d][0-9]*)+")
+# `3,3-biclique` would otherwise be a vertex and an edge.
+_SPLIT_BICLIQUE = re.compile(r"\W*[0-9]+[ ,x]+[0-9]+\W*-biclique", re.IGNORECASE)
 
 _abridged = reprlib.Repr()
 _abridged.maxstring = 80
@@ -119,6 +121,8 @@ def _is_meant_as_name(text: str, items: list[str]) -> bool:
     """Whether reading `text` as edges and vertices could hide a misspelt name."""
     if "<" in text or ">" in text:
         return False
+    if _SPLIT_BICLIQUE.fullmatch(text):
+        return True
     if "-" in text:
         return items == [text] and not _TERSE_WALK.fullmatch(text)
     letters = all(len(item) == 1 and item.isalpha() for item in items)
