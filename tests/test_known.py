@@ -7,6 +7,7 @@ from functools import cache, partial
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_array_equal
 from oracle import graph_of
 
@@ -204,6 +205,15 @@ def test_orbits_equal_evokes(name, k, backend, read):
     assert_array_equal(found, expected)
     found = lagpm.count_orbits(read(name), k, backend=backend)
     assert_array_equal(found, converter.noninduced_to_induced(expected))
+
+
+@pytest.mark.parametrize(("p", "q"), [(2, 2), (2, 5), (3, 3)])
+def test_bicliques(p, q, data_dir, known):
+    [record] = [r for r in known("bicliques", "marvel") if (r["p"], r["q"]) == (p, q)]
+    ends = np.loadtxt(data_dir / "graphs" / record["graph"], int)
+    B = scipy.sparse.coo_array((np.ones(len(ends), bool), tuple(ends.T)))
+    pattern = lagpm.Pattern(f"{p}x{q}-biclique", labels=["row"] * p + ["column"] * q)
+    assert lagpm.count_pattern(lagpm.Graph.from_biadjacency(B), pattern) == record["count"]
 
 
 def test_a_sum_that_is_read_inside_a_loop_like_its_own(backend, read):

@@ -10,7 +10,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from lagpm._io.prepare import Arcs, Prepared
+from lagpm._io.readers.matrices import evaluate
 from lagpm._io.readers.names import is_missing, name_array
+from lagpm._io.readers.objects import is_cupy, is_graphblas, is_graphblas_vector
 from lagpm._io.readers.source import Entries
 from lagpm._io.weights import real_weights
 from lagpm._util.errors import ArgumentTypeError, GraphError
@@ -55,7 +57,8 @@ def _plain(label: Any) -> Hashable:
 
 def vertex_labels(labels: Any, names: NDArray[Any]) -> NDArray[Any]:
     """One label for each vertex, from a sequence in their order or a mapping from their names."""
-    if hasattr(labels, "to_dict") and set(labels.keys()).issuperset(names.tolist()):
+    is_series = hasattr(type(labels), "keys") and hasattr(labels, "to_dict")
+    if is_series and set(labels.keys()).issuperset(names.tolist()):
         labels = labels.to_dict()  # A pandas Series that is indexed by name.
     if isinstance(labels, Mapping):
         for name in names.tolist():
@@ -66,6 +69,14 @@ def vertex_labels(labels: Any, names: NDArray[Any]) -> NDArray[Any]:
 
 
 def one_each(labels: Any, count: int, keyword: str, things: str) -> NDArray[Any]:
+    if is_graphblas_vector(labels):
+        _check_length(labels.size, count, keyword, things)
+        return _labels_of_vector(evaluate(labels))
+    if is_graphblas(labels):
+        raise ArgumentTypeError(
+            f"{keyword} is a GraphBLAS matrix of shape {labels.shape}, but must be a vector. "
+            f"Pass one label for each of the {count:,} {things}."
+        )
     if hasattr(labels, "__array__"):
         labels = np.asanyarray(labels)
     is_scalar = isinstance(labels, np.ndarray) and labels.ndim == 0
@@ -75,12 +86,26 @@ def one_each(labels: Any, count: int, keyword: str, things: str) -> NDArray[Any]
             f"{type(labels).__name__}. Pass one label for each of the {count:,} {things}."
         )
     array = label_array(labels)
-    if len(array) != count:
+    _check_length(len(array), count, keyword, things)
+    return array
+
+
+def _check_length(length: int, count: int, keyword: str, things: str) -> None:
+    if length != count:
         raise GraphError(
-            f"{keyword} has {len(array):,} items, but there are {count:,} {things}. "
+            f"{keyword} has {length:,} items, but there are {count:,} {things}. "
             "Pass one label for each."
         )
-    return array
+
+
+def _labels_of_vector(vector: Any) -> NDArray[Any]:
+    """A missing entry of a GraphBLAS vector is the label None."""
+    places, values = vector.to_coo()
+    if len(places) == vector.size:
+        return label_array(values)
+    labels = np.full(vector.size, None, object)
+    labels[places] = label_array(values)
+    return labels
 
 
 def labels_of_pairs(labels: Mapping[Any, Any], names: NDArray[Any], graph: Prepared) -> Entries:
@@ -101,26 +126,51 @@ def labels_of_pairs(labels: Mapping[Any, Any], names: NDArray[Any], graph: Prepa
     return Entries(ends[:, 0], ends[:, 1], label_array(labels.values()))
 
 
-def labels_of_matrix(matrix: Any, is_arc: NDArray[np.bool_], graph: Prepared) -> Entries:
-    """The stored entries of a sparse matrix that lie on edges, or a dense one's on the arcs."""
-    n_vertices = graph.adjacency.n_vertices
-    is_sparse = scipy.sparse.issparse(matrix)
-    if not is_sparse and not isinstance(matrix, np.ndarray):
+def labels_of_matrix(
+    matrix: Any, is_arc: NDArray[np.bool_], graph: Prepared, n_rows: int | None = None
+) -> Entries:
+    """The stored entries of a sparse matrix that lie on edges, or a dense one's on the arcs.
+
+    With `n_rows`, the matrix lies like a biadjacency matrix of that many rows.
+    """
+    n_vertices, first_column = graph.adjacency.n_vertices, n_rows or 0
+    matrix = matrix.get() if is_cupy(matrix) else matrix
+    is_sparse = scipy.sparse.issparse(matrix) or is_graphblas(matrix)
+    if not (is_sparse or is_graphblas_vector(matrix) or isinstance(matrix, np.ndarray)):
         matrix = np.array(matrix, object)
-    if matrix.shape != (n_vertices, n_vertices):
-        raise GraphError(
-            f"edge_labels has shape {matrix.shape}, but the graph has {n_vertices:,} vertices. "
-            "Pass a square matrix of that size, a mapping from pairs of vertices or an "
-            "attribute's name; Graph.from_edges also takes one label for each edge."
-        )
+    _check_shape(matrix.shape, n_vertices, n_rows)
     if is_sparse:
-        stored = matrix.tocoo()
-        keep = _are_edges(graph, stored.row, stored.col)
-        return Entries(stored.row[keep], stored.col[keep], label_array(stored.data[keep]))
+        rows, columns, values = _stored_entries(matrix)
+        columns = columns + first_column
+        keep = _are_edges(graph, rows, columns)
+        return Entries(rows[keep], columns[keep], label_array(values[keep]))
     rows = graph.order[graph.adjacency.rows[is_arc]]
     columns = graph.order[graph.adjacency.indices[is_arc]]
     matrix = np.asarray(matrix) if isinstance(matrix, np.matrix) else matrix
-    return Entries(rows, columns, label_array(matrix[rows, columns]))
+    return Entries(rows, columns, label_array(matrix[rows, columns - first_column]))
+
+
+def _check_shape(shape: tuple[int, ...], n_vertices: int, n_rows: int | None) -> None:
+    if n_rows is not None and shape != (n_rows, n_vertices - n_rows):
+        raise GraphError(
+            f"edge_labels has shape {shape}, but the biadjacency matrix has shape "
+            f"{(n_rows, n_vertices - n_rows)}. Pass a matrix of that shape, or a mapping from "
+            "pairs of vertices."
+        )
+    if n_rows is None and shape != (n_vertices, n_vertices):
+        raise GraphError(
+            f"edge_labels has shape {shape}, but the graph has {n_vertices:,} vertices. "
+            "Pass a square matrix of that size, a mapping from pairs of vertices or an "
+            "attribute's name; Graph.from_edges also takes one label for each edge."
+        )
+
+
+def _stored_entries(matrix: Any) -> Entries:
+    if is_graphblas(matrix):
+        rows, columns, values = evaluate(matrix).to_coo()
+        return Entries(rows.astype(np.int64), columns.astype(np.int64), values)
+    stored = matrix.tocoo()
+    return Entries(stored.row, stored.col, stored.data)
 
 
 def _are_edges(graph: Prepared, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:

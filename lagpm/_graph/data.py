@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lagpm._graph import attributes
 from lagpm._graph.attributes import Coded
 from lagpm._io.prepare import Arcs, Prepared, prepare
-from lagpm._io.readers.objects import is_cupy, is_graphblas, read_object
+from lagpm._io.readers.objects import is_cupy, is_graphblas, read_biadjacency, read_object
 from lagpm._io.readers.source import Entries, Source, named
 from lagpm._util.errors import GraphError
 from lagpm.kernels.storage.adjacency import Adjacency
@@ -23,6 +23,7 @@ from lagpm.kernels.storage.adjacency import Adjacency
 # wasted. Below this many vertices and entries, that waits until something needs it.
 _SMALL = 4000
 _NO_ARCS = Arcs(0, np.zeros(0, np.int32), np.zeros(0, np.int32))
+_SIDES = np.array(["row", "column"], object)
 
 
 @dataclass(eq=False, repr=False)
@@ -64,6 +65,15 @@ class GraphData:
         graph._set_labels(source, labels, edge_labels)
         return graph
 
+    @staticmethod
+    def read_biadjacency(matrix: object, labels: Any, edge_labels: Any) -> GraphData:
+        source, n_rows = read_biadjacency(matrix)
+        graph = GraphData.read(source)
+        graph.from_graphblas, graph.from_cupy = is_graphblas(matrix), is_cupy(matrix)
+        graph.labels = _SIDES.repeat([n_rows, graph.n_vertices - n_rows])
+        graph._set_labels(source, labels, edge_labels, n_rows)
+        return graph
+
     def relabelled(self, labels: Any, edge_labels: Any) -> GraphData:
         """With the labels that are not None replaced. All else is shared."""
         if labels is None and edge_labels is None:
@@ -80,7 +90,10 @@ class GraphData:
             self.state = prepare(arcs)
             self.given_arcs = _arcs_to_keep(source, self.state)
 
-    def _set_labels(self, source: Source, labels: Any, edge_labels: Any) -> None:
+    def _set_labels(
+        self, source: Source, labels: Any, edge_labels: Any, n_rows: int | None = None
+    ) -> None:
+        """`n_rows` is that of a biadjacency matrix, whose shape a matrix of labels must have."""
         if isinstance(labels, str):
             labels = named(source.vertex_attributes, labels, "labels")
         if (labels := source.labels if labels is None else labels) is not None:
@@ -96,7 +109,7 @@ class GraphData:
         elif isinstance(edge_labels, Mapping):
             entries = attributes.labels_of_pairs(edge_labels, self.names, self.prepared)
         elif edge_labels is not None:
-            entries = attributes.labels_of_matrix(edge_labels, self.arcs, self.prepared)
+            entries = attributes.labels_of_matrix(edge_labels, self.arcs, self.prepared, n_rows)
         else:
             return
         self.given_edge_labels = entries

@@ -34,14 +34,16 @@ class Graph:
     data
         A square scipy sparse matrix or array, `graphblas.Matrix`, numpy array or nested
         list; a networkx or igraph graph; a data frame; a `Graph`; or a path for
-        `read_graph`. For a list of edges, use `Graph.from_edges`.
+        `read_graph`. For a list of edges, use `Graph.from_edges`, and for a matrix whose
+        rows and columns are different things, `Graph.from_biadjacency`.
     labels
-        A hashable label for each vertex: a sequence in the order of `names`, a mapping from
-        names, or the name of a vertex attribute.
+        A hashable label for each vertex: a sequence or a `graphblas.Vector` in the order of
+        `names`, a mapping from names, or the name of a vertex attribute. A vertex that has
+        no entry in the vector has the label None.
     edge_labels
-        A mapping from pairs of names, a sparse or dense matrix, or the name of an edge
-        attribute. A label given for one direction holds for both, and an edge without
-        one has the label None.
+        A mapping from pairs of names, a sparse, dense or GraphBLAS matrix, or the name of
+        an edge attribute. A label given for one direction holds for both, and an edge
+        without one has the label None.
 
     Examples
     --------
@@ -94,6 +96,40 @@ class Graph:
         if not is_matrix and not isinstance(edge_labels, str | Mapping | None):
             source, edge_labels = source._replace(edge_labels=edge_labels), None
         return cls(source, labels=labels, edge_labels=edge_labels)
+
+    @classmethod
+    @interruptible
+    def from_biadjacency(cls, B: object, *, labels: Any = None, edge_labels: Any = None) -> Graph:
+        """The bipartite graph of a matrix's rows and columns.
+
+        The vertices are the m rows and then the columns, so column j is vertex m + j. A
+        non-zero ``B[i, j]`` is the arc from row i to column j, with that weight. The
+        diagonal holds edges like any others.
+
+        Parameters
+        ----------
+        B
+            A matrix of any shape: scipy sparse, GraphBLAS, cupyx, numpy, nested lists or a
+            data frame. A frame's index and titles are the names, if they all differ.
+        labels
+            As for `Graph`, for the rows and then the columns. By default each vertex has the
+            label "row" or "column".
+        edge_labels
+            A matrix of the shape of `B`, or a mapping from pairs of names.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> G = Graph.from_biadjacency([[1, 1, 0], [1, 1, 1]])
+        >>> G
+        <Graph: 5 vertices, 5 edges>
+        >>> G.labels.tolist()
+        ['row', 'row', 'column', 'column', 'column']
+        """
+        return cls(GraphData.read_biadjacency(B, labels, edge_labels))
 
     @classmethod
     @interruptible

@@ -37,12 +37,23 @@ def from_matrix_or_edges(frame: Any) -> Source:
             raise GraphError(
                 f"the columns {titles[:10]} have no 'source' and 'target', and the rows are not "
                 "named like them as in an adjacency matrix. Set the index, or use "
-                "Graph.from_edges if the first two columns are the ends of the edges."
+                "Graph.from_edges if the first two columns are the ends of the edges. "
+                + matrices.RECTANGLE_HINT
             )
         return from_frame(frame)
     if len(set(titles)) < len(titles):
         raise GraphError("the matrix has two rows of the same name. Give each vertex its own.")
     return Source(matrices.from_dense(frame.loc[titles].to_numpy()), name_array(titles))
+
+
+def from_biadjacency(frame: Any) -> Source:
+    """The index and the titles are the names, if there is an index and they all differ."""
+    if (index := getattr(frame, "index", None)) is None:
+        columns = [np.asarray(frame[title]) for title in _titles(frame)]
+        return Source(matrices.from_dense(np.transpose(columns), bipartite=True))
+    names = [*index, *_titles(frame)]
+    arcs = matrices.from_dense(frame.to_numpy(), bipartite=True)
+    return Source(arcs, name_array(names) if len(set(names)) == len(names) else None)
 
 
 def from_frame(frame: Any, chosen: tuple[str, str] | None = None) -> Source:

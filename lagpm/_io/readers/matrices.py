@@ -1,4 +1,7 @@
-"""The non-zero entries of sparse, dense and GraphBLAS matrices."""
+"""The non-zero entries of sparse, dense and GraphBLAS matrices.
+
+With `bipartite`, a matrix may have any shape, and its columns are numbered after its rows.
+"""
 
 from __future__ import annotations
 
@@ -13,25 +16,34 @@ from lagpm._io.prepare import Arcs, check_size
 from lagpm._util.errors import ArgumentTypeError, GraphError
 
 _EDGES_HINT = "For a list of edges, use Graph.from_edges."
+RECTANGLE_HINT = (
+    "For the bipartite graph of its rows and columns, use Graph.from_biadjacency; for sums of "
+    "products of matrices of any shape, use lagpm.einsum."
+)
 
 
-def from_sparse(matrix: Any) -> Arcs:
-    n_vertices = _side(matrix.shape)
+def from_sparse(matrix: Any, bipartite: bool = False) -> Arcs:
+    n_vertices = _count_vertices(matrix.shape, bipartite)
+    rows, columns, values = _stored_entries(matrix)
+    _check_indices(rows, matrix.shape[0])
+    _check_indices(columns, matrix.shape[1])
+    return _shift_columns(_drop_zeros(Arcs(n_vertices, rows, columns), values), matrix.shape)
+
+
+def _stored_entries(matrix: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     if matrix.format not in ("csr", "csc"):
         entries = matrix.tocoo(copy=False)
-        return from_entries(n_vertices, entries.row, entries.col, entries.data)
-    indptr = matrix.indptr
+        return entries.row, entries.col, entries.data
+    indptr, is_by_column = matrix.indptr, matrix.format == "csc"
     columns, values = matrix.indices[: indptr[-1]], matrix.data[: indptr[-1]]
     if (
-        (len(indptr), indptr[0]) != (n_vertices + 1, 0)
+        (len(indptr), indptr[0]) != (matrix.shape[is_by_column] + 1, 0)
         or not len(columns) == len(values) == indptr[-1]
         or np.count_nonzero(indptr[1:] < indptr[:-1])
     ):
         raise GraphError("the matrix is damaged: indptr does not fit its indices. Rebuild it.")
     rows = Arcs.by_row(indptr, columns).rows
-    if matrix.format == "csc":
-        rows, columns = columns, rows
-    return from_entries(n_vertices, rows, columns, values)
+    return (columns, rows, values) if is_by_column else (rows, columns, values)
 
 
 def from_entries(
@@ -42,40 +54,59 @@ def from_entries(
     return _drop_zeros(Arcs(n_vertices, rows, columns), values)
 
 
-def from_graphblas(matrix: Any) -> Arcs:
-    _side(matrix.shape)
-    indptr, columns, values = matrix.to_csr()
-    return _drop_zeros(Arcs.by_row(indptr.astype(np.int64), columns.astype(np.int32)), values)
+def evaluate(expression: Any) -> Any:
+    """The GraphBLAS matrix or vector that a lazy expression or a transpose stands for."""
+    return expression.new() if hasattr(type(expression), "new") else expression
 
 
-def from_dense(data: Any) -> Arcs:
+def from_graphblas(matrix: Any, bipartite: bool = False) -> Arcs:
+    n_vertices = _count_vertices(matrix.shape, bipartite)
+    indptr, columns, values = evaluate(matrix).to_csr()
+    arcs = Arcs.by_row(indptr.astype(np.int64), columns.astype(np.int32))
+    return _shift_columns(_drop_zeros(arcs._replace(n_vertices=n_vertices), values), matrix.shape)
+
+
+def from_dense(data: Any, bipartite: bool = False) -> Arcs:
     try:
         array = np.asarray(data)
     except ValueError:
-        raise GraphError(
-            f"the rows differ in length, but an adjacency matrix is square. {_EDGES_HINT}"
-        ) from None
+        rule = "a matrix is rectangular" if bipartite else "an adjacency matrix is square"
+        raise GraphError(f"the rows differ in length, but {rule}. {_EDGES_HINT}") from None
     if array.shape == (0,):
         array = array.reshape(0, 0)
-    n_vertices = _side(array.shape)
+    n_vertices = _count_vertices(array.shape, bipartite)
     if type(data) is not np.ndarray and isinstance(data, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(data), np.zeros((), array.dtype), array)
     values = _numbers(array.ravel())
     positions = (values != 0).nonzero()[0]
-    arcs = Arcs(n_vertices, *np.divmod(positions, max(n_vertices, 1)))
+    arcs = Arcs(n_vertices, *np.divmod(positions, max(array.shape[1], 1)))
     values = values[positions]
     _refuse_nan(arcs, values)
-    return arcs._replace(values=None if values.dtype == np.bool_ else values)
+    arcs = arcs._replace(values=None if values.dtype == np.bool_ else values)
+    return _shift_columns(arcs, array.shape)
 
 
-def _side(shape: tuple[int, ...]) -> int:
-    if len(shape) != 2 or shape[0] != shape[1]:
-        hint = _EDGES_HINT
-        if len(shape) == 2 and 2 not in shape:
-            hint = "For a bipartite graph B, pass scipy.sparse.bmat([[None, B], [B.T, None]])."
-        raise GraphError(f"the matrix has shape {shape}, but an adjacency matrix is square. {hint}")
-    check_size(shape[0])
-    return shape[0]
+def _count_vertices(shape: tuple[int, ...], bipartite: bool) -> int:
+    if bipartite and len(shape) != 2:
+        raise GraphError(
+            f"the matrix has shape {shape}, but a biadjacency matrix has two dimensions. "
+            "Pass a row for each vertex of one side, and a column for each of the other."
+        )
+    if not bipartite and (len(shape) != 2 or shape[0] != shape[1]):
+        hints = [_EDGES_HINT] if len(shape) != 2 or 2 in shape else []
+        hints += [RECTANGLE_HINT] if len(shape) == 2 else []
+        raise GraphError(
+            f"the matrix has shape {shape}, but an adjacency matrix is square. {' '.join(hints)}"
+        )
+    n_vertices = sum(map(int, shape)) if bipartite else shape[0]
+    check_size(n_vertices)
+    return n_vertices
+
+
+def _shift_columns(arcs: Arcs, shape: tuple[int, ...]) -> Arcs:
+    """The columns are the last vertices. This comes last, so that errors quote the matrix."""
+    first = arcs.n_vertices - int(shape[1])
+    return arcs._replace(columns=arcs.columns + first) if first else arcs
 
 
 def _check_indices(indices: NDArray[Any], n_vertices: int) -> None:

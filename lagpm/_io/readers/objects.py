@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -47,6 +48,24 @@ def read_object(data: object) -> Source:
     )
 
 
+def read_biadjacency(matrix: Any) -> tuple[Source, int]:
+    """The arcs from a matrix's rows to its columns, and the number of rows."""
+    if is_cupy(matrix):
+        matrix = matrix.get()
+    if scipy.sparse.issparse(matrix):
+        return Source(matrices.from_sparse(matrix, bipartite=True)), matrix.shape[0]
+    if isinstance(matrix, np.ndarray | list | tuple):
+        return Source(matrices.from_dense(matrix, bipartite=True)), len(matrix)
+    if is_graphblas(matrix):
+        return Source(matrices.from_graphblas(matrix, bipartite=True)), matrix.shape[0]
+    if frames.is_frame(matrix):
+        return frames.from_biadjacency(matrix), matrix.shape[0]
+    raise ArgumentTypeError(
+        f"a biadjacency matrix cannot be made from {type(matrix).__name__}. Pass a scipy sparse "
+        "matrix, a graphblas.Matrix, a numpy array, a list of rows or a data frame."
+    )
+
+
 def _is_one_graph(item: object) -> bool:
     """Whether it is a graph, and so no row of a matrix."""
     if isinstance(item, str | os.PathLike):
@@ -58,9 +77,16 @@ def _is_one_graph(item: object) -> bool:
 
 
 def is_graphblas(data: object) -> bool:
-    return _is_instance(
-        data, "graphblas.core.matrix", "Matrix", "TransposedMatrix", "MatrixExpression"
-    ) or _is_instance(data, "graphblas.core.infix", "MatrixInfixExpr")
+    """Whether it is a GraphBLAS matrix, perhaps transposed or lazy."""
+    classes = "Matrix", "TransposedMatrix", "MatrixExpression", "MatrixIndexExpr"
+    is_infix = _is_instance(data, "graphblas.core.infix", "MatrixInfixExpr")
+    return is_infix or _is_instance(data, "graphblas.core.matrix", *classes)
+
+
+def is_graphblas_vector(data: object) -> bool:
+    classes = "Vector", "VectorExpression", "VectorIndexExpr"
+    is_infix = _is_instance(data, "graphblas.core.infix", "VectorInfixExpr")
+    return is_infix or _is_instance(data, "graphblas.core.vector", *classes)
 
 
 def is_cupy(data: object) -> bool:
