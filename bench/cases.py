@@ -7,11 +7,22 @@ from typing import Any, NamedTuple
 
 from . import baseline, calls, mining, planner, solo
 from .checkouts import Call
-from .data import Run
+from .data import BipartiteDataset, Run
 from .fringes import fringes
 from .loading import loading
-from .peers import Peer, escape, evoke, formulas, graphminer, graphset, libraries, pivoter, scope
-from .races import Goal, Race, Work, cliques, motifs, orbits, pattern
+from .peers import (
+    Peer,
+    bclist,
+    escape,
+    evoke,
+    formulas,
+    graphminer,
+    graphset,
+    libraries,
+    pivoter,
+    scope,
+)
+from .races import Goal, Race, Work, bicliques, cliques, motifs, orbits, pattern
 from .report import Report
 from .untuned import untuned
 
@@ -49,6 +60,11 @@ def _against_formula(name: str) -> Race:
 def _directed(k: int) -> Race:
     work, igraph = motifs(k, induced=True, directed=True), libraries.directed_motifs(k)
     return _race(work, 20, igraph, graphs=("email-Eu-core",))
+
+
+def _bicliques(p: int, q: int, *, is_target: bool) -> Race:
+    goal = Goal(1, (bclist.bicliques(p, q),), is_target=is_target)
+    return Race(bicliques(p, q), (goal,), graphs=("marvel",), kind=BipartiteDataset)
 
 
 def _against_baseline(what: str, chosen: tuple[Call, ...], minutes: float) -> Case:
@@ -111,6 +127,10 @@ CASES = {
     "73-orbits": Case("Orbits to 5 vertices", _RACES["73-orbits"], 4.8),
     "407-orbits": Case("Orbits of 6 vertices", _RACES["407-orbits"], 1.9),
     "cliques": Case("Cliques of all sizes", _RACES["cliques"], 0.7),
+    "2x2-biclique": Case("Marvel's 2x2 bicliques", _bicliques(2, 2, is_target=False), 0.1),
+    "3x3-biclique": Case(
+        "Marvel's 3x3 bicliques ahead of BCList++", _bicliques(3, 3, is_target=True), 0.2
+    ),
     "planner": Case("The planner's choice for 5 to 7 vertices", planner.choices, 1.0),
     "compiling": Case("Planning and compiling with empty caches", solo.compiling, 0.3),
     "molecules": Case("73 orbits for 10,000 graphs of 25 vertices", solo.molecules, 0.2),

@@ -74,6 +74,13 @@ def known_cliques(dataset: Dataset, counts: dict[int, int]) -> bool:
     return bool(records) or any(small)
 
 
+def known_bicliques(dataset: Dataset, count: int, p: int, q: int) -> bool:
+    records = [r for r in dataset.known("bicliques") if (r["p"], r["q"]) == (p, q)]
+    for record in records:
+        require_equal(count, record["count"], f"known count on {dataset.name}")
+    return bool(records)
+
+
 def known_directed_motifs(dataset: Dataset, counts: dict[Any, int], k: int, induced: bool) -> bool:
     known = {
         lagpm.Pattern(record["edges"], directed=True): record["count"]

@@ -38,7 +38,7 @@ class Dataset:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process reads the file for itself."""
-        return Dataset, (self.name, self.path, self.scratch)
+        return type(self), (self.name, self.path, self.scratch)
 
     @cached_property
     def graph(self) -> "lagpm.Graph":
@@ -55,6 +55,13 @@ class Dataset:
         ends = self.graph.names.searchsorted(np.loadtxt(self.path, int, usecols=(0, 1)))
         ends = ends[ends[:, 0] != ends[:, 1]]
         return scipy.sparse.csr_array((np.ones(len(ends), bool), tuple(ends.T)), self.matrix.shape)
+
+    @cached_property
+    def biadjacency(self) -> scipy.sparse.csr_array:
+        """A row for each id in an edge list's first column, and a column for each in its second."""
+        ends = np.loadtxt(self.path, int, usecols=(0, 1), ndmin=2)
+        rows, columns = (np.unique(ids, return_inverse=True)[1] for ids in ends.T)
+        return scipy.sparse.csr_array((np.ones(len(ends), bool), (rows, columns)))
 
     def preparing(self) -> float:
         """The time from the matrix to a graph that is ready to count."""
@@ -81,6 +88,18 @@ class Dataset:
         path = self.path.parents[1] / "known" / f"{kind}.jsonl"
         lines = path.read_text().splitlines() if path.is_file() else []
         return [record for record in map(json.loads, lines) if record["graph"] == self.path.name]
+
+
+class BipartiteDataset(Dataset):
+    """An edge list whose two columns are the two sides."""
+
+    @cached_property
+    def graph(self) -> "lagpm.Graph":
+        return ready(lagpm.Graph.from_biadjacency(self.biadjacency))
+
+    def preparing(self) -> float:
+        B, _ = self.biadjacency, self.graph
+        return best_time(lambda: ready(lagpm.Graph.from_biadjacency(B))).seconds
 
 
 def grown(A: scipy.sparse.csr_array, n_vertices: int, seed: int = 0) -> np.ndarray:
@@ -121,7 +140,9 @@ class Run:
             path.write_bytes(pickle.dumps(compute()))
         return pickle.loads(path.read_bytes())
 
-    def datasets(self, names: tuple[str, ...], report: Report) -> Iterator[Dataset]:
+    def datasets(
+        self, names: tuple[str, ...], report: Report, kind: type[Dataset] = Dataset
+    ) -> Iterator[Dataset]:
         """The named graphs, or those chosen in their place. The report names any that is absent."""
         for name in self.graphs or names:
             is_stand_in = self.data is None and name in generated.STAND_INS
@@ -136,7 +157,7 @@ class Run:
             elif not (path := self._file(name)):
                 report.note(f"{name} was left out: it is not among the graphs of --data.")
                 continue
-            yield Dataset(shown, path, scratch)
+            yield kind(shown, path, scratch)
 
     def _file(self, name: str) -> Path | None:
         stem = _SHORT_NAMES.get(name, name)

@@ -97,6 +97,7 @@ STAND_INS: dict[str, Callable[[np.random.Generator, float], Generated]] = {
     "HPRD": partial(_groups, 9_000, 12_000, largest=6, skew=1.5, n_labels=100),
     "human": partial(_groups, 4_500, 6_000, largest=14, skew=1.5, n_labels=10),
     "usroads": _roads,
+    "marvel": _bipartite,
 }
 
 

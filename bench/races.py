@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from math import factorial
 from types import SimpleNamespace
 from typing import Any
 
@@ -111,17 +112,33 @@ def cliques() -> Work:
     return Work(count, checks.known_cliques, lambda graph, _: graph.cliques())
 
 
+def bicliques(p: int, q: int) -> Work:
+    """Those of p rows and q columns, in a `BipartiteDataset`."""
+    name, sides = f"{p}x{q}-biclique", ["row"] * p + ["column"] * q
+
+    def count(dataset: Dataset, **common: Any) -> int:
+        return lagpm.count_pattern(dataset.graph, lagpm.Pattern(name, labels=sides), **common)
+
+    def listed(graph: Enumerator, _: int) -> int:
+        embeddings = graph.embeddings(lagpm.Pattern(name).edges, sides)
+        return len(embeddings) // (factorial(p) * factorial(q))
+
+    return Work(count, partial(checks.known_bicliques, p=p, q=q), listed, labelled=True)
+
+
 @dataclass(frozen=True)
 class Goal:
     """A speed-up over whichever of `peers` is faster on each graph, as a geometric mean.
 
     If none of them is there, `substitutes` from PyPI run, and the goal for those is to be ahead.
+    Unless it `is_target`, the ratio is only reported.
     """
 
     speed_up: float
     peers: tuple[Peer, ...]
     substitutes: tuple[Peer, ...] = ()
     name: str | None = None
+    is_target: bool = True
 
     @property
     def rival(self) -> str:
@@ -136,10 +153,11 @@ class Race:
     goals: tuple[Goal, ...]
     graphs: tuple[str, ...] = FIVE_GRAPHS
     patience: float = PATIENCE_SECONDS
+    kind: type[Dataset] = Dataset
 
     def __call__(self, run: Run, report: Report) -> None:
         goals, limit = list(self.goals), max(_LAGPM_SECONDS, run.limit or 0)
-        for dataset in run.datasets(self.graphs, report):
+        for dataset in run.datasets(self.graphs, report, self.kind):
             row = {"graph": dataset.name, "preparing": dataset.preparing()}
             count = partial(self.work.count, dataset, threads=run.threads)
             try:
@@ -155,7 +173,8 @@ class Race:
             means |= {
                 column: mean([row.get(column) for row in finished]) for column in _columns(goal)
             }
-            _judge(goal, *(means[column] for column in _columns(goal)), report)
+            if goal.is_target:
+                _judge(goal, *(means[column] for column in _columns(goal)), report)
         if len(report.rows) > 1 and any(means.values()):
             report.rows.append({"graph": "geometric mean"} | means)
 

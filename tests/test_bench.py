@@ -71,6 +71,24 @@ def test_generated_graphs_give_a_table_and_a_chart_and_wrong_counts_fail(tmp_pat
     assert sum(text.startswith("TIMED OUT") for text in chart_text(out)) == 2
 
 
+def test_bicliques_run_without_their_peer_and_with_it(tmp_path):
+    for folder in "graphs", "build/bin":
+        (tmp_path / folder).mkdir(parents=True)
+    # Both sides count from 0, and 3 rows and 4 columns hold four 3x3 bicliques.
+    np.savetxt(tmp_path / "graphs" / "marvel.txt", np.argwhere(np.ones((3, 4))), fmt="%d")
+    status, cases = bench(tmp_path / "out", "2x2-biclique", "--data", tmp_path)
+    assert status == 0 and not cases["2x2-biclique"]["targets"]
+    assert cases["2x2-biclique"]["rows"][0]["checked against"] == "enumeration"
+    assert "BCList++ was left out: its path was not given (see --bclist)." in str(cases)
+
+    program = tmp_path / "build/bin/run"
+    program.write_text('#!/bin/sh\ngrep -qx "3 4 12" "$2" && echo ans 4.00 && echo time:9000ms\n')
+    program.chmod(0o700)
+    _, cases = bench(tmp_path / "out", "3x3-biclique", "--data", tmp_path, "--bclist", tmp_path)
+    [row], [target] = cases["3x3-biclique"]["rows"], cases["3x3-biclique"]["targets"]
+    assert (row["checked against"], target["verdict"]) == ("BCList++", "met")
+
+
 # It counts edges, and leaves a file in its cache for each process that has ended.
 FAKE_LAGPM = """
 import atexit, os, pathlib, time
