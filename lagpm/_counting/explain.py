@@ -98,6 +98,34 @@ class Plan:
         """
         return copy.deepcopy(self._description)
 
+    def to_graphblas(self) -> str:
+        """Source that counts the pattern with python-graphblas and numpy, and without lagpm.
+
+        It defines ``count(A)``, which takes a square ``graphblas.Matrix`` and returns the number
+        of copies. That runs unsliced, and raises `OverflowError` if a sum does not fit in 64 bits.
+        See docs/export.md.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        PatternError
+            If the pattern has labels, arcs or other constraints.
+
+        Examples
+        --------
+        >>> import graphblas as gb
+        >>> names = {}
+        >>> exec(plan("4-cycle").to_graphblas(), names)
+        >>> names["count"](gb.Matrix.from_dense(np.ones((5, 5))))
+        15
+        """
+        from lagpm._counting.graphblas_source import source_of
+
+        return source_of(self._pattern, self._description["induced"], self._steps)
+
     def __getstate__(self) -> dict[str, Any]:
         """A client belongs to its process, and the graph is no part of the plan."""
         return vars(self) | {"_planned_for": None, "_options": {**self._options, "client": None}}
