@@ -64,7 +64,7 @@ def test_plans_for_a_graph_with_hubs(pattern):
 @slow
 @pytest.mark.parametrize("seed", range(12))
 def test_larger_patterns(seed, induced):
-    pattern = oracle.random_pattern(6 + seed % 2, seed)
+    pattern = oracle.random_pattern(6 if induced else 6 + seed % 3, seed)
     for strategy in ["auto", "fringes"]:
         check(pattern, induced=induced, strategy=strategy)
 

@@ -77,7 +77,8 @@ class Translator:
 
     def _selection(self, table: s.Table, ancestor: s.Table, of_vertex: bool) -> Operand:
         """Takes each row of a table to an ancestor's row, or to the vertex that this binds."""
-        parent = _parent(table)
+        if not (parent := table.parent):
+            return Operand(self._lines.let("S", f"{self._constant(1)}.diag()", None), True)
         if ancestor is table or (ancestor is parent and not (of_vertex and parent.parent)):
             formula = f"selection({self._entries(table).structure}, {int(ancestor is table)})"
             found = Operand(self._lines.let("S", formula, None), True)
@@ -119,6 +120,8 @@ class Translator:
                 return self._select(self._matrix(source, table), table, side, vertex)
             case s.Support(fold):
                 sums = self._keyed(fold)
+                if fold.value is not s.ONE:
+                    sums = self._lines.apply(f"gb.select.valuene({sums}, 0)", sums)
                 ones = self._lines.apply(f"gb.unary.one({sums})", sums)
                 return replace(ones, is_ones=True, like=sums.structure)
         raise NotImplementedError(type(matrix))

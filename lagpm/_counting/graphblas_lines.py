@@ -89,7 +89,8 @@ class Lines:
             f"{pair}({left.structure} @ {right.structure})" if is_pair else f"{left} @ {right}"
         )
         is_ones = is_pair and pair == "any_pair"
-        return Operand(self.let("X", formula), is_ones, product=formula)
+        letter = "S" if is_ones and right.text.startswith("S") else "X"
+        return Operand(self.let(letter, formula), is_ones, product=formula)
 
     def masked(self, source: Operand, mask: Operand, complement: bool = False) -> Operand:
         if mask.structure in source.supersets and not complement:
