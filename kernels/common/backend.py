@@ -100,9 +100,11 @@ class Emitter:
 class Lister(Emitter):
     """Keeps the rows of an `EmitRows`, unless they are diverted."""
 
+    is_listing = False  # a worker whose pass has no such step never calls this `__init__`
+
     def __init__(self, listing: EmitRows) -> None:
         nothing = Rows(np.zeros((0, listing.table.depth + 1), np.int32), np.zeros(0, np.int64))
-        self._listing, self._parts = listing, [nothing]
+        self._listing, self._parts, self.is_listing = listing, [nothing], True
         self.divert(self._parts.append)
 
     def listed(self) -> Mapping[Result, PassOutput]:

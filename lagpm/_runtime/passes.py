@@ -105,14 +105,14 @@ class WorkerAllocation(NamedTuple):
         free, each = run.memory - held - program.shared_bytes, program.worker_bytes + extra
         require_memory(held + program.shared_bytes + each, run)
         if program.has_own_threads:
-            return cls(1, run.threads, min(free - each, MAX_SPARE_BYTES))
+            return cls(1, run.threads, min(free - each, MAX_SPARE_BYTES), run.count_rows)
         size = max(min(run.threads, most, program.max_workers, free // max(each, 1)), 1)
         return cls(size, 1, min(free // size - each, MAX_SPARE_BYTES), run.count_rows)
 
     def create_workers(self, program: BaseProgram, stop: Stop) -> Sequence[Worker]:
         workers = program.workers(self.size * self.threads, self.spare_bytes, stop)
         for worker in workers:
-            if self.count_rows and isinstance(worker, Lister):
+            if self.count_rows and isinstance(worker, Lister) and worker.is_listing:
                 worker.watch(self.count_rows)
         return workers
 
