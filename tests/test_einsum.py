@@ -61,7 +61,7 @@ def test_integers_do_not_overflow(backend):
     W = A * (2**62 - 1)
     assert (
         einsum("ij,jk,ki->", W, -W, W, backend=backend)
-        == -(A @ A @ A).trace() * W.max().item() ** 3
+        == -int((A @ A @ A).trace()) * W.max().item() ** 3
     )
 
 
@@ -117,7 +117,7 @@ def test_a_checkpoint_serves_only_its_own_values(tmp_path):
 
 def test_a_timeout_ends_a_long_expression():
     W, start = sp.csr_array(np.random.default_rng(0).random((300, 300))), time.monotonic()
-    with pytest.raises(TimeoutError):
+    with pytest.raises(TimeoutError), pytest.warns(lagpm.OutOfReachWarning):
         einsum("ij,ik,il,im,jk,jl,jm,kl,km,lm->", *[W] * 10, timeout=1)
     assert time.monotonic() - start < 60
 

@@ -164,7 +164,7 @@ def test_roles_by_name():
     assert by_name.tolist() == by_number.tolist() != lagpm.local_counts(A, pattern, at=0).tolist()
     by_name, by_number = (lagpm.local_counts(A, pattern, at=at) for at in (("a", "tail"), (1, 3)))
     assert dense.stored(by_name) == dense.stored(by_number) != {}
-    with pytest.raises(lagpm.LagpmError, match="'head' is no place.*'hub'"):
+    with pytest.raises(lagpm.LagpmError, match=r"'head' is no place.*'hub'"):
         lagpm.local_counts(A, pattern, at="head")
 
 

@@ -165,10 +165,13 @@ class Adjacency:
         self, positions: NDArray[np.int64]
     ) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
         """The row pointers and the columns of the part of A at some ascending positions."""
+        columns = self.indices.take(positions)
         if len(positions) > self.n_vertices:
-            return positions.searchsorted(self.indptr), self.indices[positions]
+            return positions.searchsorted(self.indptr), columns
+        # A pointer is k from the row after the kth position's on.
         after_row = self.indptr.searchsorted(positions, "right")
-        return np.bincount(after_row, minlength=len(self.indptr)).cumsum(), self.indices[positions]
+        runs = np.diff(after_row, prepend=0, append=len(self.indptr))
+        return np.arange(len(runs)).repeat(runs), columns
 
     def to_scipy(self, values: NDArray[Any]) -> scipy.sparse.csr_array:
         """A with the given value at each position."""

@@ -143,6 +143,8 @@ class Candidates:
         graph, everywhere = self._masks.adjacency, self._masks.everywhere
         if 4 * self.sizes[u] < graph.n_vertices:
             return self._leaving(u, v, self._labelled[v])[0]
+        if not self.is_selective and 64 * self.sizes[v] < graph.n_vertices:
+            return np.sort(graph.transpose_index[self._leaving(v, u, self._labelled[u])[0]])
         kept = np.ones(graph.n_entries, np.bool_)
         if self.vertices[u] is not everywhere:
             kept &= self.vertices[u].repeat(graph.degrees)
