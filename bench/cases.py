@@ -10,6 +10,7 @@ from .checkouts import Call
 from .data import BipartiteDataset, Run
 from .fringes import fringes
 from .loading import loading
+from .lsqb import MESSAGE_QUERIES, PERSON_QUERIES, Queries
 from .peers import (
     Peer,
     bclist,
@@ -130,6 +131,18 @@ CASES = {
     "2x2-biclique": Case("Marvel's 2x2 bicliques", _bicliques(2, 2, is_target=False), 0.1),
     "3x3-biclique": Case(
         "Marvel's 3x3 bicliques ahead of BCList++", _bicliques(3, 3, is_target=True), 0.2
+    ),
+    "lsqb-0.003": Case("LSQB at scale 0.003", Queries(range(1, 10), 50, "sf0.003"), 0.3),
+    "lsqb-0.1": Case(
+        "LSQB's queries 3, 6 and 9 at scale 0.1", Queries(PERSON_QUERIES, 1700, "sf0.1", 10), 0.3
+    ),
+    "lsqb-generated": Case(
+        "LSQB's queries 3, 6 and 9 on ten times the persons",
+        Queries(PERSON_QUERIES, 17_000, speed_up=10),
+        0.7,
+    ),
+    "lsqb-messages": Case(
+        "LSQB's other six queries on that network", Queries(MESSAGE_QUERIES, 17_000), 1.0
     ),
     "planner": Case("The planner's choice for 5 to 7 vertices", planner.choices, 1.0),
     "compiling": Case("Planning and compiling with empty caches", solo.compiling, 0.3),
