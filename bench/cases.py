@@ -5,7 +5,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from . import baseline, calls, mining, planner, solo
+from . import algebra, baseline, calls, mining, planner, solo
 from .checkouts import Call
 from .data import BipartiteDataset, Run
 from .fringes import fringes
@@ -144,6 +144,10 @@ CASES = {
     "lsqb-messages": Case(
         "LSQB's other six queries on that network", Queries(MESSAGE_QUERIES, 17_000), 1.0
     ),
+    "einsum": Case("einsum beside count_homomorphisms", algebra.homomorphisms, 0.5),
+    "einsum-semirings": Case("Float weights and min-plus beside a count", algebra.semirings, 1.0),
+    "mask": Case("Local 5-cycles at 100 vertices, and at all", algebra.masked, 0.5),
+    "through": Case("Houses through 200 new edges, and a recount", algebra.through, 0.5),
     "planner": Case("The planner's choice for 5 to 7 vertices", planner.choices, 1.0),
     "compiling": Case("Planning and compiling with empty caches", solo.compiling, 0.3),
     "molecules": Case("73 orbits for 10,000 graphs of 25 vertices", solo.molecules, 0.2),

@@ -89,6 +89,34 @@ def test_bicliques_run_without_their_peer_and_with_it(tmp_path):
     assert (row["checked against"], target["verdict"]) == ("BCList++", "met")
 
 
+def test_lsqb_reads_a_folder_and_checks_known_counts(tmp_path):
+    pytest.importorskip("duckdb")
+    for folder in "graphs", "known", "lsqb/sf0.1":
+        (tmp_path / folder).mkdir(parents=True)
+    # Three friends in one city, and a fourth person who knows one of them.
+    files = {
+        "Person": "90 7 30 12",
+        "City": "5",
+        "Country": "5",
+        "Tag": "8 4",
+        "Person_knows_Person": "90|7 7|30 30|90 12|7",
+        "Person_isLocatedIn_City": "90|5 7|5 30|5 12|5",
+        "City_isPartOf_Country": "5|5",
+        "Person_hasInterest_Tag": "30|8",
+    }
+    for name, rows in files.items():
+        (tmp_path / "lsqb/sf0.1" / f"{name}.csv").write_text("\n".join(["title", *rows.split()]))
+    status, cases = bench(tmp_path / "out", "lsqb-0.1", "--data", tmp_path)
+    found = [(row["rows"], row["checked against"]) for row in cases["lsqb-0.1"]["rows"][:-1]]
+    assert (status, found) == (0, [(6, "DuckDB"), (3, "DuckDB"), (1, "DuckDB")])
+    assert len(cases["lsqb-0.1"]["targets"]) == 2
+
+    (tmp_path / "known/lsqb.jsonl").write_text('{"data": "sf0.1", "query": 3, "count": 1}')
+    status, cases = bench(tmp_path / "out", "lsqb-0.1", "--data", tmp_path)
+    assert status == 1
+    assert cases["lsqb-0.1"]["error"].endswith("on sf0.1, against known: lagpm has 6, not 1")
+
+
 # It counts edges, and leaves a file in its cache for each process that has ended.
 FAKE_LAGPM = """
 import atexit, os, pathlib, time

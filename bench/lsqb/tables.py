@@ -136,9 +136,9 @@ def _friendships(
 ) -> np.ndarray:
     """Persons lie on a circle by country, each on an arc of its weight. Some links are short."""
     order = np.argsort(countries, kind="stable")
-    ends, count = np.cumsum(weights[order]) / weights.sum(), round(11.5 * len(order))
+    ends, count = np.cumsum(weights[order]) / weights.sum(), round(13 * len(order))
     first = rng.random(count)
-    reach = np.where(rng.random(count) < 0.25, 30 / len(order), 1)
+    reach = np.where(rng.random(count) < 0.4, 14 / len(order), 1)
     second = (first + reach * rng.random(count)) % 1
     u, v = np.sort(order[ends[:-1].searchsorted([first, second])], axis=0)
     return _distinct(u[u != v], v[u != v])
