@@ -228,6 +228,59 @@ def test_weights(run, folder):
     assert json.loads(run("count w.mtx triangle --weighted --json").out)["count"] is None
 
 
+@pytest.fixture
+def weighted(folder):
+    """A triangle whose weights add up to 0, with a tail at c."""
+    (folder / "w.csv").write_text("source,target,weight\na,b,2\nb,c,0.5\na,c,-2.5\nc,d,7\n")
+    return "count w.csv triangle --weights weight"
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "zero"),
+    [
+        ("--weighted", "-2.5", "0.0"),
+        ("--semiring plus_times", "-2.5", "0.0"),
+        ("--semiring plus_pair", "1", "0"),
+        ("--semiring min_plus", "0.0", "inf"),
+        ("--semiring max_plus --weighted", "0.0", "-inf"),
+        ("--semiring min_max", "2.0", "inf"),
+        ("--semiring max_min", "-2.5", "-inf"),
+        ("--semiring lor_land", "True", "False"),
+    ],
+)
+def test_semirings_in_all_and_at_each_place(run, weighted, option, value, zero):
+    command = f"{weighted} {option}"
+    assert run(command).out == f"{value}\n"
+    for per in "vertex", "edge":
+        assert [row[-1] for row in table(run(f"{command} --per {per}"))[1:]] == [value] * 3 + [zero]
+    assert run(f"{command} --through a b").out == f"{value}\n"
+    assert run(f"{command} --through d").out == f"{zero}\n"
+
+
+@pytest.mark.parametrize("per", ["vertex", "edge"])
+def test_a_place_without_a_cheapest_copy_is_null_in_json(run, weighted, per):
+    document = json.loads(run(f"{weighted} --semiring min_plus --per {per} --json").out)
+    assert document["semiring"] == "min_plus"
+    assert [row["count"] for row in document["rows"]] == [0, 0, 0, None]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "through", "count"),
+    [
+        ("wedge", "30", 2),
+        ("wedge", "7 12", 3),
+        ("wedge", "7 30", 0),
+        ("wedge --induced", f"{BIG}", 1),
+        ("a->b,b->c", "12 30", 1),
+        ("a->b,b->c", "30 12", 0),
+    ],
+)
+def test_count_through_agrees_with_find(run, pattern, through, count):
+    request = f"paw.txt {pattern} --through {through}"
+    assert run(f"count {request}").out == f"{count}\n"
+    assert len(table(run(f"find {request}"))) == 1 + count
+
+
 @pytest.mark.parametrize("command", ["cliques", "count _ wedge", "find _ wedge", "motifs _ 3"])
 def test_help_offers_the_strategies_that_a_command_takes(run, command):
     name, *rest = command.replace("_", "").split()
@@ -342,7 +395,10 @@ def test_graph_without_edges(run, folder):
         ("count paw.txt triangle --format dot", "--format dot"),
         ("plan absent.txt triangle", "no file 'absent.txt'"),
         ("count paw.txt triangle --json --csv", "not allowed with"),
-        ("count paw.txt triangle --weighted --per edge", "Leave out --per"),
+        ("count paw.txt triangle --through 7 --per edge", "Leave out one"),
+        ("count paw.txt triangle --through 8", "'8', which is no vertex"),
+        ("count paw.txt triangle --through 7 12 30", "got 3 names"),
+        ("count absent.txt triangle --semiring minplus", "Did you mean 'min_plus'"),
         ("count paw.txt triangle --labels a,b", "3 vertices"),
         ("count paw.txt triangle --labels a,b,c", "label"),
         ("count paw.txt 4-cycle --directed", "no direction"),

@@ -14,7 +14,7 @@ from lagpm._io.readers.options import FORMATS
 from lagpm._pattern.names import ALL_NAMES
 from lagpm._pattern.pattern import Pattern
 from lagpm._runtime.context import STRATEGIES, Options
-from lagpm._util.errors import ClusterError
+from lagpm._util.errors import ClusterError, OptionError
 from lagpm._util.extras import require
 from lagpm.kernels.common.backend import BACKENDS
 
@@ -108,6 +108,12 @@ def add_induced(parser: ArgumentParser, default: bool) -> None:
     )
 
 
+def add_through(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--through", metavar="VERTEX", nargs="+", help="only copies with this vertex, or this edge"
+    )
+
+
 def add_run_options(
     parser: ArgumentParser,
     strategies: str = ", ".join(STRATEGIES),
@@ -171,3 +177,16 @@ def read_with_pattern(args: Namespace) -> tuple[Graph, Pattern]:
     read_pattern(args)
     graph = read(args)
     return graph, read_pattern(args, graph)
+
+
+def vertex_numbers(graph: Graph, names: list[str] | None) -> int | list[int] | None:
+    """The vertex, or the two ends of an edge, that the file gives these names."""
+    if names is None:
+        return None
+    if len(names) > 2:
+        raise OptionError(f"--through got {len(names)} names. Give one vertex, or an edge's two.")
+    known = {str(name): number for number, name in enumerate(graph.names.tolist())}
+    for name in names:
+        if name not in known:
+            raise OptionError(f"--through names {name!r}, which is no vertex of the graph's file.")
+    return known[names[0]] if len(names) == 1 else [known[name] for name in names]

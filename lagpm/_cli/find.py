@@ -9,9 +9,7 @@ from typing import Any
 import lagpm
 from lagpm._cli import arguments
 from lagpm._cli.output import Answer, describe, one_count
-from lagpm._graph.graph import Graph
 from lagpm._results.titles import match_titles
-from lagpm._util.errors import OptionError
 
 _ROWS_AT_ONCE = 1 << 12  # as Python lists, which are far larger than a batch
 
@@ -28,9 +26,7 @@ def add(commands: Any) -> None:
     arguments.add_pattern(parser)
     arguments.add_induced(parser, default=False)
     parser.add_argument("--limit", metavar="N", type=int, help="stop after N copies")
-    parser.add_argument(
-        "--through", metavar="VERTEX", nargs="+", help="only copies with this vertex, or this edge"
-    )
+    arguments.add_through(parser)
     parser.add_argument("--parquet", metavar="FILE", help="write them there, and print how many")
     arguments.add_run_options(parser, "auto or fringes")
 
@@ -38,7 +34,7 @@ def add(commands: Any) -> None:
 def run(args: Namespace) -> Answer:
     graph, pattern = arguments.read_with_pattern(args)
     options = arguments.given(args, "induced", "limit", *arguments.RUN_OPTIONS)
-    options["through"] = _numbers(graph, args.through)
+    options["through"] = arguments.vertex_numbers(graph, args.through)
     document = describe(pattern) | {"induced": args.induced}
     if args.parquet is not None:
         count = lagpm.save_matches(graph, pattern, args.parquet, **options)
@@ -53,16 +49,3 @@ def run(args: Namespace) -> Answer:
     )
     header = match_titles(range(pattern.n_vertices))
     return Answer(chain([header], rows), document | {"matches": rows})
-
-
-def _numbers(graph: Graph, names: list[str] | None) -> int | list[int] | None:
-    """The vertex, or the two ends of an edge, that the file gives these names."""
-    if names is None:
-        return None
-    if len(names) > 2:
-        raise OptionError(f"--through got {len(names)} names. Give one vertex, or an edge's two.")
-    known = {str(name): number for number, name in enumerate(graph.names.tolist())}
-    for name in names:
-        if name not in known:
-            raise OptionError(f"--through names {name!r}, which is no vertex of the graph's file.")
-    return known[names[0]] if len(names) == 1 else [known[name] for name in names]

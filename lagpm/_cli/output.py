@@ -31,7 +31,13 @@ def table(
     header: Sequence[str], rows: Iterable[Sequence[object]], key: str, document: dict[str, Any]
 ) -> Answer:
     """In JSON, the rows are objects in a list under `key`."""
-    records = (dict(zip(header, row, strict=True)) for row in rows)
+    records = (
+        {
+            title: finite(x) if isinstance(x, float) else x
+            for title, x in zip(header, row, strict=True)
+        }
+        for row in rows
+    )
     return Answer(chain([header], rows), document | {key: records})
 
 
