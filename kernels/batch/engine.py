@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from numpy.typing import NDArray
 
 from lagpm.semirings.integers import Exact
+from lagpm.semirings.semiring import Semiring
 
 from ..common.backend import BaseProgram, Stop
 from ..ir.bounds import Bounds
@@ -121,13 +122,16 @@ class Relation(Protocol):
 
 
 class Arithmetic(Protocol):
-    """Exact integers. Each `bound` is a proved limit on the magnitude of the result.
+    """The values of a semiring. In counting, `bound` is a proved limit on a result's magnitude.
 
     Where an operation takes `n_rows`, an operand with a single row stands for it in every row.
     """
 
+    @property
+    def semiring(self) -> Semiring: ...
+
     def of(self, values: Array) -> Values:
-        """From integers or booleans."""
+        """From integers or booleans: n is the sum of n ones."""
 
     def to_host(self, values: Values) -> Exact: ...
 
@@ -138,7 +142,8 @@ class Arithmetic(Protocol):
     def narrow(self, values: Values, bound: int) -> Values:
         """Values that were stored under another bound, as an operand with this one."""
 
-    def nonzero(self, values: Values) -> Array: ...
+    def nonzero(self, values: Values) -> Array:
+        """The rows at which the values are not the semiring's zero."""
 
     def combine(self, terms: Sequence[tuple[int, Values]], n_rows: int, bound: int) -> Values:
         """Σ coefficient · values."""

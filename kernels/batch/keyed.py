@@ -37,7 +37,10 @@ class Block(NamedTuple):
 
 
 class KeyedSums:
-    """A product by expanding, sorting and adding up. It is read only after the last row's terms."""
+    """A product by expanding, sorting and adding up. It is read only after the last row's terms.
+
+    A sum that cancels may keep its entry. Whatever extends the entries has that sum as a factor.
+    """
 
     def __init__(self, arithmetic: Arithmetic, n_rows: int, n_columns: int, bound: int) -> None:
         self._arithmetic, self._n_rows, self._n_columns = arithmetic, n_rows, n_columns
@@ -56,7 +59,7 @@ class KeyedSums:
             self.add(self.coalesce(terms.keep(entries)))
 
     def add(self, block: Block) -> None:
-        """It has no zeros, no column twice in a row, and no row before the last block's last."""
+        """It has no column twice in a row, and no row before the last block's last."""
         if not len(block.columns):
             return
         row, offsets = segments.window(block.offsets, 0, len(block.columns))
@@ -81,7 +84,7 @@ class KeyedSums:
         return Block(0, segments.offsets_of(lengths), *self._join(blocks))
 
     def look_up(self, rows: Array, columns: Array) -> Values:
-        """The entries at some places, which are 0 where there is none. The rows ascend."""
+        """The entries at some places, which are zero where there is none. The rows ascend."""
         arithmetic = self._arithmetic
         if not len(self.whole.columns):
             return arithmetic.zeros(len(rows), self._bound)

@@ -12,7 +12,10 @@ from typing import Any, TypeVar
 import cupy as cp
 from numpy.typing import NDArray
 
-from ..batch.engine import Array, BatchSize
+from lagpm.semirings.semiring import COUNTING, Semiring
+
+from ..batch.arithmetic import SemiringArithmetic
+from ..batch.engine import Arithmetic, Array, BatchSize
 from ..common.backend import BaseProgram, DeviceTooSmall, Stop
 from ..storage.adjacency import Adjacency
 from . import memory, wide
@@ -32,10 +35,10 @@ _MIN_BUDGET = 1 << 10
 class Engines:
     """The visible devices, from the current one on. Each thread has a current device of its own."""
 
-    def __init__(self, graph: Adjacency) -> None:
+    def __init__(self, graph: Adjacency, semiring: Semiring = COUNTING) -> None:
         first, visible = cp.cuda.runtime.getDevice(), cp.cuda.runtime.getDeviceCount()
         self._graph, self._numbers = graph, [(first + i) % visible for i in range(visible)]
-        self._caller = threading.current_thread()
+        self._caller, self._semiring = threading.current_thread(), semiring
         self._lent: weakref.WeakSet[Device] = weakref.WeakSet()
 
     def __len__(self) -> int:
@@ -50,7 +53,7 @@ class Engines:
         """Up to so many. With a checkpoint, workers come and go singly, so idle ones come first."""
         n_users = Counter(device.number for device in self._lent)
         numbers = sorted(self._numbers, key=n_users.__getitem__)[:count]
-        devices = [Device(number, self._graph, stop, self._caller) for number in numbers]
+        devices = [Device(n, self._graph, self._semiring, stop, self._caller) for n in numbers]
         self._lent.update(devices)
         return devices
 
@@ -62,10 +65,19 @@ class Device:
     """
 
     xp = cp
-    arithmetic = wide
+    arithmetic: Arithmetic = wide
 
-    def __init__(self, number: int, graph: Adjacency, stop: Stop, caller: threading.Thread) -> None:
+    def __init__(
+        self,
+        number: int,
+        graph: Adjacency,
+        semiring: Semiring,
+        stop: Stop,
+        caller: threading.Thread,
+    ) -> None:
         self.number, self.graph, self.stop, self._caller = number, graph, stop, caller
+        if not semiring.is_counting:
+            self.arithmetic = SemiringArithmetic(semiring, cp)
         self._kept: dict[Hashable, Any] = {}
         self._budget = self._unclaimed = -1
         self._batch_bytes = _MAX_BATCH_BYTES

@@ -40,12 +40,18 @@ class Program(interpreter.Program):
     )
 
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Input]) -> None:
-        bounds = Bounds(graph, {result: magnitude_of(inputs[result]) for result in pass_.inputs})
-        super().__init__(pass_, graph, {r: limbs_of(inputs[r]) for r in pass_.inputs}, bounds)
+        semiring, inputs = pass_.semiring, {result: inputs[result] for result in pass_.inputs}
+        if semiring.is_counting:
+            bounds = Bounds(graph, {r: magnitude_of(inputs[r]) for r in pass_.factors})
+            inputs = {result: limbs_of(values) for result, values in inputs.items()}
+        else:
+            bounds = Bounds.of_pass(pass_, graph, inputs)
+        super().__init__(pass_, graph, inputs, bounds)
         products = recognise(pass_)
         self.products = {step: p for step, p in products.items() if isinstance(step, Count)}
-        self.products |= spmv.find_products(pass_, products, graph, bounds)
-        self.frame_size, self._engines = BatchSize(1, self.n_frames), Engines(graph)
+        if semiring.is_counting:  # cuSPARSE only adds, and cannot tell an empty sum from 0
+            self.products |= spmv.find_products(pass_, products, graph, bounds)
+        self.frame_size, self._engines = BatchSize(1, self.n_frames), Engines(graph, semiring)
         self._engines.provision(self, self.frame_size)
         self._sent_row_bytes = 96 + 16 * self.n_frames
         # The host builds each relation, and counts the walks that bound a fold by vertex.

@@ -25,7 +25,11 @@ from .wide import Wide
 
 
 class Program(program.Program):
-    def _create_workers(self, devices: list[Device], max_sent_rows: int) -> Sequence[Worker]:
+    def _create_workers(
+        self, devices: list[Device], max_sent_rows: int
+    ) -> Sequence[program.Worker]:
+        if not self.pass_.semiring.is_counting:  # only counts are put together on a device
+            return super()._create_workers(devices, max_sent_rows)
         first, *others = (Worker(self, device, max_sent_rows) for device in devices)
         first.others = others
         return [first, *others]

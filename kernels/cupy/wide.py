@@ -1,4 +1,4 @@
-"""`Arithmetic` on the device: a row of 64-bit limbs for each, in two's complement.
+"""Counting on the device, as `Arithmetic`: a row of 64-bit limbs for each, in two's complement.
 
 Results wrap at their width, which comes from a proved bound. An operand with a single
 row stands for that number in every row.
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from lagpm.semirings import integers
 from lagpm.semirings.binomial import Stage, pascal_columns
 from lagpm.semirings.integers import Exact
+from lagpm.semirings.semiring import COUNTING
 
 from ..batch.engine import Array, Engine
 from ..ir.bounds import Bounds
@@ -26,6 +27,8 @@ from ..storage.segments import owners
 from .library import launch
 
 Wide = Array  # of shape (rows, limbs)
+
+semiring = COUNTING
 
 
 def limbs_of(values: Exact) -> NDArray[Any]:
@@ -49,12 +52,11 @@ def zeros(n_rows: int, bound: int) -> Wide:
 
 
 def to_host(values: Wide) -> Exact:
-    """Values that are not negative."""
-    return integers.from_limbs(values.get().view(np.uint64))
+    return integers.from_limbs(values.get().view(np.uint64), signed=True)
 
 
 def trim(values: Wide) -> tuple[Wide, int]:
-    """Values that are not negative, without the limbs that none needs, and a bound on them."""
+    """The values without the top limbs that are 0 in all, and a bound on their magnitude."""
     width, bound = 1, 0
     for j in reversed(range(values.shape[1] if len(values) else 0)):
         limbs = values[:, j]

@@ -1,21 +1,35 @@
-"""`Arithmetic` on exact arrays. Where a bound proves that int64 holds a value, it has that type."""
+"""`Arithmetic` on the host. This module counts, and `InSemiring` does the rest.
+
+Counts are exact arrays. Where a bound proves that int64 holds a value, it has that type.
+"""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagpm.semirings import binomial, integers
 from lagpm.semirings.integers import INT64_LIMIT, Exact
+from lagpm.semirings.semiring import COUNTING
 
+from ..batch.arithmetic import SemiringArithmetic
 from ..batch.engine import Engine
 from ..ir.bounds import Bounds
 from ..ir.steps import BinomialSum
 from ..storage import segments
 from ..storage.segments import Indices
+
+semiring = COUNTING
+
+
+def fit_any_sum(values: Exact) -> bool:
+    """Whether int64 holds the sum of any of them, whatever their signs."""
+    return integers.total(abs(values)) < INT64_LIMIT
 
 
 def of(values: Indices) -> Exact:
@@ -99,3 +113,23 @@ def sum_by_key(keys: Indices, values: Exact, bound: int) -> tuple[Indices, Exact
     return keys.take(offsets[:-1]), narrow(
         integers.segment_sums(values.take(order), offsets), bound
     )
+
+
+class InSemiring(SemiringArithmetic):
+    """The host sums a segment at once, where a device adds each term atomically."""
+
+    def to_host(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values
+
+    def add_segments(
+        self, sums: NDArray[Any], first: int, offsets: Indices | None, values: Any, bound: int
+    ) -> NDArray[Any]:
+        values = values if offsets is None else self.semiring.segment_sums(values, offsets)
+        return super().add_segments(sums, first, None, values, bound)
+
+    def sum_by_key(
+        self, keys: Indices, values: NDArray[Any], bound: int
+    ) -> tuple[Indices, NDArray[Any]]:
+        order = keys.argsort()
+        offsets = segments.runs(keys := keys.take(order))
+        return keys.take(offsets[:-1]), self.semiring.segment_sums(values.take(order), offsets)

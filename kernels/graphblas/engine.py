@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..batch.engine import BatchSize
+from lagpm.semirings.semiring import COUNTING, Semiring
+
+from ..batch.engine import Arithmetic, BatchSize
 from ..common.backend import BaseProgram, Stop
 from ..storage.adjacency import Adjacency
 from ..storage.segments import Indices
@@ -21,25 +23,27 @@ _SHARED_BYTES_PER_ENTRY = 32  # A, L and U in GraphBLAS, and the indexes by posi
 
 
 class Engines:
-    def __init__(self, graph: Adjacency) -> None:
-        self._graph = graph
+    def __init__(self, graph: Adjacency, semiring: Semiring = COUNTING) -> None:
+        self._graph, self._semiring = graph, semiring
 
     def provision(self, program: BaseProgram, size: BatchSize) -> None:
         program.shared_bytes += _SHARED_BYTES_PER_ENTRY * self._graph.n_entries
         program.worker_bytes += size.n_batches * size.item_bytes * max(size.least, size.indivisible)
 
     def lend(self, count: int, spare_bytes: int, stop: Stop) -> list[Host]:
-        return [Host(self._graph, spare_bytes, stop)] * count
+        return [Host(self._graph, self._semiring, spare_bytes, stop)] * count
 
 
 class Host:
     """All the threads of a pass share one. Memory does not run out, so no task starts over."""
 
     xp = np
-    arithmetic = arithmetic
+    arithmetic: Arithmetic = arithmetic
 
-    def __init__(self, graph: Adjacency, spare_bytes: int, stop: Stop) -> None:
+    def __init__(self, graph: Adjacency, semiring: Semiring, spare_bytes: int, stop: Stop) -> None:
         self.graph, self.stop, self._spare_bytes = graph, stop, spare_bytes
+        if not semiring.is_counting:
+            self.arithmetic = arithmetic.InSemiring(semiring, np)
         self.A = Triangle.of(graph)
         self._kept: dict[Hashable, Any] = {}
         self._keeping = threading.RLock()
@@ -51,7 +55,7 @@ class Host:
         return Sets.of(Store(offsets, vertices, self.graph.n_vertices))
 
     def attempt(self, task: Callable[[], T], evict: Callable[[], None] = lambda: None) -> T:
-        with library.one_thread():
+        with library.one_thread(), np.errstate(over="ignore", invalid="ignore"):  # as in C
             return task()
 
     def capacity(self, size: BatchSize) -> int:

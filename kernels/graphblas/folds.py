@@ -18,6 +18,7 @@ from ..ir.steps import ONE, Fold, Matrix, Side, Support, Table
 from ..storage import segments
 from ..storage.segments import Indices
 from . import library
+from .arithmetic import fit_any_sum
 from .keyed import KeyedSums
 from .sets import Sets, Triangle
 
@@ -47,7 +48,7 @@ class Worker(interpreter.Worker):
         assert isinstance(sink, Fold) and frame.parent is not None
         sums, part = np.zeros(frame.parent.size, np.int64), self._sum_dot_products(product, frame)
         sums[frame.first : frame.first + len(part)] = part
-        self._add(sink, frame.parent, sums)
+        self._add(sink, frame.parent, self._arithmetic.of(sums))
 
     def _sets(self, matrix: Matrix, frame: Frame) -> Sets:
         return cast(Sets, self._evaluator.sets(matrix, frame))
@@ -82,15 +83,17 @@ class Worker(interpreter.Worker):
         """Add the rows of a frame, extended once more, to a fold by that last vertex."""
         assert fold.onto is not None
         evaluator, size, cuts = self._evaluator, self._graph.n_vertices, product.restriction
-        weights = integers.narrowed(evaluator.value(product.weight, frame))
-        if evaluator.bounds(fold) >= INT64_LIMIT and integers.total(weights) >= INT64_LIMIT:
-            return False
+        weights, semiring = evaluator.value(product.weight, frame), self._arithmetic.semiring
+        if semiring.is_counting:
+            weights = integers.narrowed(weights)
+            if evaluator.bounds(fold) >= INT64_LIMIT and not fit_any_sum(weights):
+                return False
         left = Block(*frame.groups(fold.onto), frame.vertices, weights)
-        left = left.keep(np.flatnonzero(weights))
+        left = left.keep(self._arithmetic.nonzero(weights))
         is_direct = frame.table.parent is fold.onto
         if not is_direct:
             left = KeyedSums(self._arithmetic, left.end, size, INT64_LIMIT).coalesce(left)
-        weighted = not is_direct or product.weight is not ONE
+        weighted = not is_direct or product.weight is not ONE or not semiring.is_counting
         values, is_sorted = left.values if weighted else None, is_direct and _is_sorted(frame.table)
         X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
 
@@ -100,7 +103,8 @@ class Worker(interpreter.Worker):
             mask = self._sets(cuts.mask, onto).take(slice(left.first, left.end))
             M = mask.copy_rows().matrix if self._is_worth_copying(mask, neighbours) else None
         A = neighbours.store.matrix
-        block = Block(left.first, *library.product(X, A, M, weighted=weighted))
+        operations = semiring.add, "first" if weighted else "pair"
+        block = Block(left.first, *library.product(X, A, M, *operations))
         if M is None:
             block = self._apply_cuts(block, cuts, onto)
         for table in fold.table.unequal:
@@ -127,10 +131,17 @@ class Worker(interpreter.Worker):
     def _sum_vector(self, fold: Fold, frame: Frame) -> Exact | None:
         """X·w at each row of a frame, where X is the matrix of the fold's table."""
         table, sets = fold.table, self._sets(fold.table.matrix, frame)
+        semiring = self._arithmetic.semiring
+        if not semiring.is_counting and (sets.is_cut or table.unequal):  # these subtract
+            return None
         vector = self._engine.keep((VectorProduct, fold), lambda: self._find_weights(fold))
         if vector is None or (table.unequal and not _is_sorted(table)):
             return None
         (weights, w), store = vector, sets.store
+
+        def multiply() -> Exact:
+            return library.vector_product(store.matrix, w, semiring.add, semiring.zero)
+
         if sets.is_cut:
             # A range of a row's entries is the difference of two running sums.
             if isinstance(store, Triangle):
@@ -138,10 +149,9 @@ class Worker(interpreter.Worker):
             running = segments.offsets_of(weights.take(store.columns))
             sums = running[sets.starts + sets.lengths] - running[sets.starts]
         elif isinstance(store, Triangle):
-            sums = self._engine.keep((fold, store), lambda: library.vector_product(store.matrix, w))
-            sums = sums.take(sets.rows)
+            sums = self._engine.keep((fold, store), multiply).take(sets.rows)
         elif _is_sorted(table):
-            sums = library.vector_product(store.matrix, w).take(sets.rows)
+            sums = multiply().take(sets.rows)
         else:
             return None
         others = [frame.bound(other) for other in table.unequal]
@@ -155,12 +165,13 @@ class Worker(interpreter.Worker):
     def _find_weights(self, fold: Fold) -> tuple[Exact, library.Operand] | None:
         size = self._graph.n_vertices
         vertices = np.arange(self._graph.first_of_degree(fold.table.min_degree), size)
-        values = integers.narrowed(self._evaluator.value(fold.value, Frame(fold.table, vertices)))
-        if integers.total(abs(values)) >= INT64_LIMIT:
+        values = self._evaluator.value(fold.value, Frame(fold.table, vertices))
+        if (semiring := self._arithmetic.semiring).is_counting and not fit_any_sum(values):
             return None
-        weights = np.zeros(size, np.int64)
+        weights = semiring.zeros(size)
         weights[vertices] = values
-        return weights, library.vector(weights)
+        is_present = None if semiring.is_counting else semiring.is_present(weights)
+        return weights, library.vector(weights, is_present)
 
 
 def _compare(block: Block, test: np.ufunc, vertices: Indices) -> Block:

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from lagpm.semirings import integers
-from lagpm.semirings.integers import INT64_LIMIT, Exact
+from lagpm.semirings.integers import Exact
 
 from ..batch import keyed
 from ..batch.keyed import Block
 from ..storage import segments
 from ..storage.segments import Indices
 from . import library
+from .arithmetic import fit_any_sum
 
 # Rows are spread out in an array of about this length, which stays in cache.
 _DENSE_WORDS = 1 << 15
@@ -25,14 +25,17 @@ _SORTED_ENTRIES = 2000
 
 class KeyedSums(keyed.KeyedSums):
     def coalesce(self, terms: Block) -> Block:
-        size = len(terms.columns)
-        if size <= _SORTED_ENTRIES or integers.total(terms.values) >= INT64_LIMIT:
+        """The terms hold no zeros."""
+        size, semiring = len(terms.columns), self._arithmetic.semiring
+        if size <= _SORTED_ENTRIES or semiring.bits:
+            return super().coalesce(terms)
+        if semiring.is_counting and not fit_any_sum(terms.values):
             return super().coalesce(terms)
         # W·S, where W holds the value of each entry in its row, and S selects its column.
         entries = np.arange(size + 1)
         W = library.matrix(terms.offsets, entries[:-1], size, terms.values)
         S = library.matrix(entries, terms.columns, self._n_columns)
-        return Block(terms.first, *library.product(W, S, None, weighted=True))
+        return Block(terms.first, *library.product(W, S, None, semiring.add, "first"))
 
     def look_up(self, rows: Indices, columns: Indices) -> Exact:
         first, end = int(rows[0]), int(rows[-1]) + 1
@@ -42,12 +45,13 @@ class KeyedSums(keyed.KeyedSums):
         # A hub's row may be read by many small frames, and is then better sorted once.
         if is_dense and n_entries <= _BAND_ENTRIES * len(rows):
             block = self.whole.rows(first, end)
-            return _spread_and_read(block, height, self._n_columns, rows, columns)
+            zero = self._arithmetic.semiring.zero
+            return _spread_and_read(block, zero, height, self._n_columns, rows, columns)
         return super().look_up(rows, columns)
 
 
 def _spread_and_read(
-    block: Block, height: int, n_columns: int, rows: Indices, columns: Indices
+    block: Block, zero: float, height: int, n_columns: int, rows: Indices, columns: Indices
 ) -> Exact:
     """Entries of a block, of which one band of `height` rows at a time is made dense."""
     slots, numbers = block.columns, np.arange(block.end - block.first)
@@ -57,11 +61,11 @@ def _spread_and_read(
         columns = columns + shifts.take(rows - block.first)
     bands = np.append(numbers[::height], len(numbers))
     stored, wanted = block.offsets[bands].tolist(), rows.searchsorted(bands + block.first).tolist()
-    dense = np.zeros(height * n_columns, block.values.dtype)
+    dense = np.full(height * n_columns, zero, block.values.dtype)
     found = np.empty(len(rows), dense.dtype)
     for (start, end), (first, last) in zip(pairwise(stored), pairwise(wanted), strict=True):
         if first < last:
             dense[slots[start:end]] = block.values[start:end]
             dense.take(columns[first:last], out=found[first:last], mode="clip")
-            dense[slots[start:end]] = 0
+            dense[slots[start:end]] = zero
     return found

@@ -1,6 +1,7 @@
 """The calls into python-graphblas. Arrays go in and come out in CSR form.
 
-Its integers wrap silently, so a caller that passes values must know that their sums fit.
+Values are int64 or float64. Its integers wrap silently, so a caller that passes them must know
+that their sums fit. Floats that stand for "no term" are never passed: there is no entry instead.
 """
 
 from __future__ import annotations
@@ -21,8 +22,11 @@ from ..storage.segments import Indices
 
 _ANY_PAIR = semiring.any_pair[dtypes.BOOL]
 _PLUS_PAIR = semiring.plus_pair[dtypes.INT64]
-_PLUS_FIRST = semiring.plus_first[dtypes.INT64]
-_PLUS_SECOND = semiring.plus_second[dtypes.INT64]
+_SEMIRINGS = {
+    (add, multiply): getattr(semiring, f"{add}_{multiply}")
+    for add in ("plus", "min", "max")
+    for multiply in ("pair", "first", "second", "times", "plus", "min", "max")
+}
 _PLUS = binary.plus[dtypes.INT64]
 
 
@@ -53,6 +57,10 @@ def one_thread() -> AbstractContextManager[Any]:
     return Context(engage=False, stack=False, nthreads=1)
 
 
+def _copy(values: Indices) -> Indices:
+    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+
+
 def matrix(
     offsets: Indices,
     columns: Indices,
@@ -68,7 +76,7 @@ def matrix(
             ncols=n_columns,
             indptr=offsets.astype(np.uint64),
             col_indices=columns.astype(np.uint64),
-            values=np.ones(1, np.int64) if values is None else values.astype(np.int64),
+            values=np.ones(1, np.int64) if values is None else _copy(values),
             is_iso=values is None,
             sorted_cols=is_sorted,
             take_ownership=True,
@@ -112,9 +120,11 @@ def without(source: Operand, mask: Operand) -> Csr:
     return _arrays(source.data.dup(mask=~mask.data.S, name="Y"), sort=True)
 
 
-def product(left: Operand, right: Operand, mask: Operand | None, *, weighted: bool = False) -> Csr:
-    """(X·A)⟨M⟩ for a pattern A, with unsorted rows."""
-    expression = left.data.mxm(right.data, _PLUS_FIRST if weighted else _PLUS_PAIR)
+def product(
+    left: Operand, right: Operand, mask: Operand | None, add: str = "plus", multiply: str = "pair"
+) -> Csr:
+    """(X·A)⟨M⟩, with unsorted rows and the type of X."""
+    expression = left.data.mxm(right.data, _SEMIRINGS[add, multiply][left.data.dtype])
     method = _accumulator(left, expression.ncols)
     result = expression.new(mask=mask.data.S if mask else None, name="Y", **method)
     return _arrays(result, sort=False)
@@ -148,13 +158,19 @@ def dot_products(left: Operand, right: Operand, rows: Indices, columns: Indices)
     return values[:1].repeat(len(rows)) if parts.get("is_iso") else values[: len(rows)]
 
 
-def vector(values: Indices) -> Operand:
-    dense = Vector.ss.import_full(values.astype(np.int64), take_ownership=True, name="w")
-    dense.wait()
-    return Operand(dense)
+def vector(values: Indices, is_present: Indices | None = None) -> Operand:
+    if is_present is None or is_present.all():
+        w = Vector.ss.import_full(_copy(values), take_ownership=True, name="w")
+    else:
+        w = Vector.ss.import_bitmap(
+            bitmap=is_present.copy(), values=_copy(values), take_ownership=True, name="w"
+        )
+    w.wait()
+    return Operand(w)
 
 
-def vector_product(left: Operand, right: Operand) -> Indices:
-    """X·w for a pattern X."""
-    sums = Operand(left.data.mxv(right.data, _PLUS_SECOND).new(name="x"))
-    return sums.data.to_dense(fill_value=0)
+def vector_product(left: Operand, right: Operand, add: str = "plus", zero: float = 0) -> Indices:
+    """X·w for a pattern X, with `zero` where there is no term."""
+    expression = left.data.mxv(right.data, _SEMIRINGS[add, "second"][right.data.dtype])
+    sums = Operand(expression.new(name="x"))
+    return sums.data.to_dense(fill_value=zero)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 
 from lagpm.semirings import integers
 from lagpm.semirings.integers import INT64_LIMIT, Exact
@@ -13,17 +12,16 @@ from ..batch.engine import BatchSize
 from ..batch.sizes import Footprint
 from ..common.backend import Stop, output_size
 from ..ir.bounds import Bounds
-from ..ir.products import VectorProduct, recognise
+from ..ir.products import VectorProduct
 from ..ir.schedule import Pass
 from ..ir.steps import Fold, Mask, Result, Support
 from ..storage.adjacency import Adjacency
 from .engine import Engines
 from .folds import Worker
+from .products import find_products
 
 MIN_FRAME_BYTES, MAX_FRAME_BYTES = 1 << 19, 1 << 25
-_ENTRY_BYTES = 32
-
-_recognise = lru_cache(maxsize=1 << 8)(recognise)
+_ENTRY_BYTES, _WIDE_BYTES = 32, 64
 
 
 class Program(interpreter.Program):
@@ -33,16 +31,24 @@ class Program(interpreter.Program):
         set=24,
         entry=_ENTRY_BYTES,
         scanned_entry=2,
-        value=lambda bound: 8 if bound < INT64_LIMIT else 64,
+        value=lambda bound: 8 if bound < INT64_LIMIT else _WIDE_BYTES,
         keyed_entry=lambda bound: _ENTRY_BYTES,
         few_rows=256,
     )
 
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
-        inputs = {result: integers.narrowed(inputs[result]) for result in pass_.inputs}
-        bounds = Bounds(graph, {result: integers.magnitude(v) for result, v in inputs.items()})
+        semiring, bounds = pass_.semiring, Bounds.of_pass(pass_, graph, inputs)
+        inputs = {result: inputs[result] for result in pass_.inputs}
+        if semiring.is_counting:  # −2^63 counts as wide, since int64 lacks its absolute value
+            for r in pass_.factors:
+                inputs[r] = integers.widened(integers.narrowed(inputs[r]), bounds(r))
+        else:
+            value_bytes = _WIDE_BYTES + semiring.bits // 8 if semiring.is_exact else 8
+            self.footprint = self.footprint._replace(
+                value=lambda _: value_bytes, keyed_entry=lambda _: _ENTRY_BYTES - 8 + value_bytes
+            )
         super().__init__(pass_, graph, inputs, bounds)
-        self.products, self._engines = _recognise(pass_), Engines(graph)
+        self.products, self._engines = find_products(pass_), Engines(graph, semiring)
         self.frame_size = BatchSize(1, self.n_frames, MIN_FRAME_BYTES, MAX_FRAME_BYTES)
         vectors = sum(isinstance(product, VectorProduct) for product in self.products.values())
         self.shared_bytes = (64 + 24 * vectors) * graph.n_vertices

@@ -67,7 +67,9 @@ class Store:
     ) -> Csr:
         with library.one_thread():
             X = library.matrix(offsets, columns, self.n_columns, weights, is_sorted=weights is None)
-            return library.product(X, self.matrix, None, weighted=weights is not None)
+            return library.product(
+                X, self.matrix, None, "plus", "pair" if weights is None else "first"
+            )
 
     def count_marked(self, vertices: Indices, is_marked: Indices, most: int) -> Indices:
         if (rows := self.rows(vertices)).lengths.sum() >= most:

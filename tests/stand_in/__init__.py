@@ -112,8 +112,8 @@ class CUDARuntimeError(RuntimeError):
         self.status = status
 
 
-_FUNCTIONS = """arange argsort asarray column_stack concatenate empty flatnonzero frexp full maximum
-    minimum ndarray ones searchsorted sort stack tile unique where zeros"""
+_FUNCTIONS = """add arange argsort asarray column_stack concatenate empty flatnonzero frexp full
+    maximum minimum multiply ndarray ones searchsorted sort stack tile unique where zeros"""
 
 CONTENTS = {
     "cupy": {name: getattr(arrays, name) for name in _FUNCTIONS.split()}

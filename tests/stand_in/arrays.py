@@ -178,11 +178,11 @@ class ndarray:
     def any(self):
         return ndarray(on_host(self).any())
 
-    def max(self):
-        return ndarray(on_host(self).max())
+    def max(self, *, keepdims=False):
+        return ndarray(on_host(self).max(keepdims=keepdims))
 
-    def min(self):
-        return ndarray(on_host(self).min())
+    def min(self, *, keepdims=False):
+        return ndarray(on_host(self).min(keepdims=keepdims))
 
     def sum(self, axis=None, *, keepdims=False):
         return ndarray(on_host(self).sum(axis, keepdims=keepdims))
@@ -300,9 +300,20 @@ def where(condition, x, y, /):
     return ndarray(np.where(_resident(condition), on_host(x), on_host(y)))
 
 
-def minimum(x, y, /):
-    return ndarray(np.minimum(_resident(x), on_host(y)))
+class _Ufunc:
+    def __init__(self, function):
+        self._function = function
+
+    def __call__(self, x, y, /):
+        return ndarray(self._function(_resident(x), on_host(y)))
 
 
-def maximum(x, y, /):
-    return ndarray(np.maximum(_resident(x), on_host(y)))
+class _AtomicUfunc(_Ufunc):
+    def at(self, a, indices, b):
+        """Atomic operations come in no order, and CuPy has only some of them for integers."""
+        assert a.dtype == b.dtype == np.float64
+        self._function.at(_resident(a), _checked(indices)[::-1], _resident(b)[::-1])
+
+
+multiply = _Ufunc(np.multiply)
+add, minimum, maximum = map(_AtomicUfunc, (np.add, np.minimum, np.maximum))
