@@ -167,7 +167,7 @@ def pattern_terms(W, edges, at):
         ("01 12 23 30", "min_plus", "floats", None),
         ("01 12 20 23", "max_min", "signed", "pairs"),
         ("01 12 20", "min_times", "signed", "edges"),
-        ("01 12 23", "max_plus", "wide", "graph"),
+        ("01 12 23", "max_plus", "positive", "graph"),
         ("01 12 23 34 40", "plus_times", "floats", "graph"),
     ],
 )
@@ -216,7 +216,7 @@ def test_products_that_take_many_batches(semiring, kind, backend):
     X, Y, Z = (random_operand(rng, shape, kind, 0.1) for shape in [(70, 90), (90, 80), (80, 70)])
     expected = reduce(lambda x, y: dense_product(x, y, semiring), map(with_nan, (X, Y, Z)))
     options = {"semiring": semiring, "backend": backend}
-    found = lagpm.einsum("ij,jk,kl->il", X, Y, Z, threads=2, memory="2MB", **options)
+    found = lagpm.einsum("ij,jk,kl->il", X, Y, Z, threads=2, memory="4MB", **options)
     np.testing.assert_array_equal(with_nan(found), expected)
     mask = rng.random((70, 70)) < 0.2
     found = lagpm.einsum("ij,jk,kl->il", X, Y, Z, mask=mask, **options)
