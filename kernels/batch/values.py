@@ -81,6 +81,8 @@ class Evaluator:
                 walked = walked.source
             if isinstance(walked, Neighbours) and walked.vertex is tail:
                 return frame.places
+            if isinstance(walked, Related) and walked.vertex is tail:
+                return self._inputs[walked.positions].take(frame.places)
         return self.engine.A.positions(frame.bound(tail), frame.bound(head))
 
     def _build(self, matrix: Matrix, frame: Frame) -> VertexSets:

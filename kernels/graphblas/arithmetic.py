@@ -27,9 +27,9 @@ from ..storage.segments import Indices
 semiring = COUNTING
 
 
-def fit_any_sum(values: Exact) -> bool:
-    """Whether int64 holds the sum of any of them, whatever their signs."""
-    return integers.total(abs(values)) < INT64_LIMIT
+def fit_any_sum(values: Exact, factor: int = 1) -> bool:
+    """Whether int64 holds the sum of any of them, each times up to ± the factor."""
+    return integers.total(abs(values)) * max(factor, 1) < INT64_LIMIT
 
 
 def of(values: Indices) -> Exact:

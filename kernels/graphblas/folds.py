@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,18 +14,24 @@ from ..batch.frames import Frame
 from ..batch.keyed import Block
 from ..ir.products import KeyedProduct, Restriction, SparseProduct, SummedProduct, VectorProduct
 from ..ir.schedule import Sink
-from ..ir.steps import ONE, Fold, Matrix, Side, Support, Table
+from ..ir.steps import ROOT, Fold, Matrix, Side, Support, Table
 from ..storage import segments
 from ..storage.segments import Indices
 from . import library
 from .arithmetic import fit_any_sum
 from .keyed import KeyedSums
+from .products import ValuedDots, ValuedProduct, operations_of
 from .sets import Sets, Triangle
 
 # A mask is worth copying if it has at most this many entries for each term of the product.
 _MASK_PER_TERM = 2
 # Dot products are faster than a row-wise product until they reread this many entries per term.
 _REREADS_PER_TERM = 3
+
+
+class _Valued(NamedTuple):
+    matrix: library.Operand
+    magnitude: int  # of its values, if they are integers
 
 
 class Worker(interpreter.Worker):
@@ -36,7 +42,10 @@ class Worker(interpreter.Worker):
     def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
         if isinstance(product, KeyedProduct):
             return self._multiply_keyed(fold, product, frame)
-        sums = self._sum_vector(fold, frame) if isinstance(product, VectorProduct) else None
+        if isinstance(product, ValuedDots):
+            sums = self._sum_valued_dots(fold, product, frame)
+        else:
+            sums = self._sum_vector(fold, frame) if isinstance(product, VectorProduct) else None
         if sums is not None:
             self._add(fold, frame, sums)
         return sums is not None
@@ -84,27 +93,30 @@ class Worker(interpreter.Worker):
         assert fold.onto is not None
         evaluator, size, cuts = self._evaluator, self._graph.n_vertices, product.restriction
         weights, semiring = evaluator.value(product.weight, frame), self._arithmetic.semiring
+        neighbours = self._sets(cuts.neighbours, frame)
+        relation = product.relation if isinstance(product, ValuedProduct) else None
+        right = self._valued(relation) if relation else _Valued(neighbours.store.matrix, 1)
+        if right is None:
+            return False
         if semiring.is_counting:
             weights = integers.narrowed(weights)
-            if evaluator.bounds(fold) >= INT64_LIMIT and not fit_any_sum(weights):
+            if evaluator.bounds(fold) >= INT64_LIMIT and not fit_any_sum(weights, right.magnitude):
                 return False
         left = Block(*frame.groups(fold.onto), frame.vertices, weights)
         left = left.keep(self._arithmetic.nonzero(weights))
         is_direct = frame.table.parent is fold.onto
         if not is_direct:
             left = KeyedSums(self._arithmetic, left.end, size, INT64_LIMIT).coalesce(left)
-        weighted = not is_direct or product.weight is not ONE or not semiring.is_counting
-        values, is_sorted = left.values if weighted else None, is_direct and _is_sorted(frame.table)
+        operations = operations_of(fold, product, semiring)
+        values = None if operations[1] == "pair" else left.values
+        is_sorted = is_direct and _is_sorted(frame.table)
         X = library.matrix(left.offsets, left.columns, size, values, is_sorted=is_sorted)
 
-        onto, neighbours = frame.ancestor(fold.onto), self._sets(cuts.neighbours, frame)
-        M = None
+        onto, M = frame.ancestor(fold.onto), None
         if cuts.mask:
             mask = self._sets(cuts.mask, onto).take(slice(left.first, left.end))
             M = mask.copy_rows().matrix if self._is_worth_copying(mask, neighbours) else None
-        A = neighbours.store.matrix
-        operations = semiring.add, "first" if weighted else "pair"
-        block = Block(left.first, *library.product(X, A, M, *operations))
+        block = Block(left.first, *library.product(X, right.matrix, M, *operations))
         if M is None:
             block = self._apply_cuts(block, cuts, onto)
         for table in fold.table.unequal:
@@ -115,6 +127,46 @@ class Worker(interpreter.Worker):
             block = block.keep(np.flatnonzero(block.columns >= least))
         onto.known[fold].add(block)
         return True
+
+    def _sum_valued_dots(self, fold: Fold, product: ValuedDots, frame: Frame) -> Exact | None:
+        semiring, (left, right) = self._arithmetic.semiring, map(self._valued, product.relations)
+        if left is None or right is None:
+            return None
+        if left.magnitude * right.magnitude * self._bounds(product.matrix) >= INT64_LIMIT:
+            return None
+        rows, columns = map(frame.bound, product.vertices)
+        add, multiply = operations_of(fold, product, semiring)
+        operands = left.matrix, right.matrix, rows, columns
+        return library.dot_products(*operands, add, multiply, semiring.zero)
+
+    def _valued(self, relation: Fold) -> _Valued | None:
+        """None if a value is too wide for GraphBLAS."""
+        return self._engine.keep((_Valued, relation), lambda: self._build_valued(relation))
+
+    def _build_valued(self, relation: Fold) -> _Valued | None:
+        n, table, semiring = self._graph.n_vertices, relation.table, self._arithmetic.semiring
+        roots = Frame(ROOT, np.arange(n))
+        sets, lengths = self._sets(table.matrix, roots), np.zeros(n, np.int64)
+        columns, size = np.empty(sets.lengths.sum(), np.int64), 0
+        values = np.empty(len(columns), semiring.dtype)
+        for first, offsets, vertices, places in sets.entries(
+            self._sizer.max_rows(table, (relation,))
+        ):
+            if not (
+                frame := self._filter(Frame(table, vertices, roots, first, offsets, places))
+            ).size:
+                continue
+            found = integers.narrowed(self._evaluator.value(relation.value, frame))
+            if found.dtype == object:
+                return None
+            block = Block(first, frame.offsets, frame.vertices, found)
+            block = block.keep(self._arithmetic.nonzero(found))
+            lengths[first : block.end] += segments.lengths_of(block.offsets)
+            own, size = slice(size, size + len(block.columns)), size + len(block.columns)
+            columns[own], values[own] = block.columns, block.values
+        W = library.matrix(segments.offsets_of(lengths), columns[:size], n, values[:size])
+        W.data.wait()  # threads share it
+        return _Valued(W, integers.magnitude(values[:size]) if semiring.is_counting else 0)
 
     def _apply_cuts(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
         """The cuts of a product that ran without a mask."""

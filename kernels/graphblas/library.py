@@ -27,7 +27,8 @@ _SEMIRINGS = {
     for add in ("plus", "min", "max")
     for multiply in ("pair", "first", "second", "times", "plus", "min", "max")
 }
-_PLUS = binary.plus[dtypes.INT64]
+_FLOAT_PLUS_TIMES = semiring.plus_times[dtypes.FP64]
+_PLUS, _SECOND = binary.plus, binary.second
 
 
 class Operand:
@@ -127,7 +128,13 @@ def product(
     expression = left.data.mxm(right.data, _SEMIRINGS[add, multiply][left.data.dtype])
     method = _accumulator(left, expression.ncols)
     result = expression.new(mask=mask.data.S if mask else None, name="Y", **method)
-    return _arrays(result, sort=False)
+    found = _arrays(result, sort=False)
+    return found._replace(values=found.values + 0.0) if _may_give_no_term(expression) else found
+
+
+def _may_give_no_term(expression: Any) -> bool:
+    """Whether a sum of products may be −0.0, which adding 0.0 turns into a sum that has terms."""
+    return expression.op is _FLOAT_PLUS_TIMES
 
 
 def transposed_product(left: Operand, right: Operand, mask: Operand) -> Csr:
@@ -136,8 +143,21 @@ def transposed_product(left: Operand, right: Operand, mask: Operand) -> Csr:
     return _arrays(expression.new(mask=mask.data.S, name="Y"), sort=False)
 
 
-def dot_products(left: Operand, right: Operand, rows: Indices, columns: Indices) -> Indices:
-    """The entries of X·Yᵀ for patterns X and Y, at places that are sorted and distinct."""
+def dot_products(
+    left: Operand,
+    right: Operand,
+    rows: Indices,
+    columns: Indices,
+    add: str = "plus",
+    multiply: str = "pair",
+    zero: float = 0,
+) -> Indices:
+    """The entries of X·Yᵀ at some places, with the type of X, and `zero` where there is no term."""
+    keys = rows * (width := right.data.nrows) + columns
+    if not (keys[1:] > keys[:-1]).all():
+        keys, inverse = np.unique(keys, return_inverse=True)
+        return dot_products(left, right, *np.divmod(keys, width), add, multiply, zero)[inverse]
+    del keys
     starts = np.flatnonzero(np.concatenate([[True], rows[1:] != rows[:-1], [True]]))
     sums = Matrix.ss.import_hypercsr(
         nrows=left.data.nrows,
@@ -145,14 +165,16 @@ def dot_products(left: Operand, right: Operand, rows: Indices, columns: Indices)
         rows=rows[starts[:-1]].astype(np.uint64),
         indptr=starts.astype(np.uint64),
         col_indices=columns.astype(np.uint64),
-        values=np.zeros(len(rows), np.int64),
+        values=np.full(len(rows), zero, left.data.dtype.np_type),
         sorted_cols=True,
         take_ownership=True,
         name="Y",
     )
-    # Adding into zeros keeps an entry where the rows have nothing in common.
-    found = Operand(left.data.mxm(right.data.T, _PLUS_PAIR).new(mask=sums.S, name="Z"))
-    sums(_PLUS) << found.data
+    expression = left.data.mxm(right.data.T, _SEMIRINGS[add, multiply][left.data.dtype])
+    found = Operand(expression.new(mask=sums.S, name="Z"))
+    if _may_give_no_term(expression):
+        found.data << found.data.apply(_PLUS, right=0.0)
+    sums(_SECOND) << found.data  # a zero stays where the rows have nothing in common
     parts = sums.ss.unpack("hypercsr", sort=True, raw=True)
     values = parts["values"]
     return values[:1].repeat(len(rows)) if parts.get("is_iso") else values[: len(rows)]

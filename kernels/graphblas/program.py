@@ -18,7 +18,7 @@ from ..ir.steps import Fold, Mask, Result, Support
 from ..storage.adjacency import Adjacency
 from .engine import Engines
 from .folds import Worker
-from .products import find_products
+from .products import find_products, valued_relations
 
 MIN_FRAME_BYTES, MAX_FRAME_BYTES = 1 << 19, 1 << 25
 _ENTRY_BYTES, _WIDE_BYTES = 32, 64
@@ -52,6 +52,10 @@ class Program(interpreter.Program):
         self.frame_size = BatchSize(1, self.n_frames, MIN_FRAME_BYTES, MAX_FRAME_BYTES)
         vectors = sum(isinstance(product, VectorProduct) for product in self.products.values())
         self.shared_bytes = (64 + 24 * vectors) * graph.n_vertices
+        if relations := valued_relations(self.products):  # and a copy of the one being built
+            self.shared_bytes += (len(relations) + 1) * (
+                16 * graph.n_entries + 8 * graph.n_vertices
+            )
         self.worker_bytes = self._fixed_bytes()
         self._engines.provision(self, self.frame_size)
 

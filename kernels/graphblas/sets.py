@@ -274,9 +274,4 @@ class Sets(VertexSets):
         """|X∘Y| for each row, as masked dot products of the two stores."""
         if self.is_cut or other.is_cut:
             return self.intersect(other).lengths
-        left, right, width = self.store.matrix, other.store.matrix, len(other.store.starts)
-        keys = self.rows * width + other.rows
-        if (keys[1:] > keys[:-1]).all():
-            return library.dot_products(left, right, self.rows, other.rows)
-        keys, inverse = np.unique(keys, return_inverse=True)
-        return library.dot_products(left, right, *np.divmod(keys, width))[inverse]
+        return library.dot_products(self.store.matrix, other.store.matrix, self.rows, other.rows)

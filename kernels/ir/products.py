@@ -164,10 +164,18 @@ def restriction_of(matrix: Matrix) -> Restriction | None:
 
 
 def _keyed_product(fold: Fold) -> KeyedProduct | None:
+    if fold.table.entries is None or fold.table in fold.value.free:
+        return None
+    cuts = keyed_restriction(fold, fold.table.matrix)
+    return KeyedProduct(cuts, multiply(factors_of(fold.value))) if cuts else None
+
+
+def keyed_restriction(fold: Fold, matrix: Matrix) -> Restriction | None:
+    """The cuts of a product that sums the fold by vertex, given the matrix of its table."""
     last, onto = fold.table, fold.onto
     if onto is None or fold.key != (last,) or last.parent is onto:
         return None
-    cuts = restriction_of(last.matrix)
+    cuts = restriction_of(matrix)
     if cuts is None or cuts.table is not last.parent:
         return None
     # No vertex is its own neighbour, so it costs nothing to differ from the parent.
@@ -176,9 +184,7 @@ def _keyed_product(fold: Fold) -> KeyedProduct | None:
         *(vertex for _, vertex in cuts.selections),
         *(other for other in last.unequal if other is not last.parent),
     }
-    if not cutting.issubset(onto.chain) or last in fold.value.free:
-        return None
-    return KeyedProduct(cuts, multiply(factors_of(fold.value)))
+    return cuts if cutting.issubset(onto.chain) else None
 
 
 def _vector_product(fold: Fold) -> VectorProduct | None:
