@@ -22,7 +22,8 @@ class Pattern:
         One of:
 
         - A name: `edge`, `wedge`, `triangle`, `tailed-triangle`, `diamond`, `house`,
-          `bowtie`, `bull`, `K-clique`, `K-cycle`, `K-path` (K vertices), `K-star` (K leaves).
+          `bowtie`, `bull`, `K-clique`, `K-cycle`, `K-path` (K vertices), `K-star` (K leaves),
+          `PxQ-biclique` (each of P vertices joined to each of Q others).
         - Text such as `"a-b b-c d"`, where `d` is an isolated vertex. Vertices are numbered
           as they first appear, unless their names are the integers 0..k-1.
         - A list or (m, 2) array of edges that cover 0..k-1.
