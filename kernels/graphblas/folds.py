@@ -148,7 +148,7 @@ class Worker(interpreter.Worker):
         roots = Frame(ROOT, np.arange(n))
         sets, lengths = self._sets(table.matrix, roots), np.zeros(n, np.int64)
         columns, size = np.empty(sets.lengths.sum(), np.int64), 0
-        values = np.empty(len(columns), semiring.dtype)
+        values: Exact = np.empty(len(columns), semiring.dtype)
         for first, offsets, vertices, places in sets.entries(
             self._sizer.max_rows(table, (relation,))
         ):

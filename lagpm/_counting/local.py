@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from lagpm._counting.formulas import evaluate_columns
@@ -29,7 +28,7 @@ from lagpm._pattern.pattern import Pattern, pattern_data
 from lagpm._planner.plan import Formula
 from lagpm._planner.query import MorphismKind, Query, Request
 from lagpm._results.arrays import Naming, named
-from lagpm._results.sparse import as_graphblas, as_scipy
+from lagpm._results.sparse import as_graphblas, as_scipy, counts_as_graphblas
 from lagpm._results.titles import orbit_titles
 from lagpm._runtime.context import Options, RunContext
 from lagpm._runtime.jobs import Job
@@ -37,7 +36,6 @@ from lagpm._runtime.passes import require_memory
 from lagpm._util.arguments import flag
 from lagpm._util.interrupts import interruptible
 from lagpm.kernels.ir.steps import EmitRows, Result
-from lagpm.kernels.storage.segments import owners
 from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
 
@@ -277,6 +275,4 @@ def _to_caller(graph: object, result: Any, naming: Naming) -> Any:
         return uploaded(result)
     if not (data.from_graphblas if data else is_graphblas(graph)):
         return named(result, naming)
-    if scipy.sparse.issparse(result):
-        return as_graphblas(result.shape, (owners(result.indptr), result.indices), result.data)
-    return as_graphblas(result.shape, places := result.nonzero(), result[places])
+    return counts_as_graphblas(result)

@@ -14,9 +14,19 @@ from lagpm._planner.plan import Note
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.jobs import Job
 from lagpm._util import units
+from lagpm.kernels.graphblas.products import ValuedDots, ValuedProduct, find_products, operations_of
 from lagpm.kernels.ir import steps as s
-from lagpm.kernels.ir.products import DotProduct, KeyedProduct, recognise
+from lagpm.kernels.ir.products import (
+    DotProduct,
+    KeyedProduct,
+    SparseProduct,
+    VectorProduct,
+    recognise,
+)
 from lagpm.kernels.ir.schedule import Pass
+from lagpm.semirings.semiring import COUNTING
+
+_Line = tuple[str, str, str | None, str | None]
 
 _TRIANGLES = {s.Side.BELOW: "L", s.Side.ANY: "A", s.Side.ABOVE: "U"}
 _MEANINGS = {
@@ -34,7 +44,7 @@ _CONSTRAINTS_LEGEND = (
 
 def describe(job: Job, costs: CostModel, run: RunContext) -> dict[str, Any]:
     (formula,), graph, notes = job.plan.formulas, costs.graph, dict(job.plan.notes)
-    writer = _Writer(notes, costs, job.seconds(run) / (job.plan.seconds or 1))
+    writer = _Writer(notes, costs, job.seconds(run) / (job.plan.seconds or 1), job.backend(run))
     passes = [{"steps": writer.lines(pass_)} for pass_, _ in job.plan.passes]
     total = _signed((scale, writer.name(source.result)) for source, scale in formula.terms.items())
     strategies = {notes[source.result].strategy for source in formula.terms}
@@ -91,21 +101,48 @@ def _signed(terms: Iterable[tuple[int, str]]) -> str:
     return text.removeprefix(" + ").strip() or "0"
 
 
+def _sums(step: s.Step, table: s.Table) -> bool:
+    """Whether the step runs through the rows of the table."""
+    return isinstance(step, s.Fold | s.EmitRows) and table in step.table.chain
+
+
+def _has_whole_rows(matrix: s.Matrix) -> bool:
+    """Whether GraphBLAS holds the matrix as it is, and so can multiply it by a vector."""
+    if isinstance(matrix, s.Local):
+        return _has_whole_rows(matrix.source)
+    is_cut = isinstance(matrix, s.Select) or (isinstance(matrix, s.Related) and bool(matrix.side))
+    return not (is_cut or isinstance(matrix, s.Support))
+
+
 class _Writer:
     """Steps that take real work get a line and a name; the others are written where used."""
 
-    def __init__(self, notes: dict[s.Result, Note], costs: CostModel, slowdown: float) -> None:
+    def __init__(
+        self, notes: dict[s.Result, Note], costs: CostModel, slowdown: float, backend: str
+    ) -> None:
+        self._in_graphblas, self._semiring = backend == "graphblas", COUNTING
         self._notes, self._costs, self._slowdown = notes, costs, slowdown
         self._names: dict[s.Step, str] = {}
         self._used: Counter[str] = Counter()
 
     def lines(self, pass_: Pass) -> list[dict[str, Any]]:
-        products = recognise(pass_)
+        products = (find_products if self._in_graphblas else recognise)(pass_)
+        self._semiring = pass_.semiring
         fused = {
             step.matrix
             for step, product in products.items()
             if isinstance(step, s.Count) and isinstance(product, DotProduct)
         }
+        if self._in_graphblas:  # a product also stands for the matrix of the table that it sums
+            readers = Counter(operand for step in pass_.steps for operand in set(step.operands))
+            fused |= {
+                fold.table.matrix
+                for fold, product in products.items()
+                if isinstance(fold, s.Fold)
+                and isinstance(product, KeyedProduct | ValuedDots)
+                and readers[fold.table.matrix] == 1
+                and all(other in products for other in pass_.steps if _sums(other, fold.table))
+            }
         lines, seconds = [], 0.0
         for step in pass_.own_steps:
             seconds += self._costs.own(step) * self._slowdown
@@ -161,9 +198,7 @@ class _Writer:
     def _index(self, key: tuple[s.Table, ...]) -> str:
         return f"[{', '.join(map(self.name, key))}]" if key else ""
 
-    def _line(
-        self, step: s.Step, product: object
-    ) -> tuple[str, str, str | None, str | None] | None:
+    def _line(self, step: s.Step, product: SparseProduct | None) -> _Line | None:
         """The kind of step, its formula, its mask and its semiring."""
         if not isinstance(step, s.Table | s.Result):
             self._names.pop(step, None)  # each pass computes it anew
@@ -177,7 +212,8 @@ class _Writer:
                 return "local graph", f"{self._new(step, 'G')} = {self.name(source)}", None, None
             case s.Mask(_, mask, complement):
                 text, by = self.name(step), "¬" * complement + self.name(mask)
-                return "element-wise", f"{self._new(step, 'X')} = {text}", by, None
+                semiring = "any_pair" if self._in_graphblas else None  # rows are read by a product
+                return "element-wise", f"{self._new(step, 'X')} = {text}", by, semiring
             case s.Count() if isinstance(product, DotProduct) and step.loop_level:
                 by = self.name(step.loop_level.matrix)
                 triangle = _TRIANGLES[product.neighbours.side]
@@ -187,28 +223,78 @@ class _Writer:
                 kinds = " ".join(f"{n}×{list(members(anchors))}" for anchors, n in recurrence.kinds)
                 text = f"ways({kinds}; {', '.join(map(self.name, counts))})"
                 return "polynomial", f"{self._new(step, 'x')} = {text}", None, "binomial sum"
-            case s.Fold(_, _, key, s.Table()) if isinstance(product, KeyedProduct):
-                cuts, value = product.restriction, product.weight
-                rows = self.name(cuts.table.matrix) + f"∘{self.name(value)}" * (value is not s.ONE)
-                masks = [*map(self.name, cuts.masks), *(f"¬{self.name(m)}" for m in cuts.excluded)]
-                masks += [
-                    f"{'<' if side < 0 else '>'}{self.name(v)}" for side, v in cuts.selections
-                ]
-                text = f"{rows}·{_TRIANGLES[cuts.side]}"
-                return "product", f"{self._new(step, 'W')} = {text}", " ".join(masks), "plus_times"
             case s.Fold(_, _, key, s.Table()):
-                text = self.name(step)
-                name = self._new(step, "W" if key else "x") + self._index(key)
-                return "fold", f"{name} = {text}", None, "plus_times"
+                kind, text, cuts, semiring = self._fold_line(step, product)
+                name = self._new(step, "W" if key else "x") + self._index(key) * (kind == "fold")
+                return kind, f"{name} = {text}", cuts, semiring
             case s.Result():
                 return self._result_line(step)
         return None
 
-    def _result_line(self, result: s.Result) -> tuple[str, str, None, str | None]:
+    def _fold_line(self, fold: s.Fold, product: SparseProduct | None) -> _Line:
+        """Like `_line`, with only the right side of the formula."""
+        match product:
+            case KeyedProduct():
+                text, mask = self._keyed_product(fold, product)
+            case ValuedDots(_, (tail, head), (left, right)):
+                mask = f"({self.name(tail)}, {self.name(head)})"
+                text = f"({self._relation(left)}·{self._relation(right)}ᵀ)⟨{mask}⟩"
+            case VectorProduct(matrix) if self._in_graphblas and _has_whole_rows(matrix):
+                text, mask = self.name(fold), None
+            case _:
+                return "fold", self.name(fold), None, self._operations([fold])
+        return "product", text, mask, "_".join(operations_of(fold, product, self._semiring))
+
+    def _keyed_product(self, fold: s.Fold, product: KeyedProduct) -> tuple[str, str | None]:
+        """A loop makes every cut before it adds. GraphBLAS needs a matrix to make a mask from."""
+        cuts, weight, table = product.restriction, product.weight, product.restriction.table
+        assert fold.onto is not None
+        if table.parent is fold.onto:
+            left = self.name(table.matrix) + f"∘{self.name(weight)}" * (weight is not s.ONE)
+        else:
+            left = f"({self.name(s.Fold(table, weight, (table,), fold.onto))})[{self.name(table)}]"
+        right = self._relation(product.relation) if isinstance(product, ValuedProduct) else None
+        left = f"({left})" if "∘" in left else left
+        text = f"{left}·{right or _TRIANGLES[cuts.side]}"
+        masks = [*map(self.name, cuts.masks), *(f"¬{self.name(m)}" for m in cuts.excluded)]
+        masks += [f"{'<' if side < 0 else '>'}{self.name(v)}" for side, v in cuts.selections]
+        tests = [f"≠{self.name(other)}" for other in fold.table.unequal if other is not table]
+        tests += [f"degree ≥ {fold.table.min_degree}"] * (fold.table.min_degree > 1)
+        if not self._in_graphblas:
+            return text, " ".join(masks + tests) or None
+        masks, tests = (masks, tests) if cuts.masks else ([], masks + tests)
+        return text + f", then {' '.join(tests)}" * bool(tests), " ".join(masks) or None
+
+    def _relation(self, relation: s.Fold) -> str:
+        """A valued relation, by its row i and its column j."""
+        rows = relation.table.matrix
+        assert isinstance(rows, s.Neighbours | s.Related)
+        name = _TRIANGLES[rows.side]
+        if isinstance(rows, s.Related):
+            cut = f"{{j{'<' if rows.side < 0 else '>'}i}}" if rows.side else ""
+            name = self._new(rows.positions, "E") + cut
+        if relation.value is s.ONE:
+            return name
+        outer = self._names
+        self._names = outer | {s.ROOT: "i", relation.table: "j"}
+        value = self.name(relation.value)
+        self._names = outer | {k: v for k, v in self._names.items() if isinstance(k, s.Result)}
+        return f"({name}∘{value})"
+
+    def _operations(self, folds: Iterable[s.Fold]) -> str:
+        """A fold that multiplies nothing uses only the semiring's addition."""
+        values: list[s.Step] = [fold.value for fold in folds]
+        for value in values:
+            values += value.operands if isinstance(value, s.Sum) else ()
+        is_scaled = any(n != 1 for v in values if isinstance(v, s.Sum) for n, _ in v.terms)
+        multiplies = is_scaled or any(isinstance(value, s.Product) for value in values)
+        return self._semiring.name if multiplies else self._semiring.add
+
+    def _result_line(self, result: s.Result) -> _Line:
         strategy, shape = self._notes[result]
         name, note = self._new(result, "R"), f"{_MEANINGS[strategy]} {PatternData(shape)}"
         if not isinstance(result, s.GlobalSum):
             return "pivot", f"{name} = cliques of {len(shape)} in the pivot trees", None, None
         parts = [f"{name}{self._index(f.key)} += {self.name(f)}" for f in result.folds]
         parts += [f"{name} += {name}ᵀ"] * result.symmetric
-        return "fold", f"{'; '.join(parts)}  ({note})", None, "plus_times"
+        return "fold", f"{'; '.join(parts)}  ({note})", None, self._operations(result.folds)

@@ -24,20 +24,54 @@ def as_graphblas(shape: Sequence[int], places: Sequence[NDArray[Any]], values: N
     """GraphBLAS takes over the values, unless they are a view."""
     import graphblas
 
-    values = _narrow(values, f"a GraphBLAS {'matrix' if shape[1:] else 'vector'}")
-    options = {"values": values, "take_ownership": True}
-    if not shape[1:]:
-        indices = places[0].astype(np.uint64)
-        return graphblas.Vector.ss.import_sparse(
-            size=shape[0], indices=indices, sorted_index=True, **options
+    if shape[1:]:
+        return _import_csr(
+            shape, places[0].searchsorted(np.arange(shape[0] + 1)), places[1], values
         )
-    structure = {
-        "indptr": places[0].searchsorted(np.arange(shape[0] + 1)).astype(np.uint64),
-        "col_indices": places[1].astype(np.uint64),
-    }
-    return graphblas.Matrix.ss.import_csr(
-        nrows=shape[0], ncols=shape[1], sorted_cols=True, **structure, **options
+    return graphblas.Vector.ss.import_sparse(
+        size=shape[0],
+        indices=places[0].astype(np.uint64),
+        values=_narrow(values, "a GraphBLAS vector"),
+        sorted_index=True,
+        take_ownership=True,
     )
+
+
+def counts_as_graphblas(counts: Any) -> Any:
+    """The same for a `csr_array` with sorted rows, or the entries of an array that are not 0."""
+    import graphblas
+
+    if scipy.sparse.issparse(counts):
+        return _import_csr(counts.shape, counts.indptr, counts.indices, _owner(counts.data))
+    values = _owner(_narrow(counts, "a GraphBLAS vector"))
+    return graphblas.Vector.ss.import_bitmap(bitmap=values != 0, values=values, take_ownership=True)
+
+
+def _import_csr(
+    shape: Sequence[int], offsets: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]
+) -> Any:
+    import graphblas
+
+    return graphblas.Matrix.ss.import_csr(
+        nrows=shape[0],
+        ncols=shape[1],
+        indptr=offsets.astype(np.uint64),
+        col_indices=columns.astype(np.uint64),
+        values=_narrow(values, "a GraphBLAS matrix"),
+        sorted_cols=True,
+        take_ownership=True,
+    )
+
+
+def _owner(values: NDArray[Any]) -> NDArray[Any]:
+    """The array that a view shows the whole of, since GraphBLAS would copy the view."""
+    base = values.base
+    if isinstance(base, np.ndarray) and base.flags.owndata and values.flags.c_contiguous:
+        is_whole = base.size == values.size and base.dtype == values.dtype
+        if is_whole and base.flags.c_contiguous:
+            base.resize(values.shape, refcheck=False)  # the size stays, so nothing moves
+            return base
+    return values
 
 
 def _narrow(values: NDArray[Any], container: str) -> NDArray[Any]:
