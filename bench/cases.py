@@ -132,9 +132,9 @@ CASES = {
     "3x3-biclique": Case(
         "Marvel's 3x3 bicliques ahead of BCList++", _bicliques(3, 3, is_target=True), 0.2
     ),
-    "lsqb-0.003": Case("LSQB at scale 0.003", Queries(range(1, 10), 50, "sf0.003"), 0.3),
+    "lsqb-0.003": Case("LSQB at scale 0.003", Queries(range(1, 10), 50, "sf0.003"), 0.1),
     "lsqb-0.1": Case(
-        "LSQB's queries 3, 6 and 9 at scale 0.1", Queries(PERSON_QUERIES, 1700, "sf0.1", 10), 0.3
+        "LSQB's queries 3, 6 and 9 at scale 0.1", Queries(PERSON_QUERIES, 1700, "sf0.1", 10), 0.1
     ),
     "lsqb-generated": Case(
         "LSQB's queries 3, 6 and 9 on ten times the persons",
@@ -144,10 +144,10 @@ CASES = {
     "lsqb-messages": Case(
         "LSQB's other six queries on that network", Queries(MESSAGE_QUERIES, 17_000), 1.0
     ),
-    "einsum": Case("einsum beside count_homomorphisms", algebra.homomorphisms, 0.5),
-    "einsum-semirings": Case("Float weights and min-plus beside a count", algebra.semirings, 1.0),
-    "mask": Case("Local 5-cycles at 100 vertices, and at all", algebra.masked, 0.5),
-    "through": Case("Houses through 200 new edges, and a recount", algebra.through, 0.5),
+    "einsum": Case("einsum beside count_homomorphisms", algebra.homomorphisms, 0.3),
+    "einsum-semirings": Case("Float weights and min-plus beside a count", algebra.semirings, 0.3),
+    "mask": Case("Local 5-cycles at 100 vertices, and at all", algebra.masked, 0.2),
+    "through": Case("Houses through 200 new edges, and a recount", algebra.through, 0.3),
     "planner": Case("The planner's choice for 5 to 7 vertices", planner.choices, 1.0),
     "compiling": Case("Planning and compiling with empty caches", solo.compiling, 0.3),
     "molecules": Case("73 orbits for 10,000 graphs of 25 vertices", solo.molecules, 0.2),
