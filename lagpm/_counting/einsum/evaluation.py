@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from lagpm._counting.einsum.layout import Factor, Layout, Pairs, partition
 from lagpm._counting.einsum.terms import query_of
 from lagpm._counting.sums import Entries, require_entries, run_query
+from lagpm._io.readers.operands import Operand
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.passes import require_memory
 from lagpm.semirings.semiring import Semiring
@@ -34,6 +37,9 @@ class Expression:
             rows, columns = (self._on(own).entries(run) for own in ({*self.sizes} - second, second))
             return self._outer_product(rows, columns, run)
         self._require_room(run)
+        return self._with_reductions()._evaluated(run)
+
+    def _evaluated(self, run: RunContext) -> Entries:
         layout = Layout(self.factors, self.distinct, self.sizes, self.semiring)
         run.check()
         query, arities = query_of(self.factors, self.distinct, self.output, layout, self.semiring)
@@ -49,6 +55,41 @@ class Expression:
 
     def without_values(self) -> Expression:
         return replace(self, factors=[factor._replace(values=None) for factor in self.factors])
+
+    def _with_reductions(self) -> Expression:
+        """A matrix that is only ever summed along one axis enters the graph as those sums."""
+        if not self.semiring.distributes:
+            return self
+        uses = Counter(chain(self.output, *self.distinct, *(f.indices for f in self.factors)))
+        needed = {
+            id(f.operand)
+            for f in self.factors
+            if f.is_complement or len(f.indices) < 2 or all(uses[i] > 1 for i in f.indices)
+        }
+        factors = [
+            f if id(f.operand) in needed else self._reduced(f, int(uses[f.indices[1]] > 1))
+            for f in self.factors
+        ]
+        kept = {index for factor in factors for index in factor.indices}
+        sizes = {index: size for index, size in self.sizes.items() if index in kept}
+        return replace(self, factors=factors, sizes=sizes)
+
+    def _reduced(self, factor: Factor, axis: int) -> Factor:
+        """The sums for each value of the index on this axis."""
+        keys, values, semiring = factor.operand.indices[axis], factor.values, self.semiring
+        if values is None:
+            keys = np.sort(keys) if (keys[1:] < keys[:-1]).any() else keys
+        else:
+            order = keys.argsort(kind="stable")
+            keys, values = keys[order], values[order]
+        bounds = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True][: len(keys) + 1])
+        if values is not None:
+            values = semiring.segment_sums(values, bounds)
+        elif semiring.add == "plus" and len(bounds) <= len(keys):
+            values = np.diff(bounds).astype(np.int64 if semiring.is_exact else np.float64)
+        places = keys[bounds[:-1]]
+        vector = Operand((factor.operand.shape[axis],), (places,), np.ones(len(places), np.bool_))
+        return Factor(factor.indices[axis], vector, values)
 
     def _present(self, dense: Entries, n_axes: int) -> Entries:
         kept = np.flatnonzero(self.semiring.is_present(dense.values))

@@ -153,12 +153,16 @@ class Layout:
 
     def range_of(self, index: str, v: int) -> list[Constraint]:
         """An index that no entry confines takes every value of its own."""
-        if index in self._bound:
-            return []
-        first, flags = self.domains[index].first, np.zeros(self._n_vertices, np.bool_)
-        flags[self.graph.rank[first : first + self._sizes[index]]] = True
-        self._flags[name := f"range {first}+{self._sizes[index]}"] = flags
+        is_free = index not in self._bound
+        return self._within(self.domains[index].first, self._sizes[index], v) if is_free else []
+
+    def _within(self, first: int, size: int, v: int) -> list[Constraint]:
+        if (name := f"range {first}+{size}") not in self._flags:
+            self._flags[name] = self._range(first, size)
         return [Constraint((v,), ConstraintKind.MEMBER, name)]
+
+    def _range(self, first: int, size: int) -> NDArray[np.bool_]:
+        return (self.graph.order >= first) & (self.graph.order < first + size)
 
     def constraints(self, factor: Factor, site: tuple[int, ...]) -> list[Constraint]:
         """What a term asks of its vertices. If its two are one, that is its diagonal."""
@@ -173,11 +177,16 @@ class Layout:
         else:
             test = ConstraintKind.NO_ARC if factor.is_complement else ConstraintKind.ARC
             weight = ConstraintKind.ARC_WEIGHT
-        is_needless = name not in self._flags and not factor.is_complement
-        tests = (
-            [] if is_needless else [Constraint(site, test, name if name in self._flags else None)]
-        )
-        return tests + [Constraint(site, weight, name)] * (factor.values is not None)
+        found = [Constraint(site, weight, name)] * (factor.values is not None)
+        if name in self._flags:
+            return [*found, Constraint(site, test, name)]
+        # It holds every edge between its domains, so it is enough to keep to those.
+        if factor.is_complement:
+            return [Constraint(site, ConstraintKind.NO_EDGE)]
+        for index, v in zip(factor.indices, site, strict=True):
+            first, size, _ = self.domains[index]
+            found += self._within(first, size, v) if size < self._n_vertices else []
+        return found
 
     def _diagonal(self, factor: Factor) -> Factor:
         if (key := (self._key(factor), id(factor.values))) not in self._diagonals:
@@ -187,7 +196,7 @@ class Layout:
         return self._diagonals[key]._replace(is_complement=factor.is_complement)
 
     def _relation(self, factor: Factor) -> tuple[str, bool]:
-        """Its name, and whether it is symmetric. One that is all of A gets no flags."""
+        """Its name, and whether it is symmetric. A whole block of A gets no flags."""
         is_inverted = factor.is_complement and not factor.indices[1:]
         if (key := (self._key(factor), id(factor.values), is_inverted)) not in self._names:
             name = str(len(self._names))
@@ -202,23 +211,33 @@ class Layout:
         return False
 
     def _place_matrix(self, name: str, factor: Factor) -> bool:
-        A, values = self.graph.adjacency, factor.values
-        is_everything = len(self._matrices) == 1 and self.graph.prepared.is_symmetric
-        if is_everything and values is None:
-            return True
-        rows, columns = (self.graph.rank.take(axis) for axis in self._matrices[self._key(factor)])
-        order = (rows * A.n_vertices + columns).argsort()
-        if (is_loop := rows == columns).any():
-            order = order[~is_loop[order]]
-        is_everything = len(order) == A.n_entries
-        places = slice(None) if is_everything else A.locate(rows[order], columns[order])
-        self._store(name, A.n_entries, places, None if values is None else values[order])
-        arrays = [part[name] for part in (self._flags, self._values) if name in part]
-        if is_everything:
-            del self._flags[name], arrays[0]
-        if not self.can_meet(*factor.indices):
-            return False
-        return all(np.array_equal(each, each.take(A.transpose_index)) for each in arrays)
+        A, values, arcs = self.graph.adjacency, factor.values, self._matrices[self._key(factor)]
+        is_square, is_loop = self.can_meet(*factor.indices), np.equal(*arcs)
+        block = self._block(factor)
+        n_edges = A.n_entries if block is None else np.count_nonzero(block)
+        is_whole = n_edges + np.count_nonzero(is_loop) == len(is_loop)
+        if is_whole and values is None:
+            return is_square
+        rows, columns = (self.graph.rank.take(axis) for axis in arcs)
+        order = _sorting_order(rows, columns, A.n_vertices)
+        order = order[~is_loop[order]] if is_loop.any() else order
+        if is_whole:
+            places = slice(None) if block is None else block
+        else:
+            places = A.locate(rows[order], columns[order])
+        self._store(name, A.n_entries, places, None if values is None else values.take(order))
+        if is_whole:
+            del self._flags[name]
+        arrays = (part[name] for part in (self._flags, self._values) if name in part)
+        return is_square and all(np.array_equal(x, x.take(A.transpose_index)) for x in arrays)
+
+    def _block(self, factor: Factor) -> NDArray[np.bool_] | None:
+        """The positions from the first index's domain to the second's, unless all are."""
+        A, domains = self.graph.adjacency, [self.domains[index] for index in factor.indices]
+        if all(domain.size == self._n_vertices for domain in domains):
+            return None
+        tails, heads = (self._range(domain.first, domain.size) for domain in domains)
+        return tails.repeat(A.degrees) & heads.take(A.indices)
 
     def _store(self, name: str, size: int, places: Any, values: NDArray[Any] | None) -> None:
         self._flags[name] = np.zeros(size, np.bool_)
@@ -226,3 +245,14 @@ class Layout:
         if values is not None:
             self._values[name] = self._semiring.zeros(size).astype(values.dtype, copy=False)
             self._values[name][places] = values
+
+
+def _sorting_order(rows: NDArray[Any], columns: NDArray[Any], n: int) -> NDArray[Any]:
+    """By row and then column. Sorting keys that end in their place is far faster than `argsort`."""
+    keys, n_bits = rows * n + columns, len(rows).bit_length()
+    if (n * n).bit_length() + n_bits > 63:
+        return keys.argsort()
+    keys <<= n_bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    return keys & (1 << n_bits) - 1
