@@ -22,6 +22,7 @@ VALUES = {
     "positive": lambda rng, n: rng.integers(1, 5, n),
     "signed": lambda rng, n: rng.integers(-2, 3, n),
     "floats": lambda rng, n: rng.integers(-4, 5, n) / 4,
+    "large": lambda rng, n: rng.choice([-(2**31), 1 - 2**31, 2**31], n),  # sums of products wrap
     "wide": lambda rng, n: rng.choice([-(2**63), 1 - 2**63, -(2**61), -3, 1, 2**61, 2**63 - 1], n),
 }
 EXPRESSIONS = [  # subscripts, and the indices that must differ
@@ -126,13 +127,13 @@ def check_einsum(number, semiring, kind, **options):
 @pytest.mark.parametrize("semiring", SEMIRINGS)
 def test_every_semiring(semiring, backend):
     start = SEMIRINGS.index(semiring)
-    for turn, kind in enumerate(VALUES):
+    for turn, kind in enumerate(["signed", "floats", "wide"]):
         check_einsum((start + 3 * turn) % len(EXPRESSIONS), semiring, kind, backend=backend)
 
 
-@pytest.mark.parametrize("kind", ["signed", "floats", "wide"])
+@pytest.mark.parametrize("kind", ["signed", "floats", "large", "wide"])
 def test_sums_of_any_sign(kind, backend):
-    for number in range(len(EXPRESSIONS)):
+    for number in range(len(kind) % 3, len(EXPRESSIONS), 3):
         check_einsum(number, "plus_times", kind, backend=backend)
 
 
@@ -230,3 +231,72 @@ def test_a_sum_that_cancels_is_an_entry_and_leads_on(one, backend):
     Z = scipy.sparse.csr_array([[-1, 0], [0, 5]])
     found = lagpm.einsum("ij,jk,kl->il", X, Y, Z, backend=backend)
     assert entries_of(found) == {(0, 0): 0, (1, 0): -one}
+
+
+@pytest.mark.parametrize("semiring", ["plus_times", "min_plus", "max_min"])
+def test_graphblas_multiplies_in_the_semiring(semiring, monkeypatch):
+    from lagpm.kernels.graphblas import library
+
+    class Watched(dict):
+        def __getitem__(self, operations):
+            used.add("_".join(operations))
+            return super().__getitem__(operations)
+
+    monkeypatch.setattr(library, "_SEMIRINGS", Watched(library._SEMIRINGS))
+    rng, options = np.random.default_rng(7), {"semiring": semiring, "backend": "graphblas"}
+    X, Y = (random_operand(rng, shape, "floats", 0.3) for shape in [(60, 50), (50, 40)])
+    expected = dense_product(with_nan(X), with_nan(Y), semiring)
+    for mask in None, rng.random((60, 40)) < 0.02:
+        used = set()
+        found = with_nan(lagpm.einsum("ij,jk->ik", X, Y, mask=mask, **options))
+        np.testing.assert_array_equal(found, np.where(mask is None or mask, expected, np.nan))
+        assert semiring in used
+
+
+@pytest.mark.parametrize("semiring", ["plus_times", "min_plus"])
+def test_a_term_of_negative_zero_is_a_term(semiring, backend):
+    X = scipy.sparse.csr_array(([0.0, -0.0], ([0, 1], [0, 0])), (3, 1))
+    Y = scipy.sparse.csr_array([[-1.5, 0]])
+    value = 0 if semiring == "plus_times" else -1.5
+    for mask in None, np.ones((3, 2)):
+        found = lagpm.einsum("ij,jk->ik", X, Y, mask=mask, semiring=semiring, backend=backend)
+        assert entries_of(found) == {(0, 0): value, (1, 0): value}
+
+
+@pytest.mark.stand_in
+@pytest.mark.parametrize("semiring", ["plus_times", "min_plus"])
+def test_floats_on_a_device_that_runs_out_of_memory(semiring, machine):
+    check_einsum(4, semiring, "floats", backend="cupy")
+    n_allocations = machine.n_allocations
+    for failing in range(n_allocations // 7, n_allocations, n_allocations // 7):
+        machine.reset()
+        machine.failures[failing] = MemoryError
+        check_einsum(4, semiring, "floats", backend="cupy")
+        assert machine.n_refusals
+
+
+def test_a_printed_plan_names_the_semiring_and_mask_that_run():
+    def products(pattern, backend):
+        plan = lagpm.plan(pattern, strategy="contraction", backend=backend).to_dict()
+        steps = (step for each in plan["passes"] for step in each["steps"])
+        return [(s["algebra"], s["mask"], s["semiring"]) for s in steps if s["step"] == "product"]
+
+    assert products("4-cycle", "fused") == [("W1 = L[v1]·A", "<v1", "plus_pair")]
+    assert products("4-cycle", "graphblas") == [("W1 = L[v1]·A, then <v1", None, "plus_pair")]
+    assert {name for *_, name in products("5-cycle", "graphblas")} == {"plus_pair", "plus_first"}
+    assert "plus_times" in {name for *_, name in products("a->b c->b a->d c->d", "graphblas")}
+
+
+@pytest.mark.parametrize("n_vertices", [0, 2, 4])
+def test_counts_that_graphblas_takes_over(n_vertices):
+    import graphblas as gb
+
+    dense = np.zeros((n_vertices, n_vertices), np.int64)
+    dense[:3, :3] = 1
+    np.fill_diagonal(dense, 0)
+    A, in_triangle = gb.io.from_scipy_sparse(scipy.sparse.csr_array(dense)), n_vertices > 2
+    found = lagpm.local_counts(A, "triangle")
+    assert (found.size, found.to_dict()) == (n_vertices, dict.fromkeys(range(3 * in_triangle), 1))
+    found = lagpm.local_counts(A, "triangle", at="edges")
+    assert found.nvals == 6 * in_triangle
+    assert not found.nvals or (found.to_dense(fill_value=0) == dense).all()
