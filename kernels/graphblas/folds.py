@@ -15,12 +15,12 @@ from ..batch.keyed import Block
 from ..ir.products import KeyedProduct, Restriction, SparseProduct, SummedProduct, VectorProduct
 from ..ir.schedule import Sink
 from ..ir.steps import ROOT, Fold, Matrix, Side, Support, Table
+from ..ir.valued_products import ValuedDots, ValuedProduct, operations_of
 from ..storage import segments
 from ..storage.segments import Indices
 from . import library
 from .arithmetic import fit_any_sum
 from .keyed import KeyedSums
-from .products import ValuedDots, ValuedProduct, operations_of
 from .sets import Sets, Triangle
 
 # A mask is worth copying if it has at most this many entries for each term of the product.

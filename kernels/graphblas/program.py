@@ -15,10 +15,10 @@ from ..ir.bounds import Bounds
 from ..ir.products import VectorProduct
 from ..ir.schedule import Pass
 from ..ir.steps import Fold, Mask, Result, Support
+from ..ir.valued_products import find_products, valued_relations
 from ..storage.adjacency import Adjacency
 from .engine import Engines
 from .folds import Worker
-from .products import find_products, valued_relations
 
 MIN_FRAME_BYTES, MAX_FRAME_BYTES = 1 << 19, 1 << 25
 _ENTRY_BYTES, _WIDE_BYTES = 32, 64

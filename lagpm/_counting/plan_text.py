@@ -14,7 +14,6 @@ from lagpm._planner.plan import Note
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.jobs import Job
 from lagpm._util import units
-from lagpm.kernels.graphblas.products import ValuedDots, ValuedProduct, find_products, operations_of
 from lagpm.kernels.ir import steps as s
 from lagpm.kernels.ir.products import (
     DotProduct,
@@ -24,6 +23,7 @@ from lagpm.kernels.ir.products import (
     recognise,
 )
 from lagpm.kernels.ir.schedule import Pass
+from lagpm.kernels.ir.valued_products import ValuedDots, ValuedProduct, find_products, operations_of
 from lagpm.semirings.semiring import COUNTING
 
 _Line = tuple[str, str, str | None, str | None]

@@ -1,4 +1,4 @@
-"""The counts and folds that go to GraphBLAS as products. Importing this does not import it.
+"""The counts and folds that are products for a library with masks and semirings, as GraphBLAS is.
 
 Besides those of every back end, it takes folds whose values lie on edges. Such a value makes a
 *valued relation*, which is written as the fold of one extension of the root by its last vertex.
@@ -13,9 +13,9 @@ from typing import Any
 
 from lagpm.semirings.semiring import Semiring
 
-from ..ir import steps
-from ..ir.algebra import factors_of, multiply
-from ..ir.products import (
+from . import steps
+from .algebra import factors_of, multiply
+from .products import (
     DotProduct,
     KeyedProduct,
     SparseProduct,
@@ -23,8 +23,8 @@ from ..ir.products import (
     keyed_restriction,
     recognise,
 )
-from ..ir.schedule import Pass
-from ..ir.steps import ONE, ROOT, Fold, Mask, Matrix, Neighbours, Related, Side, Step, Table, Value
+from .schedule import Pass
+from .steps import ONE, ROOT, Fold, Mask, Matrix, Neighbours, Related, Side, Step, Table, Value
 
 
 @dataclass(frozen=True)
