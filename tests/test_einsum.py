@@ -131,7 +131,7 @@ def test_a_timeout_ends_a_long_expression():
         (("ij->ii", A), {}, "'ii'|twice"),
         (("ijk->", A), {}, "'ijk'"),
         (("i1->", A), {}, "'i1'"),
-        (("ij,jk->", A), {}, "2 terms, but there are 1 operands"),
+        (("ij,jk->", A), {}, "name 2 operands, but the call has 1"),
         (("i->", A), {}, r"shape \(9, 9\)"),
         (("ij,jk->", A, A[:4]), {}, "'j' has size 9 in operand 1.*4 in operand 2"),
         (("ij->", A), {"semiring": "plus_max"}, "not available.*'min_plus'"),

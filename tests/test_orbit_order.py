@@ -113,7 +113,7 @@ def test_columns_are_distinct_keys():
 @pytest.mark.parametrize(
     ("k", "per", "message"),
     [
-        (7, "vertex", "k=7.*2 to 6.*local_counts"),
+        (7, "vertex", "k=7.*2 to 6.*list of patterns"),
         (1, "vertex", "k=1"),
         (2, "edge", "k=2.*3 to 6"),
         (4.0, "vertex", "k=4.0"),

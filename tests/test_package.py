@@ -42,7 +42,7 @@ def test_public_names():
         *("Batch", "Embeddings", "frequent_patterns"),
         *("count_cliques", "count_homomorphisms", "count_motifs", "count_orbits"),
         *("core_counts", "count_pattern", "count_patterns", "local_counts"),
-        *("contains_pattern", "find_matches"),
+        *("contains_pattern", "find_matches", "einsum"),
         *("orbit_columns", "plan", "read_graph", "save_matches"),
         *("Estimate", "estimate_local_counts", "estimate_pattern", "estimate_patterns"),
         "worst_case_iterations",

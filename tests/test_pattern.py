@@ -38,8 +38,6 @@ def to_networkx(pattern):
         ("9-cycle", nx.cycle_graph(9), 18),
         ("6-path", nx.path_graph(6), 2),
         ("25-star", nx.star_graph(25), factorial(25)),
-        ("2x3-biclique", nx.complete_bipartite_graph(2, 3), 12),
-        ("7x7-biclique", nx.complete_bipartite_graph(7, 7), 2 * factorial(7) ** 2),
     ],
 )
 def test_names(name, graph, automorphisms):
@@ -190,22 +188,13 @@ def test_misspelt_names_are_not_read_as_edges(typed, meant):
         (1, 5, "5-star"),
         (5, 1, "5-star"),
         (2, 2, "4-cycle"),
-        (3, 2, "2x3-biclique"),
-        (400, 600, "400x600-biclique"),
+        (3, 2, "0-3 0-4 1-3 1-4 2-3 2-4"),  # programs find motifs in frames by this text
     ],
 )
 def test_a_biclique_has_its_first_side_first_and_prints_its_usual_name(p, q, printed):
     pattern = Pattern(f"{p}X{q}-Biclique")
     assert pattern.edges == tuple((u, p + v) for u in range(p) for v in range(q))
     assert str(pattern) == printed
-
-
-def test_only_bicliques_print_as_such():
-    for graph in nx.graph_atlas_g()[1:209]:
-        is_bipartite = nx.is_connected(graph) and nx.is_bipartite(graph)
-        p, q = sorted(map(len, nx.bipartite.sets(graph))) if is_bipartite else (0, 0)
-        is_biclique = p >= 2 and q >= 3 and graph.number_of_edges() == p * q
-        assert str(Pattern(graph)).endswith("biclique") == is_biclique
 
 
 @pytest.mark.parametrize(

@@ -230,7 +230,10 @@ def test_planning_directed_motifs_builds_each_relation_once(empty_plan_cache, mo
         (lambda plan: plan.update(version=2), "needs a later lagpm"),
         (lambda plan: plan["steps"].pop(0), "torn or damaged"),
         (lambda plan: plan["value"]["passes"].clear(), "not computed"),
-        (lambda plan: plan["value"]["arguments"][0].update(digest=""), "other labels or arcs"),
+        (
+            lambda plan: plan["value"]["arguments"][0].update(digest="0" * 32),
+            "other labels or arcs",
+        ),
     ],
 )
 def test_a_stored_plan_is_checked_before_it_runs(change, fault, tmp_path):

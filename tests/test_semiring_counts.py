@@ -72,7 +72,8 @@ class Case:
             return given, lambda arcs: any(vertices & {*arc} for arc in arcs)
         pairs = rng.sample(sorted(self.weights), rng.choice([1, 1, 2, 6]))
         pairs += [tuple(rng.sample(range(n), 2))] * (len(pairs) > 1)
-        given = pairs[0] if len(pairs) == 1 else self.matrix_of(dict.fromkeys(pairs, True))
+        forms = pairs, np.array(pairs), *[self.matrix_of(dict.fromkeys(pairs, True))] * 2
+        given = pairs[0] if len(pairs) == 1 else rng.choice(forms)
         return given, lambda arcs: not arcs.isdisjoint(pairs)
 
     def options(self, backend):
@@ -156,6 +157,17 @@ def test_weights_of_very_different_sizes_compile_no_wide_product():
     assert len(totals) == 1
 
 
+def test_a_frame_has_the_pairs_of_a_mask_that_is_not_symmetric():
+    A = oracle.matrix_of(nx.complete_graph(4))
+    for mask in A, sp.tril(A), sp.triu(A):
+        assert len(lagpm.local_counts(A, "wedge", at="pairs", mask=mask).to_frame()) == 6
+
+
+def test_no_new_edges_give_no_copies():
+    for through in [], sp.csr_array((4, 4)), np.zeros(4, bool), np.zeros((0, 2), int):
+        assert lagpm.count_pattern(np.ones((4, 4)), "triangle", through=through) == 0
+
+
 def test_roles_by_name():
     A = oracle.matrix_of(oracle.random_graph(9, 0))
     pattern = "hub-a hub-b a-b hub-tail"
@@ -188,6 +200,7 @@ def test_orbits_of_a_list_of_patterns(per, induced):
         ({"through": np.ones(3, bool)}, r"shape \(3,\)"),
         ({"through": sp.eye_array(5)}, r"shape \(5, 5\)"),
         ({"through": np.arange(4)}, "boolean vector"),
+        ({"through": [(0, 1), (2, 4)]}, "below 4"),
         ({"through": "a"}, "vertex number"),
     ],
 )

@@ -66,8 +66,8 @@ def count_pattern(
         of the lightest copy. It implies `weighted`.
     through
         Only the copies that hold at least one of these, each once: a vertex number, a pair of
-        them, a boolean vector of vertices, or a sparse matrix of edges. For a directed pattern,
-        an edge is an arc.
+        them, a list of pairs, a boolean vector of vertices, or a sparse matrix of edges. For a
+        directed pattern, an edge is an arc.
     **options
         `backend`, `strategy`, `threads`, `memory`, `timeout`, `progress`, `client` and
         `checkpoint`, which every function that computes takes. See docs/api.md.

@@ -130,7 +130,10 @@ def _sum_locally(
     places = tuple(axis[kept] for axis in places) or (np.flatnonzero(kept),)
     if graph.from_graphblas:
         return as_graphblas(shape, places, decode(sums[kept]))
-    naming = Naming(graph.given_names, is_symmetric=query.unordered)
+    naming = Naming(
+        graph.given_names,
+        is_symmetric=query.unordered and (not selection or selection.is_symmetric),
+    )
     return _to_caller(graph, as_scipy(shape, places, decode(sums[kept])), naming)
 
 

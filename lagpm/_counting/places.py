@@ -95,6 +95,11 @@ class Selection:
         named = Relations({"rows": rows, "columns": columns, "mask": flags_at(A, *ranks)})
         self.relations = NO_RELATIONS if self._is_complement else named
 
+    @property
+    def is_symmetric(self) -> bool:
+        rows, columns = np.divmod(self._keys, max(self._n, 1))
+        return np.array_equal(np.sort(columns * self._n + rows), self._keys)
+
     def restrict(self, query: Query) -> Query:
         [(terms, divisor)] = query.requests
         masked = tuple((self._restrict(term), scale) for term, scale in terms)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -24,23 +25,51 @@ _CHOSEN, _OTHERS, _ENDS = "through", "not through", "ends of through"
 
 
 def single_place(through: Any, graph: GraphData) -> Site | None:
-    """The number of one vertex, or those of one edge. None for a vector or a matrix."""
-    is_listed = isinstance(through, tuple | list) or np.ndim(through) == 1 == isinstance(
-        through, np.ndarray
-    )
-    items = list(through) if is_listed else [through]
-    if is_listed and all(isinstance(item, bool | np.bool_ | list | tuple) for item in items):
+    """The number of one vertex, or those of one edge. None for any number of either."""
+    is_array = isinstance(through, np.ndarray) and through.ndim == 1
+    is_listed = is_array or isinstance(through, tuple | list)
+    items = list(through) if is_listed and not (is_array and through.dtype == bool) else [through]
+    if all(_n_axes(item) or (is_listed and isinstance(item, bool | np.bool_)) for item in items):
         return None
-    if not is_listed and not np.isscalar(through) and np.shape(getattr(through, "parent", through)):
-        return None
-    are_vertices = all(isinstance(v, Integral) and 0 <= int(v) < graph.n_vertices for v in items)
-    if not are_vertices or len(items) != 1 + is_listed:
-        raise OptionError(
-            f"through={through!r}, but it must be a vertex number below {graph.n_vertices}, a pair "
-            "of them, a boolean vector of vertices or a sparse matrix of edges. A named vertex has "
-            "its place in Graph.names as its number."
-        )
+    if len(items) != 1 + is_listed or not all(_is_vertex(v, graph) for v in items):
+        raise _refusal(through, graph)
     return tuple(map(int, items))
+
+
+def _n_axes(data: Any) -> int:
+    if isinstance(data, tuple | list):
+        return 1 + any(map(_n_axes, data[:1]))
+    return len(getattr(getattr(data, "parent", data), "shape", ()))  # a mask has a parent
+
+
+def _is_vertex(v: Any, graph: GraphData) -> bool:
+    return isinstance(v, Integral) and 0 <= int(v) < graph.n_vertices
+
+
+def _refusal(through: Any, graph: GraphData) -> OptionError:
+    return OptionError(
+        f"through={reprlib.repr(through)}, but it must be a vertex number below "
+        f"{graph.n_vertices}, a pair of them, a list of pairs, a boolean vector of vertices or a "
+        "sparse matrix of edges. A named vertex has its place in Graph.names as its number."
+    )
+
+
+def _numbers(through: Any, graph: GraphData) -> Sequence[NDArray[Any]]:
+    """An array of the chosen vertices, or one for each end of the chosen edges."""
+    if (place := single_place(through, graph)) is not None:
+        return [np.array([v]) for v in place]
+    n_axes, n = min(_n_axes(through), 2), graph.n_vertices
+    if isinstance(through, tuple | list | np.ndarray) and (n_axes == 2 or not len(through)):
+        are_pairs = all(_n_axes(row) == 1 and len(row) == 2 for row in through)
+        is_matrix = n == len(through) == 2 and not isinstance(through[0], tuple)
+        if are_pairs and not is_matrix:
+            if not all(_is_vertex(v, graph) for pair in through for v in pair):
+                raise _refusal(through, graph)
+            return list(np.array(through, np.int64).reshape(-1, 2).T)
+    entries, is_complement = read_mask(through, (n,) * n_axes, "through")
+    if is_complement:
+        raise OptionError("through is a complemented mask. Pass what it selects instead.")
+    return entries.indices
 
 
 class Through:
@@ -48,18 +77,7 @@ class Through:
 
     def __init__(self, through: Any, graph: GraphData, pattern: PatternData) -> None:
         self._graph, self._is_directed, A = graph, pattern.directed, graph.adjacency
-        if (place := single_place(through, graph)) is not None:
-            numbers = [np.array([v]) for v in place]
-        else:
-            arity = min(
-                len(getattr(getattr(through, "parent", through), "shape", ())) or np.ndim(through),
-                2,
-            )
-            entries, is_complement = read_mask(through, (A.n_vertices,) * arity, "through")
-            if is_complement:
-                raise OptionError("through is a complemented mask. Pass what it selects instead.")
-            numbers = list(entries.indices)
-        ranks = [graph.rank[axis] for axis in numbers]
+        ranks = [graph.rank[axis] for axis in _numbers(through, graph)]
         self._is_single = len(ranks[0]) <= 1
         if len(ranks) == 1:
             self._kind, self._flags = ConstraintKind.MEMBER, flags_at(A, *ranks)

@@ -108,7 +108,7 @@ def name_of(shape: BitGraph) -> str | None:
     for name, named in _names_of_size(len(shape)):
         if _degrees(named) == degrees and (named == shape or canonical(named) == canonical(shape)):
             return name
-    return _biclique_name(shape)
+    return None
 
 
 def nearest_name(text: str) -> str | None:
@@ -139,16 +139,6 @@ def _names_of_size(n_vertices: int) -> Iterator[tuple[str, BitGraph]]:
 def _biclique(p: int, q: int) -> BitGraph:
     first, second = (1 << p) - 1, (1 << q) - 1 << p
     return (second,) * p + (first,) * q
-
-
-def _biclique_name(shape: BitGraph) -> str | None:
-    """With the smaller side first."""
-    # Without loops, two distinct rows that are each other's complement are the two sides.
-    rows = set(shape)
-    if len(rows) != 2 or sum(rows) != (1 << len(shape)) - 1:
-        return None
-    p, q = sorted(row.bit_count() for row in rows)
-    return f"{p}x{q}-biclique"
 
 
 def _degrees(shape: BitGraph) -> list[int]:

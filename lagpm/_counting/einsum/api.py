@@ -111,8 +111,8 @@ def _read_operands(
 ) -> tuple[list[Operand], dict[str, int]]:
     if len(given) != len(parsed.terms):
         raise PatternError(
-            f"the subscripts have {len(parsed.terms)} terms, but there are {len(given)} operands. "
-            "Pass one for each term."
+            f"the subscripts name {len(parsed.terms)} operands, but the call has {len(given)}. "
+            "Pass a matrix as often as it is used."
         )
     read: dict[int, Operand] = {}
     sizes: dict[str, tuple[int, str]] = {}
