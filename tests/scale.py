@@ -37,6 +37,31 @@ def _core(G, **options):
     return np.c_[found.matches, found.counts]
 
 
+def _weighted(G):
+    """Signed quarters, whose sums are exact in any order."""
+    U = scipy.sparse.triu(G.to_scipy(), format="csr").astype(float)
+    U.data = (np.arange(U.nnz) % 16 - 6.5) / 2
+    return U + U.T
+
+
+def _einsum(subscripts, **arguments):
+    def call(G, **options):
+        operands = [_weighted(G)] * len(subscripts.split(","))
+        found = lagpm.einsum(subscripts, *operands, **arguments, **options)
+        return found.toarray() if scipy.sparse.issparse(found) else found
+
+    return call
+
+
+def _masked(G, **options):
+    mask = np.arange(G.n_vertices) % 3 == 0
+    return lagpm.local_counts(_weighted(G), "4-cycle", weighted=True, mask=mask, **options)
+
+
+def _some_edges(G):
+    return np.column_stack(G.to_scipy().nonzero())[::7]
+
+
 _LABELLED = lagpm.Pattern("a-b b-c c-d", labels=[0, 1, 2, 0])
 
 # One for each kind of pass and of output.
@@ -51,6 +76,10 @@ CALLS = {
     "frequent": lambda G, **o: lagpm.frequent_patterns(G, 20, 3, **o),
     "colours": _estimate("5-path", strategy="colours"),
     "sampling": _estimate("diamond", strategy="sampling"),
+    "floats": _einsum("ij,jk,kl,li->i", distinct="ik"),
+    "lightest": _einsum("ij,jk,~ik->ik", semiring="min_plus"),
+    "masked": _masked,
+    "new edges": lambda G, **o: lagpm.count_pattern(G, "diamond", through=_some_edges(G), **o),
     "significance": lambda G, **o: lagpm.motif_significance(G, 3, samples=3, seed=1, **o),
 }
 
@@ -90,6 +119,9 @@ STREAMS = {
         lagpm.find_matches(G, _LABELLED, induced=True, **o), "4-path"
     ),
     "through": lambda G, **o: copies(lagpm.find_matches(G, "wedge", through=5, **o), "wedge"),
+    "through edges": lambda G, **o: copies(
+        lagpm.find_matches(G, "4-cycle", through=_some_edges(G), **o), "4-cycle"
+    ),
     "absent": lambda G, **o: lagpm.contains_pattern(G, "8-clique", **o),
     "table": lambda G, **o: subgraphs(_table(G, "vertex", **o)),
     "count": lambda G, **o: _table(G, "edge", **o).count(),
