@@ -1,6 +1,7 @@
 """The small graph whose copies are counted."""
 
 from collections.abc import Hashable
+from functools import lru_cache
 from typing import Any
 
 from lagpm._pattern.bitgraph import BitGraph
@@ -177,4 +178,11 @@ def _restored(shape: BitGraph, constraints: list[tuple[Any, int, Hashable]]) -> 
 
 def pattern_data(spec: Any) -> PatternData:
     """What the library works on, for a `Pattern` or anything that it accepts."""
+    if isinstance(spec, str):
+        return _parsed(spec)
     return (spec if isinstance(spec, Pattern) else Pattern(spec))._data
+
+
+@lru_cache(maxsize=256)  # parsing is a tenth of a count in a small graph
+def _parsed(text: str) -> PatternData:
+    return Pattern(text)._data

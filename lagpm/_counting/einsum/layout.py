@@ -222,7 +222,7 @@ class Layout:
         order = _sorting_order(rows, columns, A.n_vertices)
         order = order[~is_loop[order]] if is_loop.any() else order
         if is_whole:
-            places = slice(None) if block is None else block
+            places: Any = slice(None) if block is None else block
         else:
             places = A.locate(rows[order], columns[order])
         self._store(name, A.n_entries, places, None if values is None else values.take(order))
