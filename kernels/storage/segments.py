@@ -101,3 +101,15 @@ def batches(weights: NDArray[Any], capacity: float) -> Iterator[tuple[int, int]]
         end = max(int(ends.searchsorted(before + capacity, "right")), start + 1)
         yield start, end
         start, before = end, ends[end - 1]
+
+
+def sorting_order(keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A stable `argsort` of keys ≥ 0. Sorting keys that end in their place is much faster."""
+    n_bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + n_bits > 63:
+        return keys.argsort(kind="stable")
+    packed = np.left_shift(keys, n_bits, dtype=np.int64)
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << n_bits) - 1
+    return packed

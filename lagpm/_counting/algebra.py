@@ -72,7 +72,7 @@ class Algebra(NamedTuple):
         if self.semiring.multiply == "times" and (values == 1).all():
             return None
         if not self.semiring.is_exact:
-            return values.astype(np.float64) + 0.0  # never −0.0
+            return np.add(values, 0.0, dtype=np.float64, casting="unsafe")  # never −0.0
         if values.dtype == object or values.dtype == np.uint64 or not self.semiring.is_counting:
             values = (values.astype(np.int64) if values.dtype == bool else values).astype(object)
             return integers.narrowed(values) if self.semiring.is_counting else values

@@ -23,6 +23,7 @@ from lagpm._util import units
 from lagpm._util.errors import MemoryBudgetError
 from lagpm.kernels.common.backend import Rows
 from lagpm.kernels.ir.steps import Result
+from lagpm.kernels.storage.segments import sorting_order
 from lagpm.semirings import integers
 from lagpm.semirings.semiring import Semiring
 
@@ -153,7 +154,7 @@ def evaluate_entries(
         parts += [(heads, tails, values) for tails, heads, values in parts]
     n, nothing = max(A.n_vertices, 1), np.zeros(0, np.int64)
     keys = np.concatenate([nothing, *(graph.order[t] * n + graph.order[h] for t, h, _ in parts)])
-    order = keys.argsort()
+    order = sorting_order(keys)
     sums = np.concatenate([semiring.zeros(0), *(values for *_, values in parts)])[order]
     keys = keys[order]
     if len(parts) > 1:

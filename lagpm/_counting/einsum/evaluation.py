@@ -15,6 +15,7 @@ from lagpm._counting.sums import Entries, require_entries, run_query
 from lagpm._io.readers.operands import Operand
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.passes import require_memory
+from lagpm.kernels.storage.segments import sorting_order
 from lagpm.semirings.semiring import Semiring
 
 _ENTRY_BYTES, _VALUE_BYTES = 64, 48  # for an operand's entry, and a value of an index with no term
@@ -80,7 +81,7 @@ class Expression:
         if values is None:
             keys = np.sort(keys) if (keys[1:] < keys[:-1]).any() else keys
         else:
-            order = keys.argsort(kind="stable")
+            order = sorting_order(keys)
             keys, values = keys[order], values[order]
         bounds = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True][: len(keys) + 1])
         if values is not None:
@@ -98,7 +99,7 @@ class Expression:
     def _added(self, left: Entries, right: Entries, width: int) -> Entries:
         rows, columns = (np.concatenate([left.places[i], right.places[i]]) for i in range(2))
         keys = rows * width + columns
-        order = keys.argsort(kind="stable")
+        order = sorting_order(keys)
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         values = np.concatenate([left.values, right.values])[order]
         sums = self.semiring.segment_sums(values, np.append(starts, len(keys)))

@@ -18,6 +18,7 @@ from lagpm._graph.relations import Relations
 from lagpm._io.prepare import Arcs, check_size, prepare
 from lagpm._io.readers.operands import Operand
 from lagpm._pattern.constraints import Constraint, ConstraintKind
+from lagpm.kernels.storage.segments import sorting_order
 from lagpm.semirings.semiring import Semiring
 
 Pairs = set[frozenset[str]]
@@ -219,7 +220,7 @@ class Layout:
         if is_whole and values is None:
             return is_square
         rows, columns = (self.graph.rank.take(axis) for axis in arcs)
-        order = _sorting_order(rows, columns, A.n_vertices)
+        order = sorting_order(rows * A.n_vertices + columns)
         order = order[~is_loop[order]] if is_loop.any() else order
         if is_whole:
             places: Any = slice(None) if block is None else block
@@ -245,14 +246,3 @@ class Layout:
         if values is not None:
             self._values[name] = self._semiring.zeros(size).astype(values.dtype, copy=False)
             self._values[name][places] = values
-
-
-def _sorting_order(rows: NDArray[Any], columns: NDArray[Any], n: int) -> NDArray[Any]:
-    """By row and then column. Sorting keys that end in their place is far faster than `argsort`."""
-    keys, n_bits = rows * n + columns, len(rows).bit_length()
-    if (n * n).bit_length() + n_bits > 63:
-        return keys.argsort()
-    keys <<= n_bits
-    keys |= np.arange(len(keys))
-    keys.sort()
-    return keys & (1 << n_bits) - 1
