@@ -16,9 +16,10 @@ from lagpm._io.readers.fields import split
 from lagpm._io.readers.text import TextFile
 
 
-@pytest.fixture(params=["scipy", "compiled", "blocked"])
+@pytest.fixture(params=["sorting", "scipy", "compiled", "blocked"])
 def route(request, monkeypatch):
-    if request.param != "scipy":
+    monkeypatch.setattr("lagpm._io.prepare._FEW_ARCS", 2**31 * (request.param == "sorting"))
+    if request.param in ("compiled", "blocked"):
         monkeypatch.setattr(native, "ARCS_FROM", 0)
     if request.param == "blocked":
         monkeypatch.setattr("lagpm.kernels.fused.loading.edges.BLOCKED_FROM", 0)

@@ -13,6 +13,7 @@ from lagpm._util.errors import GraphError
 from lagpm.kernels.storage.adjacency import Adjacency
 
 MAX_VERTICES = 2**31 - 1
+_FEW_ARCS = 2**10  # sorting them takes less time than making one scipy matrix
 
 
 class Dropped(NamedTuple):
@@ -77,7 +78,8 @@ def check_size(n_vertices: int) -> None:
 def prepare(arcs: Arcs) -> Prepared:
     """The simple undirected graph of the arcs, with its vertices ranked by degree."""
     n_vertices, rows, columns = arcs.n_vertices, arcs.rows, arcs.columns
-    edges = native.edges(n_vertices, rows, columns) or _Edges(n_vertices, rows, columns)
+    plain = _FewEdges if len(rows) < _FEW_ARCS else _Edges
+    edges = native.edges(n_vertices, rows, columns) or plain(n_vertices, rows, columns)
 
     # numpy's stable sort is a radix sort for keys of up to 16 bits.
     keys = edges.degrees.astype(np.min_scalar_type(edges.degrees.max(initial=0)))
@@ -106,3 +108,18 @@ class _Edges:
         # P·A·Pᵀ = P·(P·A)ᵀ for a symmetric A: both permutations move whole, sorted rows.
         A = self._matrix[order].T.tocsr()[order]
         return Adjacency(A.indptr, A.indices)
+
+
+class _FewEdges:
+    """The same by sorting the pairs, as row·n + column."""
+
+    def __init__(self, n_vertices: int, rows: NDArray[Any], columns: NDArray[Any]) -> None:
+        self._n = n = max(n_vertices, 1)
+        arcs = np.unique((rows.astype(np.int64) * n + columns.astype(np.int64))[rows != columns])
+        self.n_arcs = len(arcs)
+        self._rows, self._columns = np.divmod(np.union1d(arcs, arcs % n * n + arcs // n), n)
+        self.degrees = np.bincount(self._rows, minlength=n_vertices)
+
+    def ranked(self, order: NDArray[Any], rank: NDArray[Any]) -> Adjacency:
+        pairs = np.sort(rank[self._rows] * self._n + rank[self._columns])
+        return Adjacency(np.append(0, self.degrees[order].cumsum()), pairs % self._n)
