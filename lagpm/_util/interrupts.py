@@ -7,10 +7,10 @@ public function runs, an interrupt that is dropped on its way to the caller is s
 
 from __future__ import annotations
 
+import _signal  # type: ignore[import-not-found]  # `signal` adds 20 µs of enums to each call
 import _thread
 import functools
 import os
-import signal
 import sys
 import threading
 import time
@@ -37,13 +37,13 @@ class _Guard:
         self._is_running, self._is_interrupted = True, False
         self._hook, self._lock = sys.unraisablehook, _thread.allocate_lock()
         # Any other handler is the caller's way to take Ctrl-C, and stays.
-        self._handles_signal = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        self._handles_signal = _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler
 
     def run(self, call: Callable[[], T]) -> T:
         try:
             _Guard.current, sys.unraisablehook = self, self._on_unraisable
             if self._handles_signal:
-                signal.signal(signal.SIGINT, self._on_signal)
+                _signal.signal(_signal.SIGINT, self._on_signal)
             return call()
         except KeyboardInterrupt:
             self._is_running = self._is_interrupted = False
@@ -57,8 +57,8 @@ class _Guard:
     def uninstall(self) -> None:
         with self._lock:  # an interrupt that is being sent arrives before the handler goes
             _Guard.current, sys.unraisablehook = None, self._hook
-        if signal.getsignal(signal.SIGINT) == self._on_signal:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if _signal.getsignal(_signal.SIGINT) == self._on_signal:
+            _signal.signal(_signal.SIGINT, _signal.default_int_handler)
 
     def _on_signal(self, *_: object) -> None:
         self._is_interrupted = True

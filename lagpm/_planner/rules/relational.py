@@ -6,7 +6,6 @@ counts per pair of distant vertices. It never subtracts, so it holds in any semi
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
 from lagpm._pattern.bitgraph import components, members
@@ -88,13 +87,15 @@ class _Search(OrderSearch):
         return v
 
     def totals(self) -> Iterator[GlobalSum]:
-        def fewest_edges(v: int) -> float:
+        sizes = self._arguments.candidates(self._term).sizes
+
+        def most_roots(v: int) -> float:
             root = Match((v,), ROOT)
             tables = (self.table(root, u) for u in members(self._shape[v]))
-            return min(map(self._costs.cardinality.rows, tables), default=math.inf)
+            return min([sizes[v], *map(self._costs.cardinality.rows, tables)])
 
         decoration = Decoration(self.weights, tuple(range(self._term.n_roles)))
-        for number, v in enumerate(sorted(members(self._part_mask), key=fewest_edges)):
+        for number, v in enumerate(sorted(members(self._part_mask), key=most_roots)):
             if number and self._budget.is_spent:
                 return
             if path := self._continued(Match((v,), ROOT), self._part_mask ^ 1 << v, None, {}):
