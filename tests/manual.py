@@ -91,7 +91,7 @@ def _said_by(*arguments):
 
 def _check(words):
     def are_in(text, wanted):
-        assert set(wanted) <= set(re.findall(r"[\w-]+", text)), words
+        assert set(wanted) <= set(re.findall(r"[\w-]+(?:\.\d+)?", text)), words
 
     options = [word for word in words if word.startswith("--")]
     match words:

@@ -68,13 +68,17 @@ def test_through_a_vertex_or_an_edge(features, seed, induced, backend):
     u, v = rng.choice(list(case.query.edges))
 
     def edges(copy):
-        return [{min(copy)[a], min(copy)[b]} for a, b in case.query.edges]
+        arcs = [(min(copy)[a], min(copy)[b]) for a, b in case.query.edges]
+        return {*arcs, *(arc[::-1] for arc in arcs if not case.query.is_directed())}
 
     expected = [copy for copy in case.copies if image[v] in min(copy)]
     assert listed(case, through=image[v], backend=backend) == Counter(expected), case
     for pair in (image[u], image[v]), tuple(rng.sample(list(case.host), 2)):
-        expected = [copy for copy in case.copies if set(pair) in edges(copy)]
+        expected = [copy for copy in case.copies if pair in edges(copy)]
         assert listed(case, through=pair, backend=backend) == Counter(expected), (case, pair)
+        both = [pair, pair[::-1]]
+        expected = [copy for copy in case.copies if edges(copy) & {*both}]
+        assert listed(case, through=both, backend=backend) == Counter(expected), (case, both)
 
 
 def test_limits(backend):
