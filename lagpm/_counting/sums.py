@@ -154,14 +154,22 @@ def evaluate_entries(
         parts += [(heads, tails, values) for tails, heads, values in parts]
     n, nothing = max(A.n_vertices, 1), np.zeros(0, np.int64)
     keys = np.concatenate([nothing, *(graph.order[t] * n + graph.order[h] for t, h, _ in parts)])
-    order = sorting_order(keys)
-    sums = np.concatenate([semiring.zeros(0), *(values for *_, values in parts)])[order]
-    keys = keys[order]
+    sums = np.concatenate([semiring.zeros(0), *(values for *_, values in parts)])
     if len(parts) > 1:
-        starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        keys, sums = keys[starts], semiring.segment_sums(sums, np.append(starts, len(keys)))
+        keys, sums = sums_by_key(keys, sums, semiring)
         keys, sums = keys[kept := semiring.is_present(sums)], sums[kept]
+    else:  # one part repeats no key
+        keys, sums = keys[order := sorting_order(keys)], sums[order]
     return Entries(np.divmod(keys, n), _divide(sums, formula.divisor, semiring))
+
+
+def sums_by_key(
+    keys: NDArray[np.int64], values: NDArray[Any], semiring: Semiring
+) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """The distinct keys, ascending, and the sum of the values of each."""
+    keys = keys[order := sorting_order(keys)]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[starts], semiring.segment_sums(values[order], np.append(starts, len(keys)))
 
 
 def _combine(terms: Sequence[tuple[int, NDArray[Any]]], semiring: Semiring) -> NDArray[Any]:

@@ -46,7 +46,7 @@ class Weighted(NamedTuple):
         if name in (None, "plus_pair"):
             return cls(pattern, COUNTING, NO_RELATIONS, integers.narrowed)
         decode: Callable[[NDArray[Any]], NDArray[Any]]
-        edges, decode, values = pattern.edges, integers.narrowed, None
+        edges = pattern.edges
         if name == "plus_times":
             if (key := (WEIGHTS, pattern.directed)) not in graph.derived:
                 graph.derived[key] = _as_integers(_weights(graph, pattern.directed))

@@ -151,11 +151,11 @@ class _Factors:
         self.found.append(Factor(indices, operand, values, is_complement))
 
     def _encode(self, values: Any) -> Any:
-        if not any(_equal(values, given) for given, _ in self._encoded):
-            self._encoded.append((values, self._algebra.encode(values)))
-        return next(
-            (x for given, x in self._encoded if _equal(values, given)), self._encoded[-1][1]
-        )
+        for given, encoded in self._encoded:
+            if _equal(values, given):
+                return encoded
+        self._encoded.append((values, encoded := self._algebra.encode(values)))
+        return encoded
 
 
 def _equal(left: Any, right: Any) -> bool:

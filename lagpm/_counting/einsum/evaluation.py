@@ -11,7 +11,7 @@ import numpy as np
 
 from lagpm._counting.einsum.layout import Factor, Layout, Pairs, partition
 from lagpm._counting.einsum.terms import query_of
-from lagpm._counting.sums import Entries, require_entries, run_query
+from lagpm._counting.sums import Entries, require_entries, run_query, sums_by_key
 from lagpm._io.readers.operands import Operand
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.passes import require_memory
@@ -98,12 +98,9 @@ class Expression:
 
     def _added(self, left: Entries, right: Entries, width: int) -> Entries:
         rows, columns = (np.concatenate([left.places[i], right.places[i]]) for i in range(2))
-        keys = rows * width + columns
-        order = sorting_order(keys)
-        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        values = np.concatenate([left.values, right.values])[order]
-        sums = self.semiring.segment_sums(values, np.append(starts, len(keys)))
-        return Entries((rows[order[starts]], columns[order[starts]]), sums)
+        values = np.concatenate([left.values, right.values])
+        keys, sums = sums_by_key(rows * width + columns, values, self.semiring)
+        return Entries(np.divmod(keys, width), sums)
 
     def _on(self, indices: set[str]) -> Expression:
         return replace(
