@@ -67,6 +67,7 @@ def page_packages(picture):
 
 
 def _compare(source, shown, printed):
+    printed = re.sub(r"(?m) +$", "", printed)  # pandas pads its lines
     is_same = doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS)
     assert is_same, f"{source}\nshows\n{shown}\nbut prints\n{printed}"
 
@@ -110,9 +111,11 @@ def _check(words):
         case ["dask", "scheduler" | "worker" as command, *_]:
             parameters = import_module(f"distributed.cli.dask_{command}").main.params
             assert set(options) <= {o for p in parameters for o in p.opts + p.secondary_opts}, words
+        case ["mkdocs", "serve"] | ["mkdocs", "build", "--strict"]:
+            assert 'mkdocs" build --strict' in (ROOT / ".ci/run").read_text("utf-8"), words
         case ["lagpm", *arguments]:
             _parser().parse_args(arguments)
-        case [script] if (ROOT / script).is_file():
+        case [script] | ["python", script] if (ROOT / script).is_file():
             pass
         case _:
             raise AssertionError(f"nothing checks {shlex.join(words)}; can it be a console block?")

@@ -125,22 +125,13 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_the_manual_has_every_public_name_and_option():
-    manual = set(re.findall(r"\w+", "".join(map(read, PAGES))))
-    assert set(lagpm.__all__) - manual == set()
+    listed = re.findall(r"^\| `(\w+)` \|", read("docs/reference.md"), re.MULTILINE)
+    results = [cls.__name__ for cls in (NamedArray, NamedMatrix, ResultTable)]
+    assert sorted(listed) == sorted(lagpm.__all__ + results)
     for name in Options.__annotations__:
-        assert f"| `{name}` |" in read("docs/api.md")
+        assert f"| `{name}` |" in read("docs/options.md")
         assert f"`{name}`" in lagpm.count_pattern.__doc__
     commands = _parser()._actions[-1].choices
     flags = {flag for c in commands.values() for a in c._actions for flag in a.option_strings[:1]}
     named = re.findall(r"(?<![\w-])(--[\w-]+)", read("docs/command-line.md"))
     assert flags - {"-h"} <= set(named)
-
-
-def test_the_api_page_has_the_true_signatures():
-    rows = re.findall(r"^\| `(\w+)(\(.*?\))` \|", read("docs/api.md"), re.MULTILINE)
-    assert rows
-    for name, shown in rows:
-        parameters = inspect.signature(getattr(lagpm, name)).parameters.values()
-        bare = [p.replace(annotation=p.empty) for p in parameters if p.kind is not p.VAR_KEYWORD]
-        actual = str(inspect.Signature(bare)).replace("'", '"')
-        assert actual == shown or ("..." in shown and actual.startswith(shown[:-4])), name

@@ -268,7 +268,7 @@ def examples(tmp_path_factory):
     """What the page defines, once each of its blocks has printed what the page shows."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("page"))
-        return run_page(ROOT / "docs" / "mining.md")
+        return run_page(ROOT / "docs" / "embeddings.md")
 
 
 def test_clique_example(examples):

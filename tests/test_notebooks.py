@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -38,10 +39,17 @@ def execute(tmp_path_factory):
     manager.shutdown_kernel(now=True)
 
 
-def test_notebooks_are_stripped():
-    assert NOTEBOOKS
-    for path in NOTEBOOKS:
-        assert all(not c["outputs"] and c["execution_count"] is None for c in code_cells(path))
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_keep_small_outputs_of_one_whole_run(path):
+    """`python docs/refresh.py` stores them so."""
+    cells = code_cells(path)
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert any(kind.startswith("image/") for output in outputs for kind in output.get("data", ()))
+    assert [o for o in outputs if o["output_type"] == "error" or o.get("name") == "stderr"] == []
+    assert path.stat().st_size < 64_000
+    bars_times_and_paths = r"<progress|\d [µm]?s\b|(?<![\w+/])/(home|tmp|Users|var)/| at 0x"
+    assert re.search(bars_times_and_paths, json.dumps(outputs, ensure_ascii=False)) is None
 
 
 def test_notebooks_run_and_show_pictures(execute):

@@ -1,4 +1,4 @@
-"""Plans as versioned JSON. docs/plans.md has the format.
+"""Plans as versioned JSON. docs/stored-formats.md has the format.
 
 A *record* is a named tuple or a dataclass, and becomes an object. Its annotations say how it is
 read back, and whatever does not fit them is refused. Each step is written once, after its

@@ -93,7 +93,7 @@ def count_pattern(
         directed pattern, an edge is an arc.
     **options
         `backend`, `strategy`, `threads`, `memory`, `timeout`, `progress`, `client` and
-        `checkpoint`, which every function that computes takes. See docs/api.md.
+        `checkpoint`, which every function that computes takes. See docs/options.md.
 
     Returns
     -------

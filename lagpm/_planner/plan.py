@@ -1,6 +1,6 @@
 """What the planner answers: an immutable value that holds every choice and no array of a graph.
 
-The names of the fields are those of the stored form, which docs/plans.md describes.
+The names of the fields are those of the stored form, which docs/stored-formats.md describes.
 """
 
 from __future__ import annotations

@@ -29,7 +29,7 @@ STRATEGIES = ("auto", "fringes", "contraction", "cliques")
 
 
 class Options(TypedDict, total=False):
-    """See docs/api.md. None stands for the default."""
+    """See docs/options.md. None stands for the default."""
 
     backend: str | None
     strategy: str | None
@@ -74,7 +74,7 @@ class RunContext:
     ) -> RunContext:
         for name in options.keys() - Options.__annotations__.keys():
             nearest = get_close_matches(name, Options.__annotations__, 1)
-            hint = f"Did you mean {nearest[0]!r}?" if nearest else "See docs/api.md."
+            hint = f"Did you mean {nearest[0]!r}?" if nearest else "See docs/options.md."
             raise ArgumentTypeError(f"there is no argument {name!r}. {hint}")
         threads = options.get("threads")
         backend = one_of("backend", options.get("backend"), ("auto", *BACKENDS))

@@ -1,1 +1,1 @@
-"""The graph store: a prepared graph in one memory-mapped file. docs/store.md has the format."""
+"""A store: a prepared graph in one memory-mapped file. docs/stored-formats.md has the format."""

@@ -1,1 +1,1 @@
-"""Saving a call's plans and progress in a folder. docs/scale.md has the format."""
+"""Saving a call's plans and progress in a folder. docs/stored-formats.md has the format."""

@@ -1,4 +1,4 @@
-"""The rows of a streamed pass, kept in a checkpoint. docs/scale.md has the format.
+"""The rows of a streamed pass, kept in a checkpoint. docs/stored-formats.md has the format.
 
 Batches are appended as they come, each marked with its slice. The record says how much of the file
 holds, and which slices were still open. A resumed run passes over their rows and runs them again,
