@@ -40,7 +40,8 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_missing_types: false }
-            filters: ["!^_"]
+            extensions: [docs/hooks.py]
+            filters: ["!^_", "!^sort$"]
             heading_level: 3
             members_order: source
             merge_init_into_class: true

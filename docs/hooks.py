@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import html
+import itertools
 import json
 import re
 from pathlib import Path
 from typing import Any
 
+import griffe
 from mkdocs.structure.files import File, Files
 
 import lagpm
@@ -18,7 +20,25 @@ _MODULES = lagpm._MODULES | {
     "NamedMatrix": "lagpm._results.arrays",
     "ResultTable": "lagpm._results.tables",
 }
+_CONSTRUCTED_BY_USERS = {"Embeddings", "Graph", "Pattern"}
 _NAME_IN_ROW = re.compile(r"(?<=^\| )`(\w+)`", re.MULTILINE)
+
+
+class AsWritten(griffe.Extension):
+    """Shows parameters as the docstrings have them: grouped, and without the many `Any`s."""
+
+    def on_object(self, *, obj: griffe.Object, **_: Any) -> None:
+        for section in obj.docstring.parsed if obj.docstring else ():
+            if isinstance(section, griffe.DocstringSectionParameters):
+                groups = itertools.groupby(section.value, lambda each: each.description)
+                section.value = [
+                    griffe.DocstringParameter(", ".join(p.name for p in group), description=text)
+                    for text, group in groups
+                ]
+
+    def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
+        if cls.name not in _CONSTRUCTED_BY_USERS:
+            cls.members.pop("__init__", None)
 
 
 def on_config(config: Any) -> None:
@@ -36,6 +56,8 @@ def on_files(files: Files, config: Any) -> None:
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     if page.file.src_uri == "reference.md":
         markdown = "".join(map(_with_docstrings, re.split(r"(?m)^(?=## )", markdown)))
+    # In a table, a repository host needs a bar in code escaped, and MkDocs would show the escape.
+    markdown = re.sub(r"`[^`\n]*`", lambda code: code[0].replace(r"\|", "|"), markdown)
     return re.sub(r"\]\(\.\./(notebooks/[\w-]+)\.ipynb\)", r"](\1.md)", markdown)
 
 

@@ -25,13 +25,15 @@ _COLOURS = 64  # of a notebook's plot, which then takes a third of the bytes
 
 
 def draw_pictures() -> None:
-    novel = lagpm.Graph(nx.les_miserables_graph())
+    novel = lagpm.Graph(nx.to_pandas_edgelist(nx.les_miserables_graph()))  # as in the tutorial
 
-    _, ax = pyplot.subplots(figsize=(13, 3.6), layout="constrained")
+    _, ax = pyplot.subplots(figsize=(15.5, 5))
+    ax.figure.subplots_adjust(left=0.05, right=0.99, top=0.86, bottom=0.16)
     motifs = lagpm.count_motifs(novel, 5)
     motifs.plot(ax=ax)
-    ax.bar_label(ax.containers[0], [f"{count:,}" for count in motifs.values()], padding=2)
-    ax.set_title("The 21 patterns of five vertices among the characters of Les Misérables", pad=14)
+    ax.bar_label(ax.containers[0], [f"{count:,}" for count in motifs.values()], padding=2, size=13)
+    title = "Every way in which five characters of Les Misérables can be connected, counted"
+    ax.set_title(title, fontsize=19, pad=22)
     _save(ax.figure, "motifs")
 
     _save(lagpm.motif_significance(novel, 4, samples=100, seed=0).plot().figure, "significance")

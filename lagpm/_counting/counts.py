@@ -73,6 +73,9 @@ def count_pattern(
 ) -> Any:
     """The exact number of subgraphs of `graph` that are isomorphic to `pattern`.
 
+    Each such subgraph is a *copy*, and counts once however symmetric the pattern is. Labels and
+    direction matter only if the pattern has them.
+
     Parameters
     ----------
     graph
@@ -92,13 +95,21 @@ def count_pattern(
         its position if it can be one, and otherwise its name; see `Graph.position`. For a
         directed pattern, an edge is an arc.
     **options
-        `backend`, `strategy`, `threads`, `memory`, `timeout`, `progress`, `client` and
-        `checkpoint`, which every function that computes takes. See docs/options.md.
+        How to run. Every function that computes takes these, and none changes an exact count.
+
+        - `threads`: how many. By default, the cores that the process may use.
+        - `memory`: the budget for working memory, in bytes or as text such as ``"256MB"``.
+        - `timeout`: the seconds after which it raises `TimeoutError`.
+        - `progress`: whether to show a bar. By default, it appears after two seconds.
+        - `checkpoint`: a folder in which to save progress. Repeat the call to resume.
+        - `client`: a `dask.distributed.Client` to run on.
+        - `backend`: ``"auto"``, ``"fused"``, ``"graphblas"`` or ``"cupy"``.
+        - `strategy`: ``"auto"``, ``"fringes"``, ``"contraction"`` or ``"cliques"``.
 
     Returns
     -------
     int
-        Or a float if `weighted`. With no copy, a minimum is ∞ and a maximum is −∞.
+        The count, or a float if `weighted`. With no copy, a minimum is ∞ and a maximum is −∞.
 
     Examples
     --------
@@ -266,6 +277,9 @@ class CoreCounts(NamedTuple):
 @interruptible
 def core_counts(graph: Any, pattern: Any, **options: Unpack[Options]) -> CoreCounts:
     """Each match of the pattern's core, with the number of copies that it is the core of.
+
+    The *core* is a smallest connected set of the pattern's vertices that touches every edge, such
+    as the centre of a star. This tells where the copies are when they are too many to list.
 
     Parameters
     ----------

@@ -149,6 +149,8 @@ def plan(
 ) -> Plan:
     """How `count_pattern` would count: print it for the steps, their cost and the memory.
 
+    Nothing is counted, so this is a quick way to learn whether a count is within reach.
+
     Parameters
     ----------
     pattern, induced

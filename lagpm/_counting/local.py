@@ -202,6 +202,9 @@ def count_orbits(
 ) -> Any:
     """How often each vertex or edge takes each place in the graphlets of up to k vertices.
 
+    A *graphlet* is a small connected pattern. An *orbit* is a set of its places that are alike,
+    such as the two ends of a path. A vertex's row is known as its graphlet degree vector.
+
     Parameters
     ----------
     graph

@@ -53,6 +53,9 @@ def count_motifs(
 ) -> Any:
     """The count of every connected pattern of k vertices.
 
+    Such patterns are called *motifs*. By default the copies are induced, so each connected set of
+    k vertices counts for exactly one.
+
     Parameters
     ----------
     graph
@@ -197,7 +200,10 @@ def _listed(k: int, directed: bool) -> _Listed:
 
 @interruptible
 def count_cliques(graph: Any, max_size: int | None = None, **options: Unpack[Options]) -> Any:
-    """The number of cliques of each size that occurs, by pivoting.
+    """The number of cliques of each size that occurs.
+
+    A *clique* is a set of vertices that are all joined to each other. Those inside a larger clique
+    count too.
 
     Parameters
     ----------

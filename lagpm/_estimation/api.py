@@ -55,11 +55,15 @@ class Estimate:
     """
 
     value: Any
+    """The estimated number of copies."""
     low: Any
+    """The lower end of the confidence interval."""
     high: Any
+    """Its upper end."""
     iterations: int
     """The colourings or samples that were averaged; 0 if the count is exact."""
     confidence: float
+    """The share of such intervals that should hold the true count."""
     converged: bool
     """Whether the interval lies within `rel_error` of the value, or rules out even one copy."""
     strategy: str
@@ -93,6 +97,9 @@ def estimate_pattern(
 ) -> Any:
     """Estimate the number of copies of a pattern that is too large to count.
 
+    It averages random trials, the *iterations*, each of which is unbiased. It takes any pattern,
+    and gives the exact count instead if that turns out to be quicker.
+
     Parameters
     ----------
     graph, pattern, induced
@@ -103,7 +110,7 @@ def estimate_pattern(
     iterations
         The most colourings or samples to draw.
     seed
-        Fixes them, on every back end and for any number of threads.
+        The same seed gives the same draws, on every back end and for any number of threads.
     **options
         As for `count_pattern`, except that `strategy` is ``"auto"``, ``"colours"``,
         ``"sampling"`` or ``"candidates"``, and that at a `timeout` it returns what it has, if
@@ -213,9 +220,10 @@ def estimate_local_counts(
 def worst_case_iterations(
     pattern: Any, *, rel_error: float = 0.05, confidence: float = 0.95
 ) -> int:
-    """Pgbsc's e^k·ln(1/δ)/ε² colourings for k vertices, with ε = rel_error, δ = 1 − confidence.
+    """The iterations of colour coding that suffice on any graph, to an order of magnitude.
 
-    That order of magnitude suffices on any graph. Real graphs need far fewer.
+    That is e^k·ln(1/δ)/ε² for k vertices, with ε = rel_error and δ = 1 − confidence, as in the
+    Pgbsc paper. Real graphs need far fewer.
 
     Parameters
     ----------

@@ -63,7 +63,7 @@ def estimate_motifs(
     iterations
         The most sets of vertices to draw. With ``rel_error=0``, it draws them all.
     seed
-        Fixes them, on every back end and for any number of threads.
+        The same seed gives the same draws, on every back end and for any number of threads.
     **options
         As for `count_pattern`. At a `timeout` it returns what it has, if anything. It counts
         exactly where that is quicker, unless it has `iterations` or ``strategy="trees"``.

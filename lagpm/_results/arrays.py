@@ -48,7 +48,11 @@ class _Named:
 
 
 class NamedArray(_Named, np.ndarray[Any, Any]):
-    """An array of counts per vertex or edge, or of matches."""
+    """An array of counts per vertex or edge, or of matches.
+
+    `local_counts`, `count_orbits` and `find_matches` give these. A slice or a sorted copy has no
+    names, since its rows may be others.
+    """
 
     @property
     def names(self) -> NDArray[Any]:

@@ -15,7 +15,11 @@ from lagpm._util.errors import OptionError
 
 
 class ResultTable(dict[Any, Any]):
-    """A dict of numbers or named tuples that shows itself, plots and converts to a frame."""
+    """A dict of numbers or named tuples that shows itself, plots and converts to a frame.
+
+    Functions that count motifs or cliques return one, as do `estimate_motifs`,
+    `motif_significance` and, for one graph, `frequent_patterns`.
+    """
 
     _is_census = True  # whether its patterns, if it has any, are all those of a size
 

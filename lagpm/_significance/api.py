@@ -43,6 +43,9 @@ def motif_significance(
 ) -> Any:
     """The z-score and empirical p-values of each motif of a size, or of chosen patterns.
 
+    It counts the patterns in the graph and in random graphs with the same degrees. A *z-score* is
+    the number of standard deviations by which the graph's count lies above their mean.
+
     Parameters
     ----------
     graph

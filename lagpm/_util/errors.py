@@ -9,7 +9,11 @@ class LagpmError(Exception):
 
 
 class GraphError(LagpmError, ValueError):
-    """The data does not describe a graph."""
+    """The data does not describe a graph.
+
+    It is also raised if the graph lacks what a pattern needs, such as labels, and if an operand or
+    a mask has the wrong shape.
+    """
 
 
 class GraphFileError(GraphError):
@@ -37,7 +41,10 @@ class ArgumentTypeError(LagpmError, TypeError):
 
 
 class MemoryBudgetError(LagpmError, MemoryError):
-    """The plan cannot run within the `memory` budget."""
+    """The plan cannot run within the `memory` budget.
+
+    The message gives the bytes that this step needs. A later step may need more.
+    """
 
     def __reduce__(self) -> tuple[object, ...]:
         """Dask would otherwise rebuild it with a `__new__` that refuses this class."""
@@ -45,11 +52,14 @@ class MemoryBudgetError(LagpmError, MemoryError):
 
 
 class CountOverflowError(LagpmError, OverflowError):
-    """A count does not fit into a sparse matrix or a GraphBLAS vector."""
+    """A count does not fit into a sparse or GraphBLAS result, or an estimate into a float."""
 
 
 class RunTimeoutError(LagpmError, TimeoutError):
-    """The run did not finish within `timeout`."""
+    """The run did not finish within `timeout`.
+
+    If the call had a `checkpoint`, repeating it goes on from the last save.
+    """
 
 
 class CheckpointError(LagpmError, ValueError):
@@ -61,23 +71,40 @@ class ClusterError(LagpmError, RuntimeError):
 
 
 class MissingExtraError(LagpmError, ModuleNotFoundError):
-    """An optional package is needed and not installed."""
+    """An optional package is needed and not installed.
+
+    The message has the command that installs it.
+    """
 
 
 class MissingNamesError(LagpmError, AttributeError):
-    """An array was derived from a result, so it cannot tell what its rows stand for."""
+    """An array was derived from a result, so it cannot tell what its rows stand for.
+
+    Call `to_frame()` on the result itself, and then select or sort the rows of the frame.
+    """
 
 
 class OutOfReachWarning(UserWarning):
-    """The estimated time of a request is hours or more."""
+    """A count is expected to take more than an hour.
+
+    The count still runs. `estimate_pattern` can answer sooner, with a confidence interval.
+    """
 
 
 class ReadingWarning(UserWarning):
-    """The data was read as the manual says, but there are signs that it means something else."""
+    """The data was read as the manual says, but there are signs that it means something else.
+
+    The message names the option that settles the doubt, and `Graph.reading` keeps it.
+    """
 
 
 class QueryWarning(UserWarning):
-    """A question has an answer on this graph, but is probably not the one that was meant."""
+    """A question has an answer on this graph, but is probably not the one that was meant.
+
+    For example, no vertex or edge has a label of the pattern; a number in `through` is the position
+    of one vertex and the name of another; or the random graphs of `motif_significance` mix the two
+    sides of a bipartite graph.
+    """
 
 
 def warn(message: str, category: type[Warning]) -> None:
