@@ -65,7 +65,7 @@ def _points(pattern: PatternData) -> float:
 def _draw_legend(ax: Any, palette: Palette) -> None:
     from matplotlib import lines
 
-    style = {"linestyle": "", "marker": "o", "markeredgecolor": p.INK, "markeredgewidth": 0.6}
+    style: dict[str, Any] = {"ls": "", "marker": "o", "mec": p.INK, "mew": 0.6}
     handles = [lines.Line2D([], [], color=colour, **style) for colour in palette.values()]
     place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     legend = ax.legend(handles, [""] * len(handles), frameon=False, handletextpad=0, **place)
