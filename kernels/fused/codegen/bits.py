@@ -43,9 +43,7 @@ class Bits:
     def first(cls, count: Int, words: int) -> Bits:
         """The bits before place `count`."""
         build, kind = count.f.ir, vector_type(I64, words)
-        lone = build.insert_element(kind(None), count.value, I32(0))
-        spread = build.shuffle_vector(lone, lone, vector_type(I32, words)(None))
-        shift = build.sub(spread, kind([64 * word for word in range(words)]))
+        shift = build.sub(count.f.spread(count, words), kind([64 * word for word in range(words)]))
         none, every = kind([0] * words), kind([-1] * words)
         partial = build.xor(build.shl(every, shift), every)
         partial = build.select(build.icmp(">", shift, none), partial, none)

@@ -1,4 +1,4 @@
-"""The widths that a pass is compiled for: all that its code knows about the graph."""
+"""The widths that a pass is compiled for: all that its code knows about graph and CPU."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from lagpm.semirings.integers import limbs_for
 from ...ir.bounds import Bounds
 from ...ir.schedule import Pass
 from ...ir.steps import BinomialSum, Fold, Local, Result, Step, Value
+from ..llvm import machine
 
 
 class Layout:
     def __init__(self, pass_: Pass, bounds: Bounds, prefetches: bool, is_signed: bool) -> None:
         self.prefetches, self.is_signed = prefetches, is_signed
+        self.intersects = machine.intersects_vectors()
         self.bits: dict[Step, int] = {}
         self.words: dict[Local, int] = {}
         self.stage_bits: dict[BinomialSum, list[tuple[int, int]]] = {}  # of states, of binomials
@@ -30,7 +32,7 @@ class Layout:
                 self.stage_bits[step] = _stage_bits(step, bounds.largest_region(step))
         widths = (self.bits, self.words, self.stage_bits)
         self.name = pass_.fingerprint + repr(
-            [prefetches, is_signed, *(list(part.values()) for part in widths)]
+            [prefetches, is_signed, self.intersects, *(list(part.values()) for part in widths)]
         )
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from ...ir.schedule import Pass, Sink
@@ -24,12 +25,13 @@ from ...ir.steps import (
     side_of,
 )
 from ...storage import hubs
-from ..llvm import machine
 from ..llvm.builder import Array, Int
-from . import prefetch
+from . import prefetch, short_lists
 from .bits import Bits
 from .layout import Layout
+from .local_graphs import transpose, write_upper_triangle
 from .scopes import Kernel, Scopes
+from .short_lists import Span
 
 
 class Row(NamedTuple):
@@ -40,6 +42,10 @@ class Row(NamedTuple):
     owner: Table | None = None
     start: Int | None = None  # the position that `offsets`, or else places in the list, count from
     offsets: Array | None = None
+
+    @property
+    def span(self) -> Span:
+        return Span(self.items, self.length)
 
     def position(self, place: Int) -> Int:
         assert self.start is not None
@@ -97,29 +103,85 @@ class Matrices:
         return self._row(matrix).length
 
     def _count_common(self, matrix: Mask) -> Int:
-        f, arguments = self._f, self._mask_arguments(matrix)
-        (items, length), mask = arguments[:2], arguments[2:]
-        if (row := counted_row(Count(matrix))) is None:
-            return f.primitive("count_marked", *arguments)
-        vertex, mask_bits = self._scopes[row.vertex].vertex, self._hub_bits(matrix.mask)
-        hub, common, to_walk = vertex - f.number("first_hub"), f.variable(), f.variable(length)
-        with f.if_(hub >= 0):
-            row_bits = f.array(64, "corner", int(row.side)) + hub * hubs.WORDS
-            lowest = hub if row.side is Side.ABOVE else 0
-            common.set(f.primitive("count_hubs", row_bits, mask_bits, lowest))
-            if row.side is Side.ABOVE:
-                to_walk.set(0)
-            else:
-                to_walk.set(f.array(64, "hub_starts")[hub] - f.graph("indptr")[vertex])
-        with f.if_(to_walk.get() > 0):
-            common.add(f.primitive("count_marked", items, to_walk.get(), *mask))
-        return common.get()
+        f, (source, mask), counted = self._f, self._operands(matrix), counted_row(Count(matrix))
+        marker = self._marker(matrix.mask, only_if_long=True)
+        mask_bits = self._hub_bits(matrix.mask) if counted else None
+
+        def by_marker() -> Int:
+            if counted is None or mask_bits is None:
+                return f.primitive("count_marked", *source, marker, *mask)
+            vertex = self._scopes[counted.vertex].vertex
+            hub, common = vertex - f.number("first_hub"), f.variable()
+            to_walk = f.variable(source.length)
+            with f.if_(hub >= 0), self._if_long(self._row(matrix.mask)):
+                row_bits = f.array(64, "corner", int(counted.side)) + hub * hubs.WORDS
+                lowest = hub if counted.side is Side.ABOVE else 0
+                common.set(f.primitive("count_hubs", row_bits, mask_bits, lowest))
+                if counted.side is Side.ABOVE:
+                    to_walk.set(0)
+                else:
+                    to_walk.set(f.array(64, "hub_starts")[hub] - f.graph("indptr")[vertex])
+            with f.if_(to_walk.get() > 0):
+                common.add(f.primitive("count_marked", source.items, to_walk.get(), marker, *mask))
+            return common.get()
+
+        return self._intersect(
+            source, mask, False, lambda: short_lists.count_common(source, mask), by_marker
+        )
+
+    def _keep(self, matrix: Mask, kept: Array, places: Array) -> Int:
+        f, (source, mask), complement = self._f, self._operands(matrix), matrix.complement
+        marker = self._marker(matrix.mask, only_if_long=True)
+        name = "keep_unmarked" if complement else "keep_marked"
+        return self._intersect(
+            source,
+            mask,
+            complement,
+            lambda: short_lists.keep(source, mask, complement, kept, places),
+            lambda: f.primitive(name, *source, marker, *mask, kept, places),
+        )
+
+    def _operands(self, matrix: Mask) -> tuple[Span, Span]:
+        """If the source lies to one side of a member of the mask, only that side is kept."""
+        source, mask = matrix.source, self._row(matrix.mask)
+        is_sided = isinstance(source, Neighbours | Select) and source.side
+        if is_sided and source.vertex.entries is matrix.mask:
+            place = self._scopes[source.vertex].place
+            mask = mask.after(place + 1) if source.side > 0 else mask._replace(length=place)
+        return self._row(source).span, mask.span
+
+    def _intersect(
+        self,
+        source: Span,
+        mask: Span,
+        complement: bool,
+        by_blocks: Callable[[], Int],
+        by_marker: Callable[[], Int],
+    ) -> Int:
+        """A short mask is not marked. The primitives then only get lists that they search."""
+        f = self._f
+
+        def write() -> Int:
+            if not self._layout.intersects:
+                return by_marker()
+            is_short = mask.length <= short_lists.LONGEST_MASK
+            if not complement:
+                is_short &= source.length <= mask.length * short_lists.LOPSIDED
+            return f.either(is_short, by_blocks, by_marker)
+
+        return write() if complement else f.either(mask.length > 0, write, lambda: f.integer(0))
+
+    def _if_long(self, mask: Row) -> AbstractContextManager[None]:
+        if not self._layout.intersects:
+            return nullcontext()
+        return self._f.if_(mask.length > short_lists.LONGEST_MASK)
 
     def _hub_bits(self, matrix: Matrix) -> Array:
         def write() -> Array:
             f, row = self._f, self._row(matrix)
             bits = f.scratch(64, hubs.WORDS, "hubs", self.numbers[matrix])
-            f.primitive("mark_hubs", row.items, row.length, f.number("first_hub"), bits)
+            with self._if_long(row):
+                f.primitive("mark_hubs", row.items, row.length, f.number("first_hub"), bits)
             return bits
 
         return self._scopes.once(matrix.loop_level, ("hubs", matrix), write)
@@ -189,12 +251,11 @@ class Matrices:
             case Select(source, side, table):
                 row, cut = self._row(source), self._cut(matrix)
                 return row.after(cut) if side is Side.ABOVE else row._replace(length=cut)
-            case Mask(source, _, complement):
+            case Mask(source):
                 row, number = self._row(source), self.numbers[matrix]
                 items = f.scratch(32, f"entries {number}", "items")
                 offsets = f.scratch(32, f"entries {number}", "offsets")
-                keep = "keep_unmarked" if complement else "keep_marked"
-                length = f.primitive(keep, *self._mask_arguments(matrix), items, offsets)
+                length = self._keep(matrix, items, offsets)
                 if row.offsets or row.owner is None:
                     return Row(items, length)
                 return Row(items, length, row.owner, row.start, offsets)
@@ -217,20 +278,22 @@ class Matrices:
                 return (position + past - row.start).max(0).min(row.length)
         return self._f.primitive("search", row.items, row.length, scope.vertex + past)
 
-    def _mask_arguments(self, matrix: Mask) -> tuple[Array, Int, Array, Array, Int]:
-        source, mask = self._row(matrix.source), self._row(matrix.mask)
-        return source.items, source.length, self._marker(matrix.mask), mask.items, mask.length
+    def _marker(self, matrix: Matrix, only_if_long: bool = False) -> Array:
+        f, only_if_long = self._f, only_if_long and self._layout.intersects
 
-    def _marker(self, matrix: Matrix) -> Array:
         def write() -> Array:
-            f, row = self._f, self._row(matrix)
+            row = self._row(matrix)
             marker = f.scratch(8, "vertices", "marker", self.numbers[matrix])
-            f.primitive("mark", row.items, row.length, marker, 1)
-            ending = self._scopes[matrix.loop_level].ending
-            ending.callback(f.primitive, "mark", row.items, row.length, marker, 0)
+
+            def mark(flag: int) -> None:
+                with self._if_long(row) if only_if_long else nullcontext():
+                    f.primitive("mark", row.items, row.length, marker, flag)
+
+            mark(1)
+            self._scopes[matrix.loop_level].ending.callback(mark, 0)
             return marker
 
-        return self._scopes.once(matrix.loop_level, ("marker", matrix), write)
+        return self._scopes.once(matrix.loop_level, ("marker", matrix, only_if_long), write)
 
     def _local_of(self, matrix: Matrix) -> Local | None:
         """The local graph whose bits hold the matrix, if any."""
@@ -276,48 +339,9 @@ class Matrices:
             rows = f.scratch(64, 64 * words * words, "triangle", number, int(side))
             row = self._row(local)
             if side is Side.ABOVE:
-                write_upper_triangle(f, row.items, row.length, rows, words)
+                write_upper_triangle(f, row.span, rows, words, self._layout.intersects)
             else:
                 transpose(f, self._triangle(local, Side.ABOVE), row.length, rows, words)
             return rows
 
         return self._scopes.once(local.loop_level, ("triangle", local, side), write)
-
-
-def write_upper_triangle(f: Kernel, members: Array, size: Int, rows: Array, words: int) -> None:
-    """Set bit j of row i where members i < j are adjacent.
-
-    Only neighbours of higher rank are walked. The rows of hubs are cut out of their bits instead.
-    """
-    slots = f.scratch(16, "vertices", "slots")  # a member's place + 1, and 0 for others
-    one_hot, indices = f.array(64, "one_hot", words), f.graph("indices")
-    n_walked = size - 1  # no member lies above the last
-    Bits.empty(f, words).store(rows, n_walked.max(0))
-    if machine.extracts_bits():
-        corner, first = f.array(64, "corner", int(Side.ABOVE)), f.number("first_hub")
-        n_walked = n_walked.min(
-            f.primitive("cut_corner", members, size, first, corner, rows, words)
-        )
-    with f.if_(n_walked > 0):
-        for place in f.range(0, n_walked):
-            indices.prefetch(start := f.graph("diagonal")[members[place]])
-            indices.prefetch(start + 16)
-        for place in f.range(0, size):
-            slots[members[place]] = place + 1
-        for place in f.range(0, n_walked):
-            vertex, found = members[place], Bits.empty(f, words).spilled()
-            for position in f.range(f.graph("diagonal")[vertex], f.graph("indptr")[vertex + 1]):
-                bit = Bits.load(one_hot, slots[indices[position]], words)
-                (Bits.load(found, 0, words) | bit).store(found, 0)
-            Bits.load(found, 0, words).store(rows, place)
-        for place in f.range(0, size):
-            slots[members[place]] = 0
-
-
-def transpose(f: Kernel, upper: Array, size: Int, lower: Array, words: int) -> None:
-    for place in f.range(0, size):
-        Bits.empty(f, words).store(lower, place)
-    for place in f.range(0, size):
-        column, bit = lower + (place >> 6), f.integer(1) << (place & 63)
-        for other in Bits.load(upper, place, words).places():
-            column[other * words] = column[other * words] | bit

@@ -24,6 +24,7 @@ from .assembly import (
     Module,
     array_type,
     integer_type,
+    vector_type,
 )
 
 
@@ -194,6 +195,13 @@ class Function:
     def variable(self, initial: Int | int = 0, bits: int = 64) -> Variable:
         return Variable(self, initial, bits)
 
+    def spread(self, number: Int, count: int) -> Any:
+        """A vector with the number in every lane."""
+        lone = self.ir.insert_element(
+            vector_type(number.value.type, count)(None), number.value, I32(0)
+        )
+        return self.ir.shuffle_vector(lone, lone, vector_type(I32, count)(None))
+
     def array_at(self, address: Int, bits: int) -> Array:
         return Array(self, self.ir.inttoptr(address.value, POINTER), bits)
 
@@ -224,6 +232,16 @@ class Function:
             self.ir.branch(after)
         self.ir.block = after
 
+    def either(self, condition: Int, if_set: Callable[[], Int], otherwise: Callable[[], Int]) -> Int:
+        """Only the chosen number is computed."""
+        result, then, other, after = self.variable(), self.block(), self.block(), self.block()
+        self.ir.cbranch(condition.value, then, other)
+        for self.ir.block, write in (then, if_set), (other, otherwise):
+            result.set(write())
+            self.ir.branch(after)
+        self.ir.block = after
+        return result.get()
+
     def while_(self, condition: Callable[[], Int]) -> Iterator[None]:
         head = self.block()
         self.ir.branch(head)
@@ -232,10 +250,16 @@ class Function:
             yield
             self.ir.branch(head)
 
-    def range(self, start: Int | int, stop: Int | int, step: int = 1) -> Iterator[Int]:
+    def range(
+        self, start: Int | int, stop: Int | int, step: int = 1, is_entered: bool = False
+    ) -> Iterator[Int]:
+        """If it `is_entered`, the body runs at least once."""
         first, end = self.integer(start), self.integer(stop)
         before, body, after = self.ir.block, self.block(), self.block()
-        self.ir.cbranch((first < end).value, body, after)
+        if is_entered:
+            self.ir.branch(body)
+        else:
+            self.ir.cbranch((first < end).value, body, after)
         self.ir.block = body
         index, add_incoming = self.ir.phi(first.value, before)
         yield Int(self, index)

@@ -45,6 +45,15 @@ def extracts_bits() -> bool:
     return has_feature("bmi2") and _host()[1] not in ("bdver4", "znver1", "znver2")
 
 
+def intersects_vectors() -> bool:
+    """Whether the CPU has a quick VP2INTERSECT, as AMD's have from Zen 5 on. Intel's is slow."""
+    return has_feature("avx512vp2intersect") and has_feature("sse4a")
+
+
+def counts_bits_in_vectors() -> bool:
+    return has_feature("avx512vpopcntdq")
+
+
 @contextmanager
 def _turn() -> Iterator[None]:
     """Wait for LLVM, which may still be at work for a call that was stopped."""
