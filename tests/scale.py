@@ -2,9 +2,13 @@
 
 import itertools
 import os
+import signal
 import subprocess
 import sys
+import threading
 import time
+import traceback
+from contextlib import contextmanager
 from pathlib import Path
 
 import networkx as nx
@@ -161,3 +165,31 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+@contextmanager
+def ctrl_c_after(seconds):
+    """If the block ends sooner, none is sent, since it would end the whole test run."""
+    timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
+    try:
+        timer.start()
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+
+
+def working_threads():
+    """The other threads that are compiling, or are inside a slice. Idle ones may stay alive."""
+
+    def is_work(frame):
+        module = frame.f_globals.get("__name__", "")
+        return module.startswith(("lagpm.kernels.", "lagpm._runtime.passes"))
+
+    stacks = sys._current_frames()
+    del stacks[threading.get_ident()]
+    return {
+        thread
+        for thread, top in stacks.items()
+        if any(is_work(frame) for frame, _ in traceback.walk_stack(top))
+    }

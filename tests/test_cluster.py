@@ -24,6 +24,7 @@ from scale import (
     same,
     skewed,
     wait_until,
+    working_threads,
 )
 
 import lagpm
@@ -217,7 +218,7 @@ def test_a_killed_worker_neither_loses_nor_repeats_a_slice(client, monkeypatch):
 
 
 def _searching():
-    return any(thread.name == "lagpm" for thread in threading.enumerate())
+    return bool(working_threads())
 
 
 def _kill(client, worker):

@@ -3,8 +3,6 @@
 import json
 import math
 import re
-import signal
-import threading
 import tracemalloc
 import warnings
 
@@ -13,6 +11,7 @@ import numpy as np
 import oracle
 import pytest
 import scipy.sparse
+from scale import ctrl_c_after
 
 import lagpm
 from lagpm._cli import main
@@ -126,11 +125,8 @@ def test_a_timeout_returns_what_there_is(pattern, monkeypatch):
     assert found.low < found.value < found.high
 
 
-@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 def test_an_interrupt_leaves_it_working():
-    arguments = threading.main_thread().ident, signal.SIGINT
-    with pytest.raises(KeyboardInterrupt):
-        threading.Timer(0.2, signal.pthread_kill, arguments).start()
+    with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.2):
         lagpm.estimate_pattern(HUBS, binary_tree(13), rel_error=0, timeout=60)
     assert_holds(lagpm.estimate_pattern(A, "wedge", **SURE), oracle.count(GRAPH, nx.path_graph(3)))
 

@@ -1,8 +1,10 @@
 """Ctrl-C reaches the caller, wherever Python happens to raise it."""
 
 import inspect
+import itertools
 import signal
 import sys
+import threading
 import time
 import weakref
 from contextlib import suppress
@@ -10,10 +12,12 @@ from contextlib import suppress
 import networkx as nx
 import numpy as np
 import pytest
+from scale import ctrl_c_after
 
 import lagpm
 from lagpm._graph import data
 from lagpm._runtime import scheduler
+from lagpm._util.background import Task
 from lagpm._util.interrupts import interruptible
 
 K4 = np.ones((4, 4))
@@ -117,6 +121,54 @@ def test_the_callers_own_handler_and_hook_stay_in_charge(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, default)
     assert heard == ["signal", ZeroDivisionError]
+
+
+def test_ctrl_c_at_any_moment_of_a_compilation_leaves_llvm_to_other_threads():
+    machine = pytest.importorskip("lagpm.kernels.fused.llvm.machine")
+
+    def compile_():
+        machine.assemble("define void @f() { ret void }", machine.Effort.QUICK)
+
+    @interruptible
+    def compile_until(moment):
+        """Python looks for signals as a function starts, and after a call of C."""
+        moments = itertools.count()
+
+        def profile(frame, event, _):
+            if event in ("call", "c_return") and next(moments) == moment:
+                press_ctrl_c()
+
+        try:
+            sys.setprofile(profile)
+            compile_()
+        finally:
+            sys.setprofile(None)
+        return "finished"
+
+    compile_()
+    interrupts = []  # a notebook keeps the last one, and so the frames that it left
+    for moment in itertools.count():
+        try:
+            if compile_until(moment) == "finished":
+                break
+        except KeyboardInterrupt as interrupt:
+            interrupts.append(interrupt)
+        (other := threading.Thread(target=compile_, daemon=True)).start()
+        other.join(30)
+        assert not other.is_alive()
+    assert len(interrupts) == moment > 20
+
+
+def test_work_that_outlasts_ctrl_c_is_still_waited_for():
+    """Otherwise Python would unload LLVM under it on exit."""
+    may_end, results = threading.Event(), []
+    task = Task(lambda: results.append(may_end.wait(30)))
+    with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.02):
+        interruptible(task.wait)()
+    assert task.is_alive()
+    may_end.set()
+    task.wait()
+    assert results == [True]
 
 
 def test_every_public_function_is_guarded():

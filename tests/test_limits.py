@@ -3,10 +3,8 @@
 Times are CPU seconds with one thread, which other work on the machine does not lengthen.
 """
 
-import _thread
 import inspect
 import sys
-import threading
 import time
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -17,8 +15,12 @@ import numpy as np
 import pytest
 import scipy.sparse
 from peak import resident_growth
+from scale import ctrl_c_after
 
 import lagpm
+from lagpm._pattern.graphlets import connected_patterns
+from lagpm._runtime.context import RunContext
+from lagpm._util.interrupts import interruptible
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagpm.OutOfReachWarning")
 
@@ -150,9 +152,8 @@ def test_a_call_with_no_time_or_no_memory_says_so(call):
 
 @pytest.mark.slow
 def test_a_call_ends_at_ctrl_c(call):
-    timer, A = threading.Timer(0.5, _thread.interrupt_main), random_matrix(400, 40_000)
-    with within(0.5 + _GRACE_SECONDS), pytest.raises(KeyboardInterrupt):
-        timer.start()
+    A = random_matrix(400, 40_000)
+    with within(0.5 + _GRACE_SECONDS), pytest.raises(KeyboardInterrupt), ctrl_c_after(0.5):
         with suppress(lagpm.MemoryBudgetError):
             call(A, 7, memory="1GB", threads=1)
         for _ in range(6000):  # the call was over sooner
@@ -223,6 +224,19 @@ def test_a_huge_pattern_is_refused_or_answered_at_once(name):
 def test_labelling_a_pattern_ends_at_the_timeout():
     with within(0.05 + _GRACE_SECONDS), pytest.raises(lagpm.RunTimeoutError):
         lagpm.estimate_pattern(random_matrix(2000, 8000), HUGE["regular"], timeout=0.05)
+
+
+@pytest.mark.parametrize("family", [(9, False), (6, True)])
+def test_listing_the_motifs_ends_at_the_timeout(family):
+    """Each list would take minutes."""
+
+    @interruptible
+    def motifs():
+        RunContext.start({"timeout": 0.05})
+        return connected_patterns(*family)
+
+    with within(0.05 + _GRACE_SECONDS), pytest.raises(lagpm.RunTimeoutError):
+        motifs()
 
 
 @pytest.mark.slow

@@ -3,7 +3,6 @@
 import itertools
 import multiprocessing
 import pickle
-import signal
 import sys
 import threading
 import time
@@ -12,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import networkx as nx
 import numpy as np
 import pytest
-from scale import CALLS, labelled, python, same, skewed
+from scale import CALLS, ctrl_c_after, labelled, python, same, skewed, working_threads
 
 import lagpm
 from lagpm._runtime import passes, scheduler
@@ -166,13 +165,10 @@ def test_ghost_regions_for_all_orbits(strategy, backend, induced, in_regions):
 def test_ctrl_c_inside_one_root(backend, is_saved, tmp_path):
     """Each of the first roots alone would take hours."""
     dense = lagpm.Graph(np.random.default_rng(0).random((400, 400)) < 0.8)
-    threads = threading.active_count()
-    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
-    with pytest.raises(KeyboardInterrupt):
-        timer.start()
+    before = working_threads()
+    with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.3):
         lagpm.count_cliques(dense, backend=backend, checkpoint=tmp_path if is_saved else None)
-    timer.join()
-    assert threading.active_count() <= threads
+    assert working_threads() <= before
     assert lagpm.count_cliques(np.ones((3, 3)), backend=backend) == {1: 3, 2: 3, 3: 1}
 
 

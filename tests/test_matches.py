@@ -3,7 +3,6 @@
 import json
 import math
 import random
-import threading
 import tracemalloc
 from collections import Counter
 
@@ -13,6 +12,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from marked import Case, cases
+from scale import working_threads
 
 import lagpm
 from lagpm import Graph, contains_pattern, find_matches
@@ -103,13 +103,13 @@ def test_threads_and_memory_change_nothing(sliced, backend):
 def test_a_search_ends_early(backend):
     """K200 holds 10^15 of these cycles."""
     graph, options = Graph(np.ones((200, 200))), {"backend": backend, "timeout": 30}
-    before = threading.active_count()
+    before = working_threads()
     assert contains_pattern(graph, "7-cycle", **options)
     assert len(rows_of(find_matches(graph, "7-cycle", limit=1000, **options), 7)) == 1000
     batches = find_matches(graph, "7-cycle", **options)
     assert len(next(batches))
     del batches
-    assert threading.active_count() == before
+    assert working_threads() <= before
 
 
 def test_what_no_search_could_rule_out_is_counted():

@@ -8,6 +8,7 @@ from lagpm._pattern.bitgraph import BitGraph, components, edges_of, members, sha
 from lagpm._pattern.canonical import canonical, symmetry
 from lagpm._pattern.constraints import Constraint, ConstraintKind, normalised
 from lagpm._pattern.data import PatternData
+from lagpm._util.calls import check_timeout
 
 
 @cache
@@ -38,6 +39,7 @@ def connected_patterns(k: int, directed: bool) -> tuple[PatternData, ...]:
         ways = ([[(u, v)], [(v, u)], [(u, v), (v, u)]] for u, v in edges_of(shape))
         for choice in product(*ways):
             if (arcs := frozenset(chain(*choice))) not in seen:
+                check_timeout()
                 constraints = normalised(Constraint(arc, ConstraintKind.ARC) for arc in arcs)
                 found.append(PatternData(shape, constraints))
                 orbit = [arcs]  # under the automorphisms of the shape
@@ -86,6 +88,7 @@ def greatest_numbering(shape: BitGraph) -> BitGraph:
 
 
 def _rank(shape: BitGraph) -> tuple[int, int]:
+    check_timeout()
     code = greatest_code(shape)
     return code.bit_count(), -code
 
@@ -101,6 +104,7 @@ def _all_shapes(k: int) -> frozenset[BitGraph]:
 
 def _extensions(shape: BitGraph) -> Iterator[BitGraph]:
     """The ways to add a vertex of least degree. Every graph arises so from a smaller one."""
+    check_timeout()
     n = len(shape)
     least = min((row.bit_count() for row in shape), default=0)
     lightest = sum(1 << v for v, row in enumerate(shape) if row.bit_count() == least)

@@ -15,7 +15,8 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
 from lagpm._util.calls import Call
@@ -37,6 +38,7 @@ class _Guard:
 
     def __init__(self) -> None:
         self._is_running, self._is_interrupted = True, False
+        self.is_deferring = self._is_due = False
         self._hook, self._lock = sys.unraisablehook, _thread.allocate_lock()
         # Any other handler is the caller's way to take Ctrl-C, and stays.
         self._handles_signal = _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler
@@ -63,8 +65,13 @@ class _Guard:
             _signal.signal(_signal.SIGINT, _signal.default_int_handler)
 
     def _on_signal(self, *_: object) -> None:
-        self._is_interrupted = True
-        if self._is_running:
+        self._is_interrupted = self._is_due = True
+        if not self.is_deferring:
+            self.raise_if_due()
+
+    def raise_if_due(self) -> None:
+        if self._is_due and self._is_running:
+            self._is_due = False
             raise self._traced_interrupt()
 
     def _traced_interrupt(self) -> KeyboardInterrupt:
@@ -95,6 +102,25 @@ def guarded(work: Callable[[], T]) -> T:
     if _Guard.current or threading.current_thread() is not threading.main_thread():
         return work()
     return _Guard().run(work)
+
+
+@contextmanager
+def deferred_interrupts() -> Iterator[Callable[[], None]]:
+    """Ctrl-C is raised at the end of the block, or when the block calls what this yields.
+
+    It is for brief code that takes a lock or starts a thread. Raised between `acquire` and `try`,
+    an interrupt would leave the lock held for good.
+    """
+    guard = _Guard.current if threading.current_thread() is threading.main_thread() else None
+    if guard is None or guard.is_deferring:
+        yield lambda: None
+        return
+    try:
+        guard.is_deferring = True
+        yield guard.raise_if_due
+    finally:
+        guard.is_deferring = False
+        guard.raise_if_due()
 
 
 def interruptible(function: Callable[P, T]) -> Callable[P, T]:

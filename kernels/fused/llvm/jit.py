@@ -32,7 +32,9 @@ Generator = Callable[[Module, Effort], Any]
 
 _MAX_LOADED = 4096
 _LINE_SECONDS = {Effort.QUICK: 7e-6, Effort.NORMAL: 6e-5, Effort.THOROUGH: 1.5e-4}
-_UNWATCHED_SECONDS = 0.1  # a longer compilation has a thread, so that its caller can be stopped
+# LLVM cannot be stopped. A call that is stopped waits for a briefer compilation, and leaves a
+# longer one to finish on a thread of its own.
+_UNWATCHED_SECONDS = 0.4
 
 _loaded: cache.RecentlyUsed[Code] = cache.RecentlyUsed(_MAX_LOADED)
 

@@ -13,6 +13,7 @@ import llvmlite.binding as llvm
 
 from lagpm._util.calls import check_timeout
 from lagpm._util.forks import fork_safe_lock
+from lagpm._util.interrupts import deferred_interrupts
 
 _POLL_SECONDS = 0.05
 
@@ -26,6 +27,7 @@ class Effort(IntEnum):
 
 
 @functools.cache
+@deferred_interrupts()
 def _host() -> tuple[str, str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -48,12 +50,14 @@ def extracts_bits() -> bool:
 @contextmanager
 def _turn() -> Iterator[None]:
     """Wait for LLVM, which may still be at work for a call that was stopped."""
-    while not _lock.acquire(timeout=_POLL_SECONDS):
-        check_timeout()
-    try:
-        yield
-    finally:
-        _lock.release()
+    with deferred_interrupts() as check_interrupt:  # llvmlite takes a lock too, at every call
+        while not _lock.acquire(timeout=_POLL_SECONDS):
+            check_interrupt()
+            check_timeout()
+        try:
+            yield
+        finally:
+            _lock.release()
 
 
 def identity() -> tuple[object, ...]:
