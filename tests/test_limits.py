@@ -4,6 +4,8 @@ Times are CPU seconds with one thread, which other work on the machine does not 
 """
 
 import inspect
+import itertools
+import json
 import sys
 import time
 from contextlib import contextmanager, suppress
@@ -219,6 +221,36 @@ def test_a_huge_pattern_is_refused_or_answered_at_once(name):
         assert lagpm.local_counts(small, pattern, at=(0, 5)).nnz == 0
         assert not lagpm.contains_pattern(small, pattern)
         assert not list(lagpm.find_matches(small, pattern))
+
+
+def _lines(row):
+    return "".join(row.format(v, v + 1) for v in range(1, 3000))
+
+
+FILES = {
+    "floats.txt": _lines("{}  {} 0.5\n"),
+    "names.csv": "source,target\n" + _lines("v{},v{}\n"),
+    "path.net": "*Vertices 3000\n*Edges\n" + _lines("{} {}\n"),
+    "path.sif": _lines("v{} binds v{}\n"),
+    "path.gml": "graph [" + _lines("node [ id {} ]\n") + "]",
+    "path.graphml": "<graphml><graph>" + _lines('<node id="{}"/>') + "</graph></graphml>",
+    "path.json": json.dumps({"nodes": [0, 1], "links": [{"source": 0, "target": 1}] * 3000}),
+    "empty.metis": "3000 0\n" + "\n" * 3000,
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_reading_a_file_ends_at_any_look_at_the_timeout(name, tmp_path, monkeypatch):
+    """The clock ticks at each look, and no reader takes the timeout for a fault of the file."""
+    (path := tmp_path / name).write_text(FILES[name])
+    monkeypatch.setattr("lagpm._io.readers.bulk._PIECE", 1000)
+    monkeypatch.setattr("lagpm._util.calls._ITEMS_PER_CHECK", 100)
+    monkeypatch.setattr(RunContext, "elapsed", property(lambda _: next(ticks)))
+    for timeout in range(2, 30, 3):
+        ticks = itertools.count()
+        with pytest.raises(lagpm.RunTimeoutError) as caught:
+            lagpm.count_pattern(path, "edge", timeout=timeout)
+        assert "read_file" in [entry.name for entry in caught.traceback]
 
 
 def test_labelling_a_pattern_ends_at_the_timeout():

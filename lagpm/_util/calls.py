@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
+from itertools import chain, islice
 from typing import TypeVar
 
 from lagpm._util.arguments import flag
 from lagpm._util.display import Display, Phase
 
 T = TypeVar("T")
+
+_ITEMS_PER_CHECK = 1024
 
 _current: ContextVar[Call | None] = ContextVar("lagpm_call", default=None)
 
@@ -48,6 +51,18 @@ def check_timeout() -> None:
     """Raise `RunTimeoutError` if the current call has run out of time."""
     if (call := _current.get()) and call.check:
         call.check()
+
+
+def within_timeout(items: Iterable[T]) -> Iterator[T]:
+    """The items of a long loop whose steps are too brief to check the timeout at each."""
+
+    def runs(rest: Iterator[T]) -> Iterator[Iterable[T]]:
+        for first in rest:
+            check_timeout()
+            yield (first,)
+            yield islice(rest, _ITEMS_PER_CHECK)
+
+    return chain.from_iterable(runs(iter(items)))
 
 
 def choose_progress(progress: object) -> None:

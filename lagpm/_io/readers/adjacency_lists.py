@@ -16,6 +16,7 @@ from lagpm._io.readers.options import FileOptions
 from lagpm._io.readers.records import Records
 from lagpm._io.readers.source import Source
 from lagpm._io.readers.text import Line, TextFile
+from lagpm._util.calls import within_timeout
 
 # networkx writes the command, the time and the graph's name.
 _NETWORKX = re.compile(r"\s*#(?:.*\n){1,100}?# GMT \w{3} .*\n#.*")
@@ -151,7 +152,7 @@ def is_lgl(file: TextFile) -> bool:
 def _filled_lines(file: TextFile, offset: int = 0) -> Iterator[Line]:
     """Comments too."""
     number = file.text.count("\n", 0, offset) + 1
-    for match in re.compile(r"(?m)^[^\S\n]*\S.*").finditer(file.text, offset):
+    for match in within_timeout(re.compile(r"(?m)^[^\S\n]*\S.*").finditer(file.text, offset)):
         number += file.text.count("\n", offset, match.start())
         offset = match.start()
         yield Line(number, offset, match[0])

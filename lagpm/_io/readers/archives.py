@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import IO, NamedTuple
 
 from lagpm._io.readers import sheets
+from lagpm._util.calls import check_timeout
 from lagpm._util.errors import FileAccessError, GraphFileError, LagpmError, MissingFileError
 
 # A file may unpack to the larger of a size and a multiple of its own. Graphs shrink about 5 times.
@@ -140,6 +141,7 @@ def _read_stream(content: Content, stream: IO[bytes] | None) -> bytes:
     assert stream is not None
     unpacked = io.BytesIO()
     while piece := stream.read(2**22):
+        check_timeout()
         content.check_size(unpacked.tell() + len(piece))
         unpacked.write(piece)
     return unpacked.getvalue()

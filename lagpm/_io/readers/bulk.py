@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from lagpm._io import native
 from lagpm._io.readers.fields import split
 from lagpm._io.readers.text import COMMENT, HAS_CONTENT, Line, TextFile
+from lagpm._util.calls import check_timeout
 
 # Below this many characters, importing pyarrow takes longer than it saves.
 ARROW_FROM = 2**23
@@ -64,9 +65,10 @@ def read_numbers(
     with warnings.catch_warnings():
         # Before 2.3, numpy truncates a float in an integer column and only warns.
         warnings.simplefilter("error", DeprecationWarning)
-        stream = io.TextIOWrapper(io.BytesIO(body), "utf-8")
+        # Between two pieces, a timeout or Ctrl-C can end the parser.
+        lines = chain.from_iterable(map(io.StringIO, _pieces(file, start)))
         try:
-            rows = np.loadtxt(stream, dtype, None, delimiter, ndmin=1, quotechar='"')
+            rows = np.loadtxt(lines, dtype, None, delimiter, ndmin=1, quotechar='"')
         except (ValueError, DeprecationWarning):
             return None
     return [rows[str(column)] for column in types]
@@ -146,6 +148,7 @@ def _pieces(file: TextFile, start: Line) -> Iterator[str]:
     """The text from `start` on without its comments, in whole lines that fit the cache."""
     text, offset = file.text, start.offset
     while offset < len(text):
+        check_timeout()
         end = text.find("\n", offset + _PIECE)
         piece = text[offset : end if end >= 0 else None]
         offset += len(piece)

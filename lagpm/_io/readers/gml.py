@@ -12,6 +12,7 @@ from lagpm._io.readers.fields import is_number
 from lagpm._io.readers.records import Records
 from lagpm._io.readers.source import Source
 from lagpm._io.readers.text import MAX_DEPTH, SECOND_GRAPH, TextFile
+from lagpm._util.calls import within_timeout
 
 _STRUCTURE = {"graph", "directed", "node", "id", "label", "edge", "source", "target"}
 _TOKEN = re.compile(r'#.*|("[^"]*"|[^\s"\[\]]+|\S)')
@@ -64,7 +65,7 @@ def _lists(file: TextFile) -> Iterator[tuple[list[str], int, dict[str, Any]]]:
     path: list[str] = []
     lists: list[tuple[int, dict[str, Any]]] = [(1, {})]
     key, line, offset = None, 1, 0
-    for match in _TOKEN.finditer(file.text):
+    for match in within_timeout(_TOKEN.finditer(file.text)):
         if not (token := match[1]):
             continue
         line += file.text.count("\n", offset, match.start())

@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from lagpm._io.readers.records import Records
 from lagpm._io.readers.text import MAX_DEPTH, SECOND_GRAPH, TextFile
+from lagpm._util.calls import check_timeout
 from lagpm._util.errors import GraphFileError
 
 BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
@@ -82,6 +83,7 @@ class XmlReader:
         )
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        check_timeout()
         if len(self.open) == MAX_DEPTH:
             raise self.error(f"elements are nested more than {MAX_DEPTH} deep. Flatten them.")
         tag, parent = name.rpartition(":")[2], self.open[-1].tag if self.open else None

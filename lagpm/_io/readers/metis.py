@@ -10,6 +10,7 @@ from lagpm._io.readers.fields import is_count, narrowed
 from lagpm._io.readers.pairs import from_numbers
 from lagpm._io.readers.source import Source
 from lagpm._io.readers.text import TextFile
+from lagpm._util.calls import within_timeout
 
 _NOT_METIS = "If the file is an edge list, pass format='edgelist'."
 
@@ -37,7 +38,7 @@ def read_metis(file: TextFile) -> Source:
     file.check_claim(header, n_vertices, len(lines))
 
     lists = []
-    for number, text in lines:
+    for number, text in within_timeout(lines):
         try:
             values = np.array(text.split(), np.float64)
         except ValueError:

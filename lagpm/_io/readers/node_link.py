@@ -14,6 +14,7 @@ from lagpm._io.readers.names import name_array
 from lagpm._io.readers.pairs import from_numbers, undirected_where
 from lagpm._io.readers.source import Source
 from lagpm._io.readers.text import MAX_DEPTH, TextFile
+from lagpm._util.calls import within_timeout
 from lagpm._util.errors import GraphFileError
 
 _WRAPPERS = "elements", "graph", "data"
@@ -28,7 +29,8 @@ def read_node_link(file: TextFile) -> Source:
         document = json.loads(file.text)
         graph = _find_graph(file, document)
         nodes, links = _nodes(file, graph["nodes"]), _links(file, graph)
-        ends = [end for index, link in enumerate(links) for end in _ends(file, index, link)]
+        numbered = enumerate(within_timeout(links))
+        ends = [end for index, link in numbered for end in _ends(file, index, link)]
         names, numbers = _number(file, nodes, ends)
     except json.JSONDecodeError as error:
         if error.msg == "Extra data":

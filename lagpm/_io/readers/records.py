@@ -15,6 +15,7 @@ from lagpm._io.readers.pairs import from_numbers, undirected_where
 from lagpm._io.readers.source import Attributes, Source
 from lagpm._io.readers.text import TextFile
 from lagpm._io.readers.titles import weight_column
+from lagpm._util.calls import check_timeout
 
 Record = Mapping[str, Any]
 
@@ -31,6 +32,7 @@ class Records:
         self._is_undirected: list[bool] = []
 
     def add_vertex(self, line: int, id: Hashable, record: Record) -> None:
+        check_timeout()
         if id is None:
             raise self.file.error(line, "this vertex has no id. Give it one.")
         if id in self.vertices:
@@ -40,6 +42,7 @@ class Records:
     def add_edge(
         self, line: int, source: Hashable, target: Hashable, directed: bool, record: Record
     ) -> None:
+        check_timeout()
         if source is None or target is None:
             raise self.file.error(line, "an edge needs a source and a target. Complete it.")
         self._ends += source, target

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from lagpm._io.prepare import MAX_VERTICES
 from lagpm._io.readers.archives import recognise
+from lagpm._util.calls import within_timeout
 from lagpm._util.errors import GraphFileError, OptionError
 
 # By byte-order mark, or by the zero bytes of the first characters.
@@ -59,7 +60,7 @@ class TextFile:
     def lines(self, start: Line | None = None) -> Iterator[Line]:
         """The lines that hold content, from `start` on."""
         number, offset = (start.number, start.offset) if start else (1, 0)
-        for match in _CONTENT_LINE.finditer(self.text, offset):
+        for match in within_timeout(_CONTENT_LINE.finditer(self.text, offset)):
             number += self.text.count("\n", offset, match.start())
             offset = match.start()
             yield Line(number, offset, match.group())
