@@ -119,6 +119,14 @@ def test_a_graph_that_no_worker_holds_goes_in_regions(client, sent):
     assert len(sent) > 2 and max(part.n_entries for part in sent) < graph.n_edges
 
 
+def test_a_region_takes_as_many_slices_as_it_has_room_for(client, sent, monkeypatch):
+    """The whole ring takes 144 kB, and is cut into 600 slices."""
+    monkeypatch.setattr(reducer, "cut", lambda *_: [range(v - 5, v) for v in range(3000, 0, -5)])
+    ring = nx.circulant_graph(3000, [1, 2, 3])
+    assert lagpm.count_pattern(ring, "triangle", client=client, memory="140kB") == 9000
+    assert 5 < len(sent) < 60
+
+
 @pytest.fixture
 def cut_up(monkeypatch):
     """Every worker behaves as if the whole graph had left it too little room."""

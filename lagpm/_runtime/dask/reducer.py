@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ import lagpm
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.dask import tasks
 from lagpm._runtime.dask.client import Broadcast, WorkerResources, submit
-from lagpm._runtime.dask.regions import Region, TooLarge, why_whole
+from lagpm._runtime.dask.regions import Region, TooLarge, leading_roots, why_whole
 from lagpm._runtime.passes import backend_name, bytes_of, over_budget, total_bytes
 from lagpm._runtime.slices import PartialResults, cut, numbered
 from lagpm._runtime.threads import ThreadPool
@@ -36,6 +37,7 @@ _TASK_SECONDS, _WORK_PER_COST = 1.0, 25
 SHORTEST_SLICE_SECONDS = 1e-3
 _MAX_LOSSES = 4
 _REGION_ENTRY_BYTES = 16  # its column, and its share of the arrays by vertex
+_FULLNESS = 0.85  # that a region is cut for, since one that proves too large is built again
 
 
 @dataclass(eq=False)
@@ -43,24 +45,30 @@ class Task:
     worker: str
     slices: list[range]
     region: Region | None = None
+    n_joined: int = 1  # the slices that became the one of its region
     future: Any = None
     patience: float = 0.5  # for its sums to arrive
 
 
 def bundle(pending: list[range], slice_seconds: float, n_bytes: int, threads: int) -> list[range]:
-    """Take the slices of a task whose sums have `n_bytes`: evenly spaced, from the heaviest on.
+    """Take the slices of a task whose sums have `n_bytes`: evenly spaced, from the heaviest on."""
+    step = math.ceil(len(pending) / _task_length(len(pending), slice_seconds, n_bytes, threads))
+    taken = pending[::step]
+    del pending[::step]
+    return taken
+
+
+def _task_length(n_pending: int, slice_seconds: float, n_bytes: float, threads: int) -> float:
+    """How many slices the next task should have, if the client handles `n_bytes` for it.
 
     Tasks shrink towards the end of the pass, so that all workers finish together. But the client
     handles one at a time, and work w at a cost of c for each is done soonest in tasks of √(w·c).
     """
-    left, cost = slice_seconds * len(pending), _TASK_COST + _BYTE_COST * n_bytes
+    left, cost = slice_seconds * n_pending, _TASK_COST + _BYTE_COST * n_bytes
     longest, fair = max(_TASK_SECONDS, _WORK_PER_COST * cost), left / threads
     wished = min(longest, max(fair / 2, _WORK_PER_COST * _TASK_COST), fair)
     wished = max(wished, min(threads * cost, math.sqrt(left * cost)))
-    step = math.ceil(len(pending) / max(wished / slice_seconds, 1))
-    taken = pending[::step]
-    del pending[::step]
-    return taken
+    return max(wished / slice_seconds, 1)
 
 
 class DaskReducer:
@@ -91,6 +99,8 @@ class DaskReducer:
         self._task_ended = threading.Event()
         self._losses: Counter[range] = Counter()
         self._too_small: set[str] = set()  # workers on which the whole graph left too little room
+        self._largest_region: dict[str, float] = {}  # for a worker that has refused a larger one
+        self._region_roots = graph.n_vertices  # that the next region is expected to have room for
         self._refresh_workers()
         self._seconds = seconds
         # A low estimate must not send the whole pass to one worker.
@@ -178,30 +188,43 @@ class DaskReducer:
         self.running.append(task)
 
     def _start_region(self, worker: str, resources: WorkerResources, spec: Any) -> None:
-        """Each thread holds a region, and one more may be waiting."""
-        n_regions, region = resources.threads + 1, None
-        room = resources.memory / n_regions / _REGION_ENTRY_BYTES
+        """Each thread holds a region, and one more may be waiting.
+
+        Regions overlap, so a task takes as many adjacent slices as one region has room for.
+        """
+        n_regions, region, first = resources.threads + 1, None, self.pending[0]
+        n_bytes = resources.memory / n_regions
+        room = self._largest_region.get(worker, n_bytes / _REGION_ENTRY_BYTES)
+        length = _task_length(len(self.pending), self._slice_seconds, n_bytes, self._threads)
+        # A slice that was lost stays apart, so that its losses and its rows are still known.
+        joined = [*takewhile(lambda s: s not in self._losses, self.pending[: int(length)])]
         while region is None:
             self._run.check()
-            roots = self.pending[0]
-            most_entries = room if self._may_split(roots) else math.inf
+            is_free = first not in self._losses or self._may_split(first)
+            roots = leading_roots(joined or [first], self._region_roots) if is_free else first
             try:
-                region = Region(self._partials.pass_, self._graph, roots, most_entries)
+                largest = room if self._may_split(roots) else math.inf
+                region = Region(self._partials.pass_, self._graph, roots, largest)
             except TooLarge:
-                self._split(self.pending.pop(0))
+                self._region_roots = len(roots) // 2
+        self._region_roots = math.ceil(len(roots) * _FULLNESS * room / region.size)
         part = region.subgraph()
         held = 4 * part.n_entries + 32 * part.n_vertices
         values = [part, *region.restricted(self._inputs)]
         sent = self._client.scatter(values, [worker], hash=False, timeout=_REFRESH_SECONDS)
         task_spec = tasks.TaskSpec(_ends([region.roots]), resources.memory, 1, held, n_regions)
-        self._launch(Task(worker, [self.pending.pop(0)], region), spec, task_spec, *sent)
+        self._launch(Task(worker, [roots], region, self._take(roots)), spec, task_spec, *sent)
+
+    def _take(self, roots: range) -> int:
+        """Remove the leading roots from what is pending, and tell how many slices they lay in."""
+        count = next(i for i, piece in enumerate(self.pending, 1) if roots.start in piece)
+        rest = range(self.pending[count - 1].start, roots.start)
+        self.pending[:count] = [rest] if rest else []
+        self._n_slices += bool(rest)
+        return count
 
     def _may_split(self, roots: range) -> bool:
         return len(roots) > 1
-
-    def _split(self, roots: range) -> None:
-        self.pending[:0] = roots[len(roots) // 2 :], roots[: len(roots) // 2]
-        self._n_slices += 1
 
     def collect(self) -> Iterator[tuple[Task, Any]]:
         """Wait a moment for tasks to end. What they return is fetched one at a time."""
@@ -225,7 +248,7 @@ class DaskReducer:
         if task.region:
             parts = {result: task.region.restored(result, part) for result, part in parts.items()}
         self._partials.add(task.slices, parts)
-        self._learn(report.seconds / len(task.slices))
+        self._learn(report.seconds / len(task.slices) / task.n_joined)
 
     def _learn(self, slice_seconds: float) -> None:
         self._slice_seconds = math.sqrt(self._slice_seconds * max(slice_seconds, 1e-6))
@@ -245,7 +268,7 @@ class DaskReducer:
         elif task.region is None and not why_whole(self._partials.pass_):
             self._too_small.add(task.worker)
         elif task.region and self._may_split(task.slices[0]):
-            return self._split(task.slices[0])
+            self._largest_region[task.worker] = task.region.size * _FULLNESS**2
         else:
             raise self._refusal(str(error)) from None
         self.pending[:0] = task.slices

@@ -6,10 +6,12 @@ followed, a set of vertices for each table, so rows that no step reads stay behi
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from lagpm._runtime.slices import Sparse
@@ -38,9 +40,12 @@ from lagpm.kernels.storage.segments import offsets_of, ranges
 
 Vertices = NDArray[Any]
 
+_BELOW, _ABOVE = 1, 2
+_HALVES = {Side.BELOW: _BELOW, Side.ABOVE: _ABOVE, Side.ANY: _BELOW | _ABOVE}
+
 
 class TooLarge(Exception):
-    """The region has more entries than were allowed."""
+    """The region has more entries or vertices than were allowed."""
 
 
 class Bounded(Standalone):
@@ -87,25 +92,47 @@ class Subgraph(Adjacency):
         return int(np.searchsorted(self._whole, degree))
 
 
-class Region:
-    """What is sent to a worker, and the way back from its numbering."""
+def leading_roots(slices: Iterable[range], most: int) -> range:
+    """The highest roots of the first slice, and of those that follow on directly below it."""
+    roots, *others = slices
+    for piece in others:
+        if piece.stop != roots.start:
+            break
+        roots = range(piece.start, roots.stop)
+    return roots[-most:]
 
-    def __init__(self, pass_: Pass, graph: Adjacency, roots: range, most_entries: float) -> None:
+
+class Region:
+    """What is sent to a worker, and the way back from its numbering.
+
+    The client builds every region, so that takes linear time: sets are flags, not sorted lists.
+    """
+
+    def __init__(self, pass_: Pass, graph: Adjacency, roots: range, largest: float) -> None:
         self._pass, self._graph = pass_, graph
-        read = _Reach(graph, roots, most_entries).positions(pass_)
-        tails, heads = graph.indptr.searchsorted(read, "right") - 1, graph.indices[read]
-        self._vertices = _union(np.arange(roots.start, roots.stop), tails, heads)
-        self._positions = _union(read, graph.locate(heads, tails))
-        if len(self._positions) > most_entries:
+        rows, lengths, heads = _Reach(graph, roots, largest).rows(pass_)
+        self._vertices = _union(graph, slice(roots.start, roots.stop), rows, heads)
+        n = len(self._vertices)
+        number = np.empty(graph.n_vertices, np.int32)
+        number[self._vertices] = np.arange(n)
+        degrees = np.zeros(n, np.int64)
+        degrees[number[rows]] = lengths
+        flags = np.ones(len(heads), np.bool_)
+        read = scipy.sparse.csr_array((flags, number.take(heads), offsets_of(degrees)), (n, n))
+        self._both_ways = read + read.T
+        self.size = max(self._both_ways.nnz, n)
+        if self.size > largest:
             raise TooLarge
-        first = int(self._vertices.searchsorted(roots.start))
-        self.roots = range(first, first + len(roots))
+        self.roots = range(first := int(number[roots.start]), first + len(roots))
 
     def subgraph(self) -> Subgraph:
-        graph, vertices, positions = self._graph, self._vertices, self._positions
-        indptr = np.append(positions.searchsorted(graph.indptr[vertices]), len(positions))
-        columns = vertices.searchsorted(graph.indices[positions])
-        return Subgraph(indptr, columns, graph.degrees[vertices])
+        indptr, columns = self._both_ways.indptr, self._both_ways.indices
+        return Subgraph(indptr.astype(np.int64), columns, self._graph.degrees[self._vertices])
+
+    @cached_property
+    def _positions(self) -> NDArray[np.int64]:
+        tails = self._vertices.repeat(np.diff(self._both_ways.indptr))
+        return self._graph.locate(tails, self._vertices[self._both_ways.indices])
 
     def restricted(self, inputs: Mapping[Result, Any]) -> list[Any]:
         relations = {step.positions for step in self._pass.steps if isinstance(step, Related)}
@@ -139,9 +166,11 @@ class Region:
         return self._vertices if arity == 1 else self._positions
 
 
-def _union(*parts: NDArray[Any]) -> NDArray[Any]:
-    merged = np.sort(np.concatenate(parts))
-    return merged[np.diff(merged, prepend=-1) != 0]
+def _union(graph: Adjacency, *parts: Vertices | slice) -> Vertices:
+    is_member = np.zeros(graph.n_vertices, np.bool_)
+    for part in parts:
+        is_member[part] = True
+    return np.flatnonzero(is_member)
 
 
 class _Reach:
@@ -151,21 +180,24 @@ class _Reach:
         self._graph, self._most_entries = graph, most_entries
         self._roots = np.arange(roots.start, roots.stop)
         self._known: dict[Step, Vertices] = {}
-        self._read = np.zeros(0, np.int64)
+        self._halves = np.zeros(graph.n_vertices, np.uint8)  # of each row, those that are read
 
-    def positions(self, pass_: Pass) -> NDArray[np.int64]:
-        """Those of every row that the pass reads."""
+    def rows(self, pass_: Pass) -> tuple[Vertices, NDArray[Any], Vertices]:
+        """The rows that the pass reads, the length of what it reads of each, and those columns."""
         match pass_.results[0]:
             case Pivoting():
-                self._neighbours(self._neighbours(self._roots, Side.ABOVE), Side.ABOVE)
-            case Census(size=size) | Bounded(size=size):
+                self._halves[self._neighbours(self._roots, Side.ABOVE)] |= _ABOVE
+                self._halves[self._roots] |= _ABOVE
+            case Census(size=size) | Bounded(size=size) if size > 1:
                 near = self._roots
-                for _ in range(size - 1):
-                    near = _union(near, self._neighbours(near, Side.ANY))
+                for _ in range(size - 2):
+                    near = _union(self._graph, near, self._neighbours(near, Side.ANY))
+                self._halves[near] = _BELOW | _ABOVE
         for step in pass_.steps:
             if isinstance(step, Neighbours | Related):
-                self._of(step)
-        return self._read
+                self._halves[self._of(step.vertex)] |= _HALVES[step.side]
+        rows = np.flatnonzero(self._halves)
+        return rows, *self._read(rows, self._halves[rows])
 
     def _of(self, step: Step) -> Vertices:
         if step not in self._known:
@@ -187,12 +219,13 @@ class _Reach:
         raise NotImplementedError(type(step))
 
     def _neighbours(self, vertices: Vertices, side: Side) -> Vertices:
-        graph = self._graph
-        starts = (graph.diagonal if side is Side.ABOVE else graph.indptr)[vertices]
-        ends = (graph.diagonal if side is Side.BELOW else graph.indptr[1:])[vertices]
-        offsets = offsets_of(ends - starts)
-        if max(offsets[-1], len(self._read)) > self._most_entries:
+        return _union(self._graph, self._read(vertices, _HALVES[side])[1])
+
+    def _read(self, rows: Vertices, halves: Any) -> tuple[NDArray[Any], Vertices]:
+        graph, middles = self._graph, self._graph.diagonal[rows]
+        starts = np.where(halves & _BELOW, graph.indptr[rows], middles)
+        lengths = np.where(halves & _ABOVE, graph.indptr[rows + 1], middles) - starts
+        offsets = offsets_of(lengths)
+        if offsets[-1] > self._most_entries:
             raise TooLarge
-        positions = ranges(starts, offsets)
-        self._read = _union(self._read, positions)
-        return _union(graph.indices[positions]).astype(np.int64)
+        return lengths, graph.indices.take(ranges(starts, offsets))
