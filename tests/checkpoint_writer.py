@@ -12,6 +12,8 @@ in checkpoints-edition-2.zip. `unfinished/NAME/` holds one that was stopped part
 - `passes` and `length`: the job's passes, and the total length of their ranges of roots or slices;
 - `passes_left` and `length_left`: what the release has left of those when it resumes.
 
+checkpoints-format-1-python-3.12.zip holds `local-colours/`, from that call on Python 3.12.
+
 The choice of back end for labels, arcs and weights follows the threads, and whether the `Graph`
 has run that plan before. So each call here gets a new graph, and two threads unless it names some.
 """

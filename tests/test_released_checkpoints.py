@@ -1,10 +1,8 @@
 """Checkpoints that earlier releases wrote open whole, and go on from where they stopped."""
 
 import json
-import operator
 import sys
 import zipfile
-from functools import reduce
 from pathlib import Path
 
 import pytest
@@ -35,14 +33,6 @@ def unpack(state, name, place):
     with zipfile.ZipFile(FIXTURES / archive) as files:
         files.extractall(place, [file for file in files.namelist() if file.startswith(prefix)])
     return place / prefix
-
-
-@pytest.fixture(autouse=True)
-def _sums_of_python_3_11(monkeypatch):
-    """It wrote the folders. Their digests hold sums of floats, which 3.12 rounds differently."""
-    monkeypatch.setattr(
-        "lagpm._compat.others.sum", lambda terms: reduce(operator.add, terms, 0), raising=False
-    )
 
 
 @pytest.fixture
@@ -134,6 +124,15 @@ def test_a_finished_folder_need_not_be_writable(name, tmp_path, monkeypatch):
     monkeypatch.setattr(folder.Checkpoint, "write", refuse)
     found = CALLS[name](checkpoint=unpack("finished", name, tmp_path))
     assert summary(found) == EXPECTED[name]["answer"]
+
+
+def test_an_estimate_that_python_3_12_saved(work, tmp_path):
+    """Its `sum` rounds otherwise than that of 3.11, which saved the other folders."""
+    with zipfile.ZipFile(FIXTURES / "checkpoints-format-1-python-3.12.zip") as files:
+        files.extractall(tmp_path)
+    [name] = (path.name for path in tmp_path.iterdir())
+    assert summary(CALLS[name](checkpoint=tmp_path / name)) == EXPECTED[name]["answer"]
+    assert not any(work.values())
 
 
 @pytest.mark.parametrize("seed", ["2", "3"])

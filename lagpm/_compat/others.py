@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 from lagpm._compat.digests import Incidental, fingerprint
@@ -32,17 +34,40 @@ def rebuild_estimate(
     if estimator.strategy == "sampling":
         yield _estimate(problem, estimator.choose(), *choices["threads and lanes"])
         return
-    for cost in (lambda order: sum(map(_colour_seconds, order))), estimator.peak_bytes:
-        yield _estimate(problem, estimator.cheapest(cost), *choices["threads and lanes"])
+    for seconds_of in _plain_seconds, _compensated_seconds:
+        for cost in seconds_of, estimator.peak_bytes:
+            method = estimator.cheapest(cost)
+            yield _estimate(problem, method, *choices["threads and lanes"], seconds_of)
 
 
-def _estimate(problem: Problem[Any], method: Any, threads: int, lanes: int) -> Rebuilt:
+def _plain_seconds(tables: Iterable[ColourTable]) -> float:
+    """A digest holds this sum to the last bit. Up to Python 3.11, `sum` added floats in turn."""
+    return reduce(operator.add, map(_colour_seconds, tables), 0.0)
+
+
+def _compensated_seconds(tables: Iterable[ColourTable]) -> float:
+    """Since 3.12 it uses Neumaier's method. Any Python may resume a folder of either kind."""
+    total = error = 0.0
+    for term in map(_colour_seconds, tables):
+        small, large = sorted((total, term))
+        total += term
+        error += large - total + small
+    return total + error
+
+
+def _estimate(
+    problem: Problem[Any],
+    method: Any,
+    threads: int,
+    lanes: int,
+    seconds_of: Callable[[Iterable[ColourTable]], float] = _plain_seconds,
+) -> Rebuilt:
     estimator, first_round, run = problem.origin
     estimator.follow(method)
     estimator.require_room()
     fields = {name: getattr(estimator, name) for name in _FIELDS[estimator.strategy].split()}
     if estimator.strategy == "colours":
-        seconds = sum(map(_colour_seconds, in_order(fields["_outputs"])))
+        seconds = seconds_of(in_order(fields["_outputs"]))
     else:
         k, n_edges = len(method.order), len(edges_of(estimator.task.patterns[0].shape))
         seconds = (k * (1 + k / 100) + n_edges) * method.n_rows * 1e-7 + k * 1e-4
