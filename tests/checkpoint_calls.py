@@ -298,3 +298,54 @@ CALLS |= {
     "dense-clique": _call("count_pattern", _dense, "6-clique"),
     "dense-motifs": _call("count_motifs", _dense, 5, threads=1),
 }
+
+
+def _quarters():
+    """Signed weights whose sums are exact in any order."""
+    A = _village().to_scipy()
+    U = scipy.sparse.triu(A + A.T).tocsr().sorted_indices().astype(float)
+    U.data = (np.arange(U.nnz) % 16 - 6.5) / 2
+    return U + U.T
+
+
+def _einsum(subscripts, **keywords):
+    def call(**options):
+        operands = [_quarters()] * len(subscripts.split(","))
+        return _comparable(lagpm.einsum(subscripts, *operands, **keywords | options))
+
+    return call
+
+
+def _with_attributes():
+    edges = np.column_stack(_village().to_scipy().tocsr().sorted_indices().nonzero())
+    table = {"source": edges[:, 0], "target": edges[:, 1], "year": _scrambled(len(edges), 22) % 9}
+    return lagpm.Graph.from_edges(table, vertices={"id": range(120), "age": np.arange(120) % 7})
+
+
+_LONG_PATH = "0-1 1-2 2-3 3-4 4-5 5-6 6-7 7-8 8-9 9-10 10-11 11-12 12-13 2-0 7-5"
+_ALSO_IN_FORMAT_2 = """house induced fringes hubs labelled weighted homomorphisms enumerated cliques
+    frequent significance edge-labels arcs absent disconnected graphblas list cores local-edges
+    local-distant vertex-orbits plan matches matches-labelled matches-edge contains colours-directed
+    sampled estimates local-colours embeddings aggregate filter-patterns"""
+
+
+def format_2_calls():
+    """Some of the calls above, and one for each kind of plan that format 1 did not have."""
+    conditional = Pattern(_PAW, where={0: "age > 2", (2, 3): "year < 5"})
+    long_path = Pattern(_LONG_PATH, labels=[v % 4 for v in range(14)])
+    return {name: CALLS[name] for name in _ALSO_IN_FORMAT_2.split()} | {
+        "floats": _einsum("ij,jk,kl,li->i", distinct="ik"),
+        "lightest": _einsum("ij,jk,~ik->ik", semiring="min_plus"),
+        "masked": _call(
+            "local_counts", _quarters, "4-cycle", weighted=True, mask=np.arange(120) % 3 == 0
+        ),
+        "through": _call("count_pattern", _village, "diamond", through=3),
+        "conditions": _call("count_pattern", _with_attributes, conditional),
+        "backtracking": _call("count_pattern", _village, long_path),
+        "labelled-census": _call("count_motifs", _tiny, 3, directed=True, labels=True),
+        "census-of-a-list": _call("count_motifs", _several, 4, strategy="enumeration"),
+        "collection": _call("frequent_patterns", _several, 3, 2),
+        "estimated-motifs": _call("estimate_motifs", _village, 4, iterations=70_000, seed=1),
+        "disconnected-matches": _call("find_matches", _tiny, "0-1 1-2 2-0 3"),
+        "one-hub": _call("local_counts", partial(_communal, 300, 60, 4, 600, 40), "4-cycle"),
+    }
