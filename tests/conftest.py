@@ -12,6 +12,7 @@ import stand_in
 from lagpm._planner.planner import Planner
 from lagpm._util.backends import available, require_backend
 from lagpm._util.cache import RecentlyUsed
+from lagpm._util.collector import paused_collection
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +30,9 @@ def _own_cache(tmp_path_factory):
     """Keep plans and code out of the user's cache, unless LAGPM_CACHE_DIR says where they go."""
     with pytest.MonkeyPatch.context() as patch:
         if "LAGPM_CACHE_DIR" not in os.environ:
-            patch.setenv("LAGPM_CACHE_DIR", str(tmp_path_factory.mktemp("code")))
+            folder = tmp_path_factory.getbasetemp()
+            shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+            patch.setenv("LAGPM_CACHE_DIR", str(shared / "cache"))
         yield
 
 
@@ -82,6 +85,28 @@ def pytest_runtest_call():
         if error.name == "graphblas" and not available("graphblas"):
             pytest.skip("python-graphblas is not installed")
         raise
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    with paused_collection():
+        try:
+            return (yield)
+        finally:
+            gc.freeze()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol():
+    """What outlives a test is hidden from the garbage collector.
+
+    Searching all of that takes up to a second, in whichever test happens to be running.
+    """
+    try:
+        return (yield)
+    finally:
+        gc.collect()
+        gc.freeze()
 
 
 def pytest_itemcollected(item):
@@ -147,11 +172,3 @@ def read(tmp_path):
         return read_graph(path, **options)
 
     return read
-
-
-@pytest.fixture
-def frozen_heap():
-    """For tests that parse many tables: an old pyarrow searches the whole heap at each one."""
-    gc.freeze()
-    yield
-    gc.unfreeze()

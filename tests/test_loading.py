@@ -157,7 +157,7 @@ def test_ids_are_numbered_in_ascending_order(dtype, n_ids):
 
 @pytest.mark.parametrize("by_arrow", [False, True])
 @pytest.mark.parametrize("delimiter", [None, ",", "\t", "^"])
-def test_cells_in_bulk_are_those_of_each_line(monkeypatch, frozen_heap, delimiter, by_arrow):
+def test_cells_in_bulk_are_those_of_each_line(monkeypatch, delimiter, by_arrow):
     monkeypatch.setattr(bulk, "ARROW_FROM", 0 if by_arrow else 10**9)
     rng, n_read = random.Random(0), 0
     plain = ["a", "b", "7", "é", '"a"', "{}", "0.5"]

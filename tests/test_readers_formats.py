@@ -316,7 +316,7 @@ def test_mutated_files_are_read_or_refused(read, n_files):
 
 
 @pytest.mark.parametrize("n_files", [150, pytest.param(20_000, marks=pytest.mark.slow)])
-def test_every_way_to_read_a_table_agrees(read, monkeypatch, frozen_heap, n_files):
+def test_every_way_to_read_a_table_agrees(read, monkeypatch, n_files):
     pytest.importorskip("pyarrow")
     rng = random.Random(n_files)
     for _ in range(n_files):
