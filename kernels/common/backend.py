@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import sys
+from array import array
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -56,6 +57,22 @@ class Stop:
     def check(self) -> None:
         if self._flag.value:
             raise Stopped
+
+
+class SliceQueue:
+    """Slices that compiled workers take by `drain(queue)`, without waiting for the interpreter.
+
+    Its words are how many are taken, how many there are, and the two ends of each.
+    """
+
+    def __init__(self, slices: Sequence[range]) -> None:
+        self._words = array("q", (0, len(slices)))
+        for piece in slices:
+            self._words.extend((piece.start, piece.stop))
+        self.address = self._words.buffer_info()[0]
+
+    def __len__(self) -> int:
+        return max(self._words[1] - self._words[0], 0)
 
 
 class Worker(Protocol):
@@ -126,6 +143,7 @@ class BaseProgram:
     reads_transpose_index: bool = False  # which `shared_bytes` then includes
     max_workers: int = sys.maxsize  # that can work at once, however many threads there are
     has_own_threads: bool = False  # `workers` gives one worker, with `count` threads
+    drains: bool = False  # whether its workers can take a `SliceQueue`, once a run is expected
 
     def expect(self, seconds: float) -> None:
         """Its next run will take about so long. Compiled code is made ready here."""

@@ -14,6 +14,7 @@ from .codegen.layout import Layout
 from .llvm import jit
 
 _Run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_Drain = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
 _PRIMITIVE_SECONDS = 0.01  # to optimise one
 _ENOUGH_SECONDS = 0.3  # of quick primitives, in all nests together, to repay optimised ones
@@ -38,6 +39,8 @@ class Nest:
 
     def expect(self, seconds: float) -> None:
         """See `Code.expect`."""
+        if self.is_optimised:
+            return
         n_missing = len(set(self._names) - self._optimised_names)
         self._code.extra_seconds = _PRIMITIVE_SECONDS * n_missing
         self._code.expect(seconds)
@@ -56,6 +59,10 @@ class Nest:
         if not self.is_optimised:
             Nest._quick_seconds += (seconds := time.perf_counter() - start)
             self._code.count(seconds)
+
+    def drain(self, arguments: int, queue: int) -> None:
+        """For optimised code, which is never replaced between two slices."""
+        _Drain(self._code.address("drain"))(arguments, queue)
 
     def _optimise_primitives(self) -> None:
         with self._sharing:

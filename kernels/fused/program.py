@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import ctypes
 import weakref
+from array import array
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lagpm._util.cache import RecentlyUsed
 from lagpm.semirings import integers
 from lagpm.semirings.binomial import pascal_columns
 from lagpm.semirings.integers import Exact
 
-from ..common.backend import BaseProgram, Lister, PassOutput, Rows, Stop, output_size
+from ..common.backend import BaseProgram, Lister, PassOutput, Rows, SliceQueue, Stop, output_size
 from ..ir.bounds import Bounds
 from ..ir.schedule import Pass
 from ..ir.steps import BinomialSum, EmitRows, GlobalSum, Result, Side
@@ -37,48 +39,73 @@ _BYTES_PER_LISTED = 48  # an entry is copied a few times on its way to the calle
 # Branch-free and vector loops write a little past the entries that they keep.
 _SLACK = 64
 _CACHE_LINE = 64
+_REMEMBERED = 256  # passes for each graph
+
+
+class _Compiled(NamedTuple):
+    """What a graph remembers of a pass, for its next run. It does not keep the graph alive."""
+
+    layout: Layout
+    nest: Nest
+    shared_bytes: int
+    worker_bytes: int
+    scratch: dict[int, int]  # by the number of its request: where each array of a worker begins
+    scratch_bytes: int
+    reads_transpose_index: bool
 
 
 class Program(BaseProgram):
-    slice_seconds = 5e-4  # threads queue for the interpreter between slices
-
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
         self.pass_, self.graph, self.inputs = pass_, graph, inputs
-        self.bounds, is_counting = Bounds.of_pass(pass_, graph, inputs), pass_.semiring.is_counting
-        is_signed = is_counting and any(inputs[r].min(initial=0) < 0 for r in pass_.factors)
-        self.layout = layout = Layout(pass_, self.bounds, prefetch.is_needed(graph), is_signed)
-        self.nest = Nest(pass_, layout)
+        self.bounds = Bounds.of_pass(pass_, graph, inputs)
+        if (known := graph.derived.get(Program)) is None:
+            known = graph.derived.setdefault(Program, RecentlyUsed[_Compiled](_REMEMBERED))
+        if (compiled := None if inputs else known.get(pass_)) is None:
+            known.put(pass_, compiled := self._compile())
+        self.layout, self.nest, self.shared_bytes, self.worker_bytes = compiled[:4]
+        self.scratch, self.scratch_bytes, self.reads_transpose_index = compiled[4:]
         self.shared: dict[Any, Any] = {}
-        self.shared_bytes = self.worker_bytes = 0
-        for kind, *details in self.nest.requests:
+
+    def _compile(self) -> _Compiled:
+        pass_, graph, inputs = self.pass_, self.graph, self.inputs
+        is_counting = pass_.semiring.is_counting
+        is_signed = is_counting and any(inputs[r].min(initial=0) < 0 for r in pass_.factors)
+        layout = Layout(pass_, self.bounds, prefetch.is_needed(graph), is_signed)
+        nest, scratch = Nest(pass_, layout), {}
+        shared = own = scratch_bytes = 0
+        for number, (kind, *details) in enumerate(nest.requests):
             if kind == "scratch":
-                self.worker_bytes += self.scratch_bytes(*details[:2])
+                scratch[number] = scratch_bytes
+                scratch_bytes += self._scratch_bytes(*details[:2])
             elif kind == "relation" and details[1]:
-                self.shared_bytes += 8 * graph.n_vertices + 4 * graph.n_entries
+                shared += 8 * graph.n_vertices + 4 * graph.n_entries
             elif kind == "corner":
-                self.shared_bytes += 8 * hubs.WORDS * len(hubs.Hubs.of(graph).starts)
+                shared += 8 * hubs.WORDS * len(hubs.Hubs.of(graph).starts)
             elif kind == "listed_vertices":
-                self.worker_bytes += _BYTES_PER_LISTED * _LEAST_BATCH_ENTRIES
+                own += _BYTES_PER_LISTED * _LEAST_BATCH_ENTRIES
             elif kind == "pascal":
-                self.shared_bytes += self._pascal_bytes(*details)
+                shared += self._pascal_bytes(*details)
             elif kind == "output":
                 total = pass_.steps[details[0]]
                 assert isinstance(total, GlobalSum)
                 size = output_size(total.arity, graph) * details[1] // 8
-                self.worker_bytes += 0 if _is_by_root(total) else size
-                self.shared_bytes += size if _is_by_root(total) else 0
+                own += 0 if _is_by_root(total) else size
+                shared += size if _is_by_root(total) else 0
                 # Wide limbs are copied into an array of their own.
-                self.shared_bytes += 0 if details[1] == 64 else size * 64 // details[1]
+                shared += 0 if details[1] == 64 else size * 64 // details[1]
             elif kind == "input" and details[1] > 64:
-                self.shared_bytes += len(inputs[pass_.steps[details[0]]]) * details[1] // 8
+                shared += len(inputs[pass_.steps[details[0]]]) * details[1] // 8
         is_symmetric = any(isinstance(r, GlobalSum) and r.symmetric for r in pass_.results)
-        self.reads_transpose_index = (
-            is_symmetric or ["graph", "transpose_index"] in self.nest.requests
-        )
-        self.shared_bytes += graph.transpose_index_bytes * self.reads_transpose_index
+        transposes = is_symmetric or ["graph", "transpose_index"] in nest.requests
+        shared += graph.transpose_index_bytes * transposes
+        own += scratch_bytes
+        return _Compiled(layout, nest, shared, own, scratch, scratch_bytes, transposes)
 
     def expect(self, seconds: float) -> None:
         self.nest.expect(seconds)
+        self.drains = self.nest.is_optimised and isinstance(self.pass_.results[0], GlobalSum)
+        # Otherwise threads queue for the interpreter between slices.
+        self.slice_seconds = 5e-5 if self.drains else 5e-4
 
     def values_of(self, words: NDArray[np.uint64]) -> NDArray[Any]:
         """What the code wrote. It uses up the words."""
@@ -88,12 +115,12 @@ class Program(BaseProgram):
         bits ^= zero_bits(self.pass_.semiring)
         return bits.view(np.float64)
 
-    def scratch_bytes(self, bits: int, length: int | str) -> int:
+    def _scratch_bytes(self, bits: int, length: int | str) -> int:
         if length == "vertices":
             length = self.graph.n_vertices
         elif isinstance(length, str):
             length = self.bounds(self.pass_.steps[int(length.removeprefix("entries "))])
-        return (length + _SLACK) * bits // 8
+        return -((length + _SLACK) * bits // 8 // -_CACHE_LINE) * _CACHE_LINE
 
     def _pascal_bytes(self, number: int, stage: int, bits: int) -> int:
         step = self.pass_.steps[number]
@@ -130,10 +157,17 @@ class Worker:
         self._program, self._stop = program, stop
         self._outputs: dict[Result, NDArray[np.uint64]] = {}
         self._was_optimised = program.nest.is_optimised
-        self._answers = [getattr(self, kind)(*rest) for kind, *rest in self._program.nest.requests]
-        words = [a if isinstance(a, int) else a.ctypes.data for a in self._answers]
-        self._words = np.array(words, np.uint64)
-        self._address = self._words.ctypes.data
+        self._answers = [scratch := np.zeros(program.scratch_bytes + _CACHE_LINE, np.uint8)]
+        start = -(scratch.ctypes.data // -_CACHE_LINE) * _CACHE_LINE
+        self._words = array("Q")
+        for number, (kind, *details) in enumerate(program.nest.requests):
+            if kind == "scratch":
+                answer = start + program.scratch[number]
+            elif not isinstance(answer := getattr(self, kind)(*details), int):
+                self._answers.append(answer)
+                answer = answer.ctypes.data
+            self._words.append(answer)
+        self._address = self._words.buffer_info()[0]
 
     def run(self, first: int, last: int) -> None:
         nest = self._program.nest
@@ -143,6 +177,10 @@ class Worker:
                 if kind == "primitive":
                     self._words[place] = nest.primitive(*rest)
         nest.run(self._address, first, last)
+        self._stop.check()
+
+    def drain(self, queue: SliceQueue) -> None:
+        self._program.nest.drain(self._address, queue.address)
         self._stop.check()
 
     def outputs(self) -> Mapping[Result, PassOutput]:
@@ -185,16 +223,13 @@ class Worker:
             starts = graph.diagonal[first:] if side == Side.ABOVE else starts
             ends = graph.diagonal[first:] if side == Side.BELOW else graph.indptr[first + 1 :]
             bits = _aligned_zeros(8 * hubs.WORDS * len(starts))
-            lists = (array.ctypes.data for array in (graph.indices, starts, ends))
+            lists = (part.ctypes.data for part in (graph.indices, starts, ends))
             _MarkCorner(self.primitive("mark_corner"))(*lists, len(starts), first, bits.ctypes.data)
             return graph.derived.setdefault(key, bits)
         return graph.derived[key]
 
     def one_hot(self, words: int) -> NDArray[Any]:
         return self._shared(("one hot", words), lambda: one_hot_rows(words))
-
-    def scratch(self, bits: int, length: int | str, *purpose: Any) -> NDArray[Any]:
-        return _aligned_zeros(self._program.scratch_bytes(bits, length))
 
     def input(self, number: int, bits: int) -> NDArray[Any]:
         result = self._program.pass_.steps[number]

@@ -20,10 +20,13 @@ _CLIP = 1 << 60  # far past what floats hold exactly, and far from their overflo
 
 def evaluate(formula: Formula, outputs: Mapping[Result, Exact]) -> int:
     def entry(source: ResultRef) -> int:
-        return int(outputs[source.result][source.entry or 0 :][:1].sum())
+        values, place = outputs[source.result], source.entry or 0
+        return int(values[place]) if place < len(values) else 0
 
     total = sum(scale * entry(source) for source, scale in formula.terms.items())
-    return int(integers.divide(np.array([total], object), formula.divisor)[0])
+    if total % formula.divisor:
+        raise AssertionError(f"a count is no multiple of {formula.divisor}; this is a bug in lagpm")
+    return total // formula.divisor
 
 
 def evaluate_columns(

@@ -30,6 +30,7 @@ from lagpm.kernels.common.backend import (
     Lister,
     PassOutput,
     Rows,
+    SliceQueue,
     Stop,
     Worker,
     output_size,
@@ -180,7 +181,9 @@ def run_here(
             workers: list[Any] = [_CheckpointingWorker(*arguments) for _ in range(allocation.size)]
         else:
             workers = list(allocation.create_workers(program, pool.stop))
-        deque(pool.work(workers, deque(partials.remaining(slices)), seconds), 0)
+        left = partials.remaining(slices)
+        queue = SliceQueue(left) if program.drains and not save else deque(left)
+        deque(pool.work(workers, queue, seconds), 0)
         return [workers.pop().outputs() for _ in range(len(workers))]
 
     shares = None

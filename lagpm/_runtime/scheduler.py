@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -28,10 +29,14 @@ from lagpm._runtime.passes import (
 from lagpm._runtime.progress import Progress
 from lagpm._runtime.slices import PartialResults, RowBatch
 from lagpm._runtime.threads import ThreadPool
+from lagpm._util.cache import RecentlyUsed
 from lagpm.kernels.common.backend import BaseProgram
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
+
+_BRIEF_SECONDS = 0.05  # Ctrl-C and the timeout can wait for so long
+_TIMED_PASSES = 256  # for each graph
 
 
 def execute(
@@ -51,6 +56,10 @@ def execute(
     outputs: dict[Result, Any] = dict(given or {})
     record = None
     ready: dict[Pass, BaseProgram] = {}
+    # With no arguments, a pass takes as long as it did before.
+    is_repeatable = not (given or run.checkpoint or run.cluster)
+    if (timings := graph.derived.get(execute)) is None:
+        timings = graph.derived.setdefault(execute, RecentlyUsed[float](_TIMED_PASSES))
     if run.checkpoint and passes:
         from lagpm._runtime.checkpoint.sums import JobCheckpoint
 
@@ -67,9 +76,13 @@ def execute(
                 save = partial(record.save, number, partials) if record else None
                 following = passes[number + 1 : number + 2]
                 pool.meanwhile = partial(_compile_ahead, following, graph, outputs, own, ready)
+                key, start = (pass_, backend, own.threads), time.monotonic()
+                pool.is_brief = is_repeatable and (timings.get(key) or math.inf) < _BRIEF_SECONDS
                 _run_pass(
                     partials, seconds, graph, outputs, own, pool, save, ready.pop(pass_, None)
                 )
+                if is_repeatable:
+                    timings.put(key, time.monotonic() - start)
                 outputs |= partials.outputs(graph)
                 del partials, save
                 for result in pass_.inputs:

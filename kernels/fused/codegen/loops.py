@@ -21,10 +21,8 @@ from ...ir.steps import (
     Table,
     Value,
 )
-from ..llvm.assembly import (
-    Module,
-)
-from ..llvm.builder import Array, Int, Variable
+from ..llvm.assembly import I64, Module
+from ..llvm.builder import Array, Function, Int, Variable
 from ..llvm.machine import Effort
 from . import prefetch, primitives
 from .arithmetic import Floats, Integers
@@ -65,9 +63,25 @@ def generate(pass_: Pass, layout: Layout, module: Module, effort: Effort) -> lis
     """
     f = Kernel(module)
     _Writer(f, pass_, layout).write()
+    _write_drain(module)
     for name in primitives_of(f.requests) if effort is Effort.QUICK else ():
         primitives.WRITERS[name](module)
     return f.requests
+
+
+def _write_drain(module: Module) -> None:
+    """`drain(arguments, queue)` runs the slices of a `SliceQueue` until none is left."""
+    f = Function(module, "drain", (64, 64))
+    (arguments, queue), number = f.parameters, f.variable()
+
+    def take() -> Int:
+        number.set(Int(f, f.ir.fetch_and_add(queue.pointer, I64(1))))
+        return number.get() < queue[1]
+
+    for _ in f.while_(take):
+        ends = queue + (number.get() + 1) * 2
+        f.ir.call("@run", I64, [arguments.pointer, ends[0].value, ends[1].value])
+    f.return_()
 
 
 def primitives_of(requests: Sequence[Sequence[Any]]) -> list[str]:

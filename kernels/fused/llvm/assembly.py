@@ -164,6 +164,9 @@ class Builder:
     def load_atomic(self, pointer: Value) -> Value:
         return self.write(I64, f"load atomic i64, {pointer.typed} monotonic, align 8")
 
+    def fetch_and_add(self, pointer: Value, amount: Value) -> Value:
+        return self.write(I64, f"atomicrmw add {pointer.typed}, {amount.typed} monotonic, align 8")
+
     def store(self, value: Value, pointer: Value, align: int = 8) -> None:
         self.block.lines.append(f"store {value.typed}, {pointer.typed}, align {align}")
 
