@@ -26,6 +26,7 @@ from scale import (
     wait_until,
     working_threads,
 )
+from workers import split_roots
 
 import lagpm
 from lagpm._cli import arguments, main
@@ -158,6 +159,16 @@ def test_streams_from_regions(name, client, cut_up, sent):
     graph = lagpm.Graph(chain, labels=np.arange(150) % 3)
     assert STREAMS[name](graph, client=client) == STREAMS[name](graph, threads=1)
     assert sent and all(part is not graph._data.adjacency for part in sent)
+
+
+@pytest.mark.parametrize("in_regions", [False, True])
+@pytest.mark.parametrize("call", [CALLS["by edge"], STREAMS["matches"]], ids=["sums", "rows"])
+def test_parts_of_roots_go_to_workers(call, in_regions, client, monkeypatch, request):
+    expected, parts = call(GRAPH), split_roots(monkeypatch, 0.01)
+    if in_regions:
+        request.getfixturevalue("cut_up")
+    assert same(call(GRAPH, client=client), expected)
+    assert parts
 
 
 _RING_LABELS = lagpm.Pattern("triangle", labels=[0, 1, 2])

@@ -229,9 +229,7 @@ def test_neither_entries_nor_counts_cross(
     at, n_devices, crossing, without_samples, machine, monkeypatch
 ):
     machine.reset(n_devices)
-    monkeypatch.setattr(
-        "lagpm._runtime.scheduler.slices_of", lambda *_: [range(70, 120), range(70)]
-    )
+    monkeypatch.setattr("lagpm._runtime.passes.slices_of", lambda *_: [range(70, 120), range(70)])
     monkeypatch.setattr("lagpm._runtime.threads.ThreadPool.work", in_turns)
     assert crossing(DENSE, PAW, at=at, threads=2) < FEW_BYTES < 4 * DENSE.nnz
     assert len({device for _, device in machine.launches}) == n_devices
@@ -297,7 +295,7 @@ def test_counts_arrive_on_the_callers_device(at, machine, monkeypatch):
 @pytest.mark.parametrize("at", PLACES)
 @pytest.mark.parametrize("n_trials", [8, pytest.param(300, marks=pytest.mark.slow)])
 def test_the_host_takes_over_wherever_a_device_runs_out(at, n_trials, machine, monkeypatch):
-    monkeypatch.setattr("lagpm._runtime.scheduler.slices_of", lambda *_: [range(8, 12), range(8)])
+    monkeypatch.setattr("lagpm._runtime.passes.slices_of", lambda *_: [range(8, 12), range(8)])
     monkeypatch.setattr("lagpm._runtime.threads.ThreadPool.work", in_turns)
     expected = lagpm.local_counts(MATRIX, PAW, at=at)
 

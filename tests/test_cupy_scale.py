@@ -107,7 +107,7 @@ def test_splits_and_leaps_on_two_devices_that_run_out(
 
     if is_staged:
         monkeypatch.setattr(module("engine").Device, "_allow", allow)
-    monkeypatch.setattr("lagpm._runtime.scheduler.slices_of", lambda *_: [range(7, 10), range(7)])
+    monkeypatch.setattr("lagpm._runtime.passes.slices_of", lambda *_: [range(7, 10), range(7)])
     A, expected = oracle.matrix_of(test_hubs.GRAPH), oracle.Copies(test_hubs.GRAPH, pattern)
     options = {"at": at, "strategy": "contraction", "backend": "cupy", "threads": 2}
     failures = []

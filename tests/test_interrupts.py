@@ -87,7 +87,7 @@ def lose_one_before(request, monkeypatch, capfd):
 
 
 def test_a_count_that_would_never_end(lose_one_before):
-    lose_one_before(scheduler, "slices_of")
+    lose_one_before(scheduler, "rounds_here")
     start = time.monotonic()
     with pytest.raises(KeyboardInterrupt):
         lagpm.count_cliques(nx.gnp_random_graph(400, 0.9, seed=0), timeout=30)
@@ -102,7 +102,7 @@ def test_a_call_that_ends_at_once(lose_one_before):
 
 def test_a_step_of_an_iterator(lose_one_before):
     batches = lagpm.find_matches(K4, "triangle")
-    lose_one_before(scheduler, "slices_of")
+    lose_one_before(scheduler, "rounds_here")
     with pytest.raises(KeyboardInterrupt):
         next(batches)
 

@@ -1,5 +1,6 @@
 """Workers under a test's control: with no scheduler, or with slices that the test cuts."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import pairwise, starmap
 
@@ -10,6 +11,7 @@ from lagpm._graph.graph import Graph
 from lagpm._runtime import passes
 from lagpm._runtime.slices import SaveTimer
 from lagpm.kernels.common.backend import Stop, Stopped
+from lagpm.kernels.ir.parts import Part, can_split
 from lagpm.kernels.ir.schedule import Pass
 
 
@@ -78,3 +80,27 @@ def assert_a_stop_ends_the_slice(backend, step, data):
         stop.set()
         with pytest.raises(Stopped):
             running.result()
+
+
+def split_roots(monkeypatch, share=0.1):
+    """Makes every pass split its highest roots, and returns a list that gains each part.
+
+    Each pass cuts them at other vertices, so a resumed run does too.
+    """
+    random, parts = np.random.default_rng(0), []
+
+    def with_parts(slices, pass_, graph, *_):
+        n, own = graph.n_vertices, []
+        if not can_split(pass_):
+            return slices
+        for root in range(first := n - math.ceil(share * n), n):
+            ends = sorted({0, *random.integers(1, n + 1, 2).tolist(), 1 << n.bit_length()})
+            own += [Part.of(root, low, high, n) for low, high in pairwise(ends)]
+        parts.extend(own)
+        return own + [range(s.start, min(s.stop, first)) for s in slices if s.start < first]
+
+    monkeypatch.setattr("lagpm._runtime.heavy_roots.with_parts", with_parts)
+    monkeypatch.setattr("lagpm._runtime.dask.reducer.with_parts", with_parts)
+    monkeypatch.setattr("lagpm._runtime.small_passes.may_join", lambda *_: False)
+    monkeypatch.setattr(passes, "_SPLIT_SECONDS", -1)
+    return parts

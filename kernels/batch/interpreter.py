@@ -18,9 +18,10 @@ from lagpm.semirings.integers import Exact
 
 from ..common.backend import BaseProgram, Lister, PassOutput, Rows, output_size
 from ..ir.bounds import Bounds
+from ..ir.parts import Part, is_split
 from ..ir.products import SparseProduct
 from ..ir.schedule import Body, Pass, Sink, body_of
-from ..ir.steps import EmitRows, Fold, GlobalSum, Result, Step, Table
+from ..ir.steps import EmitRows, Fold, GlobalSum, PartTable, Result, Step, Table
 from ..storage.adjacency import Adjacency
 from .engine import Arithmetic, Array, BatchSize, Engine, Values
 from .frames import Frame
@@ -55,6 +56,7 @@ class Program(BaseProgram):
         self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Values], bounds: Bounds
     ) -> None:
         self.pass_, self.graph, self.inputs, self.bounds = pass_, graph, inputs, bounds
+        self.is_split = is_split(pass_)
         self.totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
         self.totals_of: dict[Fold, list[GlobalSum]] = {}
         for total in self.totals:
@@ -90,6 +92,9 @@ class Worker(Lister, ABC):
 
     def run(self, first: int, last: int) -> None:
         self._n_sent = 0
+        if self._program.is_split:
+            self._evaluator.part = (part := Part(first, last)).children(self._graph.n_vertices)
+            first, last = part.root, part.root + 1
         self._engine.attempt(partial(self._run_slice, first, last), self._evict)
 
     def outputs(self) -> Mapping[Result, PassOutput]:
@@ -157,11 +162,13 @@ class Worker(Lister, ABC):
         product = self._program.products.get(sink)
         if product is None or not isinstance(sink, Fold) or sink.table is not child:
             return False
-        return self._multiply(sink, product, frame)
+        return not isinstance(child, PartTable) and self._multiply(sink, product, frame)
 
     def _filter(self, frame: Frame) -> Frame:
         table = frame.table
         tests = [frame.vertices != frame.bound(other) for other in table.unequal]
+        if isinstance(table, PartTable):
+            tests.append(self._evaluator.is_in_part(frame.vertices))
         if table.min_degree:
             tests.append(frame.vertices >= self._graph.first_of_degree(table.min_degree))
         return frame.keep(self._xp.flatnonzero(reduce(and_, tests))) if tests else frame

@@ -26,6 +26,10 @@ class Evaluator:
     ) -> None:
         self.engine, self.bounds, self.products = engine, bounds, products
         self._inputs, self._xp, self._arithmetic = inputs, engine.xp, engine.arithmetic
+        self.part = 0, 0  # in a split pass, the ends of the slice's range of vertices
+
+    def is_in_part(self, vertices: Array) -> Array:
+        return (vertices >= self.part[0]) & (vertices < self.part[1])
 
     def relation(self, matrix: Neighbours | Related) -> Relation:
         """The relation whose rows a step reads."""
@@ -118,6 +122,8 @@ class Evaluator:
                 return arithmetic.of(self._count(matrix, frame))
             case steps.Contains(matrix, table):
                 return arithmetic.of(self.sets(matrix, frame).contains(frame.bound(table)))
+            case steps.InPart(table):
+                return arithmetic.of(self.is_in_part(frame.bound(table)))
             case steps.Entry(source, at):
                 return arithmetic.narrow(self._look_up(source, at, frame), bound)
             case steps.Sum(terms):

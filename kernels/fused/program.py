@@ -18,6 +18,7 @@ from lagpm.semirings.integers import Exact
 
 from ..common.backend import BaseProgram, Lister, PassOutput, Rows, SliceQueue, Stop, output_size
 from ..ir.bounds import Bounds
+from ..ir.parts import Part, is_split
 from ..ir.schedule import Pass
 from ..ir.steps import BinomialSum, EmitRows, GlobalSum, Result, Side
 from ..storage import hubs
@@ -60,10 +61,13 @@ class Program(BaseProgram):
         self.bounds = Bounds.of_pass(pass_, graph, inputs)
         if (known := graph.derived.get(Program)) is None:
             known = graph.derived.setdefault(Program, RecentlyUsed[_Compiled](_REMEMBERED))
-        if (compiled := None if inputs else known.get(pass_)) is None:
-            known.put(pass_, compiled := self._compile())
-        self.layout, self.nest, self.shared_bytes, self.worker_bytes = compiled[:4]
-        self.scratch, self.scratch_bytes, self.reads_transpose_index = compiled[4:]
+        compiled: _Compiled = known.get(pass_) or self._compile()
+        if not pass_.inputs:  # the widths depend on their values
+            known.put(pass_, compiled)
+        self.layout, self.nest, self.scratch = compiled.layout, compiled.nest, compiled.scratch
+        self.shared_bytes, self.worker_bytes = compiled.shared_bytes, compiled.worker_bytes
+        self.scratch_bytes = compiled.scratch_bytes
+        self.reads_transpose_index = compiled.reads_transpose_index
         self.shared: dict[Any, Any] = {}
 
     def _compile(self) -> _Compiled:
@@ -89,8 +93,8 @@ class Program(BaseProgram):
                 total = pass_.steps[details[0]]
                 assert isinstance(total, GlobalSum)
                 size = output_size(total.arity, graph) * details[1] // 8
-                own += 0 if _is_by_root(total) else size
-                shared += size if _is_by_root(total) else 0
+                own += 0 if self.is_shared(total) else size
+                shared += size if self.is_shared(total) else 0
                 # Wide limbs are copied into an array of their own.
                 shared += 0 if details[1] == 64 else size * 64 // details[1]
             elif kind == "input" and details[1] > 64:
@@ -103,9 +107,15 @@ class Program(BaseProgram):
 
     def expect(self, seconds: float) -> None:
         self.nest.expect(seconds)
-        self.drains = self.nest.is_optimised and isinstance(self.pass_.results[0], GlobalSum)
+        is_sum = isinstance(self.pass_.results[0], GlobalSum)
+        self.drains = self.nest.is_optimised and is_sum and ["part"] not in self.nest.requests
         # Otherwise threads queue for the interpreter between slices.
         self.slice_seconds = 5e-5 if self.drains else 5e-4
+
+    def is_shared(self, total: GlobalSum) -> bool:
+        """Whether slices write to disjoint places of the total, so that threads can share it."""
+        is_by_root = all(fold.key and fold.key[0].parent is None for fold in total.folds)
+        return is_by_root and not is_split(self.pass_)
 
     def values_of(self, words: NDArray[np.uint64]) -> NDArray[Any]:
         """What the code wrote. It uses up the words."""
@@ -145,17 +155,13 @@ def _aligned_zeros(n_bytes: int) -> NDArray[np.uint8]:
     return space[-space.ctypes.data % _CACHE_LINE :]
 
 
-def _is_by_root(total: GlobalSum) -> bool:
-    """Whether slices write to disjoint parts of the total, so that threads can share it."""
-    return all(fold.key and fold.key[0].parent is None for fold in total.folds)
-
-
 class Worker:
     """Answers the requests of generated code, each with the method of its name."""
 
     def __init__(self, program: Program, stop: Stop) -> None:
         self._program, self._stop = program, stop
         self._outputs: dict[Result, NDArray[np.uint64]] = {}
+        self._part: NDArray[np.int64] | None = None  # of a split pass
         self._was_optimised = program.nest.is_optimised
         self._answers = [scratch := np.zeros(program.scratch_bytes + _CACHE_LINE, np.uint8)]
         start = -(scratch.ctypes.data // -_CACHE_LINE) * _CACHE_LINE
@@ -176,6 +182,9 @@ class Worker:
             for place, (kind, *rest) in enumerate(nest.requests):
                 if kind == "primitive":
                     self._words[place] = nest.primitive(*rest)
+        if self._part is not None:
+            self._part[:] = (part := Part(first, last)).children(self.n_vertices())
+            first, last = part.root, part.root + 1
         nest.run(self._address, first, last)
         self._stop.check()
 
@@ -193,6 +202,10 @@ class Worker:
 
     def stop(self) -> int:
         return self._stop.address
+
+    def part(self) -> NDArray[Any]:
+        self._part = np.zeros(2, np.int64)
+        return self._part
 
     def primitive(self, name: str) -> int:
         return self._program.nest.primitive(name)
@@ -251,7 +264,7 @@ class Worker:
             return shared[total]  # the first worker reports it
         limbs = np.zeros((output_size(total.arity, self._program.graph), bits // 64), np.uint64)
         self._outputs[total] = limbs
-        if _is_by_root(total):
+        if self._program.is_shared(total):
             shared[total] = limbs
         return limbs
 

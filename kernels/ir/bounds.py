@@ -20,6 +20,7 @@ from .steps import (
     Entry,
     Fold,
     GlobalSum,
+    InPart,
     Local,
     Mask,
     Matrix,
@@ -83,7 +84,7 @@ class Bounds:
                 return min(graph.n_vertices, self._reach(step))
             case Constant(number):
                 return abs(number)
-            case Contains() | Parameter():
+            case Contains() | InPart() | Parameter():
                 return 1
             case Entry(fold):
                 return self(fold)

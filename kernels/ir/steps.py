@@ -152,6 +152,14 @@ class Table(Step):
         return self.chain[ancestor.depth + 1 :] if ancestor else self.chain
 
 
+class PartTable(Table):
+    """A child table of the root that keeps only the vertices in the slice's part: see parts.py."""
+
+    @property
+    def is_filtered(self) -> bool:
+        return True
+
+
 class Neighbours(Matrix):
     """X = S·A, where S selects the bound vertex; a side takes one triangle of A instead.
 
@@ -223,6 +231,12 @@ class Contains(Value):
     """1 where the matrix has an entry at the bound vertex, else 0."""
 
     matrix: Matrix
+    vertex: Table
+
+
+class InPart(Value):
+    """1 where the bound vertex lies in the slice's part, else 0."""
+
     vertex: Table
 
 

@@ -16,7 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._runtime.context import MAX_SPARE_BYTES, RunContext
-from lagpm._runtime.slices import PartialResults, RowBatch, SaveTimer, cut, numbered
+from lagpm._runtime.slices import (
+    PartialResults,
+    RowBatch,
+    SaveTimer,
+    Slice,
+    between,
+    by_kind,
+    cut,
+    numbered,
+)
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util import units
 from lagpm._util.backends import available
@@ -44,6 +53,7 @@ Finish = Callable[[NDArray[Any]], NDArray[Any]]
 _WIDE_BYTES = 48  # a Python integer, and the reference to it
 _INDEX_BUILD_FACTOR = 3  # the peak while a transpose index is built, in its own size
 _NEGLIGIBLE_BYTES = 1 << 20
+_SPLIT_SECONDS = 0.05  # in a briefer pass, no root is looked at
 
 
 def backend_name(run: RunContext) -> str:
@@ -51,6 +61,11 @@ def backend_name(run: RunContext) -> str:
     if run.backend == "auto":
         return "fused" if available("fused") else "graphblas"
     return run.backend
+
+
+def backend_here(run: RunContext) -> str:
+    """A cluster's client runs the passes over an empty graph itself, and may have no device."""
+    return "graphblas" if run.cluster and run.backend == "cupy" else backend_name(run)
 
 
 def prepare(
@@ -74,6 +89,38 @@ def slices_of(
     if program.n_slices:
         return numbered(program.n_slices)
     return cut(pass_, graph, seconds, run.threads, program.slice_seconds)
+
+
+def rounds_here(
+    partials: PartialResults,
+    program: BaseProgram,
+    seconds: float,
+    graph: Adjacency,
+    inputs: Mapping[Result, Any],
+    run: RunContext,
+    pool: ThreadPool,
+    split_bytes: int,
+) -> Iterator[tuple[BaseProgram, list[Slice]]]:
+    """What is left of a pass: the parts of its heavy roots if there are any, and then the rest.
+
+    Roots are split only if `split_bytes` are plenty, so that no count is refused for that.
+    """
+    pass_, backend = partials.pass_, backend_here(run)
+    slices: Sequence[Slice] = slices_of(program, pass_, graph, seconds, run)
+    if seconds > _SPLIT_SECONDS and backend != "cupy.resident":  # which cannot add two totals
+        from lagpm._runtime.heavy_roots import with_parts
+
+        threads = 1 if program.has_own_threads else min(run.threads, program.max_workers)
+        own = program.shared_bytes + program.worker_bytes + total_bytes(pass_, graph)
+        if split_bytes > 3 * own:
+            is_saved = run.checkpoint is not None
+            slices = with_parts(slices, pass_, graph, inputs, seconds, threads, is_saved)
+    parts, whole = by_kind(partials.remaining(slices))
+    if parts:
+        pool.stretch = 0.0, (share := len(parts) / (len(parts) + len(whole)))
+        yield prepare(partials.split_pass(), graph, inputs, backend, seconds / run.threads), parts
+        pool.stretch = share, 1 - share
+    yield program, whole
 
 
 def bytes_of(outputs: Iterable[Any]) -> int:
@@ -163,7 +210,7 @@ def _return_freed_memory() -> None:
 def run_here(
     partials: PartialResults,
     program: BaseProgram,
-    slices: list[range],
+    slices: Sequence[Slice],
     seconds: float,
     allocation: WorkerAllocation,
     pool: ThreadPool,
@@ -182,7 +229,7 @@ def run_here(
         else:
             workers = list(allocation.create_workers(program, pool.stop))
         left = partials.remaining(slices)
-        queue = SliceQueue(left) if program.drains and not save else deque(left)
+        queue = SliceQueue(cast(list[range], left)) if program.drains and not save else deque(left)
         deque(pool.work(workers, queue, seconds), 0)
         return [workers.pop().outputs() for _ in range(len(workers))]
 
@@ -201,7 +248,7 @@ def run_here(
 
 def stream_here(
     program: BaseProgram,
-    slices: list[range],
+    slices: Sequence[Slice],
     seconds: float,
     allocation: WorkerAllocation,
     pool: ThreadPool,
@@ -223,7 +270,7 @@ class _StreamingWorker:
         self._worker, self._pool, self._finish = worker, pool, finish
 
     def run(self, first: int, last: int) -> None:
-        roots, post, finish = range(first, last), self._pool.post, self._finish
+        [roots], post, finish = between(first, last), self._pool.post, self._finish
 
         def receive(rows: Rows) -> None:
             post(RowBatch(roots, finish(rows.vertices) if finish else rows.vertices))
@@ -259,7 +306,7 @@ class _CheckpointingWorker:
         self._create_worker = lambda: allocation._replace(size=1).create_workers(program, stop)[0]
         self._partials, self._save, self._lock = partials, save, lock
         self._worker: Worker | None = None
-        self._slices: list[range] = []
+        self._slices: list[Slice] = []
         self._timer = SaveTimer()
 
     def run(self, first: int, last: int) -> None:
@@ -267,7 +314,7 @@ class _CheckpointingWorker:
             with self._lock:
                 self._worker = self._create_worker()
         self._worker.run(first, last)
-        self._slices.append(range(first, last))
+        self._slices += between(first, last)
         if self._timer.is_due:
             start = time.monotonic()
             self._add_to_partials()

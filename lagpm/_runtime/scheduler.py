@@ -18,11 +18,12 @@ from lagpm._runtime.context import RunContext
 from lagpm._runtime.passes import (
     Finish,
     allocate_workers,
+    backend_here,
     backend_name,
     bytes_of,
     prepare,
+    rounds_here,
     run_here,
-    slices_of,
     stream_here,
     total_bytes,
 )
@@ -119,13 +120,15 @@ def _run_pass(
     is_small = program is None and small_passes.is_small(pass_, seconds, graph, run)
     if is_small and (sums := small_passes.try_joins(pass_, graph, inputs, run)) is not None:
         return partials.add((), sums)
-    program = program or prepare(pass_, graph, inputs, _backend_here(run), seconds / run.threads)
-    slices = slices_of(program, pass_, graph, seconds, run)
     # With a checkpoint, `partials` has sums of its own, and workers share none.
     apart = total_bytes(pass_, graph) if save else 0
     held = bytes_of(outputs.values()) + apart
-    with allocate_workers(run, graph, program, len(slices), held, apart) as allocation:
-        run_here(partials, program, slices, seconds, allocation, pool, save if slices else None)
+    program = program or prepare(pass_, graph, inputs, backend_here(run), seconds / run.threads)
+    rounds = rounds_here(partials, program, seconds, graph, inputs, run, pool, run.memory - held)
+    for program, slices in rounds:
+        with allocate_workers(run, graph, program, len(slices), held, apart) as allocation:
+            run_here(partials, program, slices, seconds, allocation, pool, save if slices else None)
+        held += 0 if save else total_bytes(pass_, graph)
 
 
 def _compile_ahead(
@@ -136,16 +139,11 @@ def _compile_ahead(
     ready: dict[Pass, BaseProgram],
 ) -> None:
     """While an earlier pass runs. Widths are proved from the inputs, so those must be known."""
-    for pass_, seconds in passes if _backend_here(run) == "fused" else ():
+    for pass_, seconds in passes if backend_here(run) == "fused" else ():
         is_compiled = not (pass_.semiring.bits or small_passes.is_small(pass_, seconds, graph, run))
         if is_compiled and pass_ not in ready and all(result in outputs for result in pass_.inputs):
             inputs = {result: outputs[result] for result in pass_.inputs}
             ready[pass_] = prepare(pass_, graph, inputs, "fused", seconds / run.threads)
-
-
-def _backend_here(run: RunContext) -> str:
-    """A cluster's client runs the passes over an empty graph itself, and may have no device."""
-    return "graphblas" if run.cluster and run.backend == "cupy" else backend_name(run)
 
 
 def stream(
@@ -178,7 +176,8 @@ def stream(
                     return
             if log.is_finished:
                 return
-        search = stack.enter_context(closing(_search(partials, seconds, graph, inputs, run, early)))
+        search = _search(partials, seconds, graph, inputs, run, early, limit == math.inf)
+        stack.enter_context(closing(search))
         for found in search:
             if log:
                 log.note(found)
@@ -205,19 +204,20 @@ def _search(
     inputs: Mapping[Result, Any],
     run: RunContext,
     finish: Finish | None,
+    is_whole: bool,
 ) -> Generator[RowBatch | None, None, None]:
-    """Run the slices that are not finished."""
+    """Run the slices that are not finished. A search that will end early splits no root."""
     with closing(ThreadPool(run, seconds)) as pool:
         if run.cluster and graph.n_vertices:
             from lagpm._runtime.dask.row_stream import DaskRowStream
 
             yield from DaskRowStream(partials, seconds, graph, inputs, run).found(pool)
         else:
-            program = prepare(
-                partials.pass_, graph, inputs, _backend_here(run), seconds / run.threads
-            )
-            slices = partials.remaining(slices_of(program, partials.pass_, graph, seconds, run))
-            held = bytes_of(inputs.values())
-            with allocate_workers(run, graph, program, len(slices), held) as allocation:
-                yield from stream_here(program, slices, seconds, allocation, pool, finish)
+            held, own_seconds = bytes_of(inputs.values()), seconds / run.threads
+            program = prepare(partials.pass_, graph, inputs, backend_here(run), own_seconds)
+            spare = run.memory - held if is_whole else 0
+            rounds = rounds_here(partials, program, seconds, graph, inputs, run, pool, spare)
+            for program, slices in rounds:
+                with allocate_workers(run, graph, program, len(slices), held) as allocation:
+                    yield from stream_here(program, slices, seconds, allocation, pool, finish)
         pool.advance(seconds)

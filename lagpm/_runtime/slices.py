@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import time
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagpm.kernels.common.backend import DeviceResult, PassOutput, Rows
+from lagpm.kernels.ir.parts import Part, split
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Census, GlobalSum, Neighbours, Pivoting, Result, Side
 from lagpm.kernels.storage.adjacency import Adjacency
@@ -20,6 +21,9 @@ from lagpm.semirings import integers
 from lagpm.semirings.integers import Exact
 from lagpm.semirings.semiring import Semiring
 
+Slice = range | Part  # of whole roots, or within one
+
+_SHARED_SECONDS = 4e-4  # a briefer pass does not repay a second thread
 _LONGEST_SLICE_SECONDS = 0.02
 _SLICES_PER_THREAD = 24
 _MAX_SLICES = 1 << 16
@@ -35,12 +39,13 @@ def cut(
 
     Hubs come first, so that no thread ends on one.
     """
-    seconds = max(seconds, 2e-9 * graph.n_entries)
+    if (seconds := max(seconds, 2e-9 * graph.n_entries)) < _SHARED_SECONDS:
+        return [range(graph.n_vertices)] if graph.n_vertices else []
     wished = max(_SLICES_PER_THREAD * threads, seconds / _LONGEST_SLICE_SECONDS)
     count = max(math.ceil(min(wished, seconds / shortest, _MAX_SLICES)), 1)
     cuts = graph.indptr.searchsorted(np.arange(1, count) * graph.n_entries // count).tolist()
     if seconds > _WEIGHED_SECONDS and graph.n_vertices:
-        work = _work(pass_, graph)
+        work = root_work(pass_, graph)
         heavy = work.cumsum(out=work).searchsorted(np.arange(1, count) * (work[-1] / count))
         cuts += heavy.tolist()
     ends = sorted({0, *cuts, graph.n_vertices})
@@ -52,7 +57,22 @@ def numbered(count: int) -> list[range]:
     return [range(number, number + 1) for number in range(count)]
 
 
-def _work(pass_: Pass, graph: Adjacency) -> NDArray[np.float64]:
+def between(start: float, stop: float) -> list[Slice]:
+    """The slices from one end to another: a part, whole roots and a part, if they are not empty."""
+    first, last = math.ceil(start), math.floor(stop)
+    pieces: list[Slice] = [Part(start, first), range(first, last), Part(last, stop)]
+    return [p for p in ([Part(start, stop)] if first > last else pieces) if p.start < p.stop]
+
+
+def by_kind(slices: Iterable[Slice]) -> tuple[list[Slice], list[Slice]]:
+    """The parts, which the split form of a pass runs, and the others."""
+    kinds: tuple[list[Slice], list[Slice]] = [], []
+    for piece in slices:
+        kinds[isinstance(piece, range)].append(piece)
+    return kinds
+
+
+def root_work(pass_: Pass, graph: Adjacency) -> NDArray[np.float64]:
     """For each root, the pairs among those of its neighbours that the pass starts from."""
     sides = {s.side for s in pass_.steps if isinstance(s, Neighbours) and s.vertex.parent is None}
     if sides == {Side.ABOVE} or isinstance(pass_.results[0], Pivoting | Census):
@@ -65,7 +85,7 @@ def _work(pass_: Pass, graph: Adjacency) -> NDArray[np.float64]:
 class RowBatch(NamedTuple):
     """Some rows of a slice, or None once the slice has given them all."""
 
-    roots: range
+    roots: Slice
     rows: NDArray[Any] | None
 
 
@@ -98,17 +118,23 @@ class PartialResults:
 
     def __init__(self, pass_: Pass) -> None:
         self.pass_ = pass_
-        self.done: list[tuple[int, int]] = []  # ascending, and none touches the next
+        self.done: list[tuple[float, float]] = []  # ascending, and none touches the next
         self._sums: dict[Result, Exact] = {}
         self._rows: dict[Result, list[Rows]] = {}
         self._kept: dict[Result, Any] = {}
+        self._unsplit: dict[Result, Result] = {}
         self._is_whole = True
 
-    def add(self, slices: Iterable[range], parts: Mapping[Result, Any]) -> None:
+    def split_pass(self) -> Pass:
+        """The pass that runs parts. From now on its results are taken for those of this one."""
+        self._unsplit = dict(zip(split(self.pass_).results, self.pass_.results, strict=True))
+        return split(self.pass_)
+
+    def add(self, slices: Iterable[Slice], parts: Mapping[Result, Any]) -> None:
         """It takes over the arrays."""
         self._require_whole()
         self._is_whole = False
-        done: list[tuple[int, int]] = []
+        done: list[tuple[float, float]] = []
         for first, last in sorted([*self.done, *((s.start, s.stop) for s in slices)]):
             if done and first < done[-1][1]:
                 raise AssertionError("a slice ran twice; this is a bug in lagpm")
@@ -117,7 +143,7 @@ class PartialResults:
         semiring = self.pass_.semiring
         add = integers.accumulate if semiring.is_counting else semiring.plus
         for result, part in parts.items():
-            sums = self._sums.get(result)
+            sums = self._sums.get(result := self._unsplit.get(result, result))
             if isinstance(part, Rows):
                 self._rows.setdefault(result, []).append(part)
             elif isinstance(part, DeviceResult):
@@ -133,18 +159,18 @@ class PartialResults:
         if not self._is_whole:
             raise MemoryError("the machine ran out of memory while adding up slices.")
 
-    def remaining(self, slices: list[range]) -> list[range]:
+    def remaining(self, slices: Sequence[Slice]) -> list[Slice]:
         """What is left of the slices, which may be cut otherwise than the finished ones were."""
         if not self.done:
-            return slices
+            return [*slices]
         left, ends = [], [last for _, last in self.done]
         for piece in slices:
             start, index = piece.start, bisect_right(ends, piece.start)
             while index < len(ends) and self.done[index][0] < piece.stop:
-                left.append(range(start, self.done[index][0]))
+                left += between(start, self.done[index][0])
                 start, index = ends[index], index + 1
-            left.append(range(start, piece.stop))
-        return [piece for piece in left if piece]
+            left += between(start, piece.stop)
+        return left
 
     def parts(self) -> dict[Result, PassOutput]:
         self._require_whole()

@@ -1,4 +1,4 @@
-"""The threads of one run. Unless a pass is brief, the caller only watches, and can be interrupted."""
+"""The threads of one run. Unless a pass is brief, the caller only watches, so Ctrl-C is heard."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ class ThreadPool:
         self.stop = Stop()
         self.meanwhile: Callable[[], None] | None = None  # for the caller, once workers are running
         self.is_brief = False  # whether the next pass is known to end within a moment
+        self.stretch = 0.0, 1.0  # of the pass: where the slices in hand begin, and their share
         self._run, self._progress = run, progress or Progress(run)
         self._total, self._done = max(seconds, 1e-9), 0.0
         self._assignments: list[Assignment] = []
@@ -57,11 +58,12 @@ class ThreadPool:
 
     def show(self, seconds: float, share: float) -> None:
         """So much is done of a pass of so many seconds."""
-        self._progress.show((self._done + seconds * share) / self._total)
+        start, length = self.stretch
+        self._progress.show((self._done + seconds * (start + length * share)) / self._total)
 
     def advance(self, seconds: float) -> None:
         self.show(seconds, 1)
-        self._done += seconds
+        self._done, self.stretch = self._done + seconds, (0.0, 1.0)
 
     def restart(self) -> None:
         """End the threads' work on a pass that has failed, so that it can run again."""

@@ -15,7 +15,9 @@ from ...ir.steps import (
     Entry,
     Fold,
     GlobalSum,
+    InPart,
     Matrix,
+    PartTable,
     Product,
     Sum,
     Table,
@@ -146,6 +148,8 @@ class _Writer:
 
             if table.min_degree:
                 require(vertex >= f.number("first_of_degree", table.min_degree))
+            if isinstance(table, PartTable):
+                require(self._is_in_part(vertex))
             for other in table.unequal:
                 require(vertex.differs(self._scopes[other].vertex))
             if body.loops or table in self._slow_tables:
@@ -163,6 +167,10 @@ class _Writer:
                         self._write_body(child, *entry, child_sinks)
             for sink in body.sinks:
                 self._accumulate(sink)
+
+    def _is_in_part(self, vertex: Int) -> Int:
+        ends = self._f.array(64, "part")
+        return (vertex >= ends[0]) & (vertex < ends[1])
 
     def _begin(self, fold: Fold) -> None:
         f, bits, number = self._f, self._layout.bits[fold], self._numbers[fold]
@@ -231,6 +239,8 @@ class _Writer:
                 return arithmetic.of_count(self._matrices.count(matrix))
             case Contains(matrix, table):
                 return arithmetic.of_count(self._matrices.contains(matrix, table))
+            case InPart(table):
+                return arithmetic.of_count(self._is_in_part(self._scopes[table].vertex).to(64))
             case Entry(Fold(onto=Table() as onto) as fold, at):
                 return self._scopes[onto].known[fold].sums[self._index(at)]
             case Entry(result, at):

@@ -144,10 +144,10 @@ class Matrices:
     def _operands(self, matrix: Mask) -> tuple[Span, Span]:
         """If the source lies to one side of a member of the mask, only that side is kept."""
         source, mask = matrix.source, self._row(matrix.mask)
-        is_sided = isinstance(source, Neighbours | Select) and source.side
-        if is_sided and source.vertex.entries is matrix.mask:
+        if isinstance(source, Neighbours | Select) and source.vertex.entries is matrix.mask:
             place = self._scopes[source.vertex].place
-            mask = mask.after(place + 1) if source.side > 0 else mask._replace(length=place)
+            if source.side:
+                mask = mask.after(place + 1) if source.side > 0 else mask._replace(length=place)
         return self._row(source).span, mask.span
 
     def _intersect(

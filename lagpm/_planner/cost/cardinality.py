@@ -237,8 +237,14 @@ class _Extension:
 class CardinalityEstimator:
     """All that the planner knows of a graph's content. Each question is answered once."""
 
-    def __init__(self, graph: Adjacency, arguments: PlanArguments, clock: SearchClock) -> None:
-        self._graph, self._arrays, self._clock = graph, arguments.arrays, clock
+    def __init__(
+        self,
+        graph: Adjacency,
+        arguments: PlanArguments,
+        clock: SearchClock,
+        root: int | None = None,
+    ) -> None:
+        self._graph, self._arrays, self._clock, self._root = graph, arguments.arrays, clock, root
         # Labels prune to relations that a sample would rarely meet. Named ones are sampled.
         self._sizes = RelationSizes(graph, self._arrays) if arguments.reads_content else None
         self._rows: dict[Table, float] = {}
@@ -294,7 +300,7 @@ class CardinalityEstimator:
                 self._drawn[table] = self._support(table.matrix, table.parent)
             else:
                 asked, parent = _conditions(table), self._sample(table.parent)
-                if table.depth == 1 and asked.related:
+                if table.depth == 1 and asked.related and self._root is None:
                     parent = self._tails(min(asked.related, key=_slot)[1])
                 key = parent, asked
                 if key not in self._alike:
@@ -313,6 +319,8 @@ class CardinalityEstimator:
 
     def _roots(self, min_degree: int) -> _Sample:
         first = self._graph.first_of_degree(min_degree)
+        if self._root is not None:
+            return _Sample(np.array([[self._root]]), np.array([float(self._root >= first)]))
         degrees = self._graph.degrees[first:]
         if len(degrees) == 0:
             return _Sample(np.zeros((1, 1), np.int64), np.zeros(1))

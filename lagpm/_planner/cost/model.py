@@ -65,10 +65,12 @@ class CostModel:
         arguments: PlanArguments | None = None,
         objective: Objective | None = None,
         clock: SearchClock | None = None,
+        root: int | None = None,
     ) -> None:
+        """With a `root`, only the rows that descend from that vertex are counted."""
         self.graph, self.bounds, self.arguments = graph, Bounds(graph), arguments or PlanArguments()
         self.objective, self.clock = objective or Objective(), clock or SearchClock()
-        self.cardinality = CardinalityEstimator(graph, self.arguments, self.clock)
+        self.cardinality = CardinalityEstimator(graph, self.arguments, self.clock, root)
         self.prices = self.objective.tariff.prices
         self._needs: dict[Step, frozenset[Step]] = {}
         self._seconds: dict[Step, float] = {}

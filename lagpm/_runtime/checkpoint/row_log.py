@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm._runtime.slices import PartialResults, RowBatch, SaveTimer
+from lagpm._runtime.slices import PartialResults, RowBatch, SaveTimer, Slice, between
 
 if TYPE_CHECKING:
     from lagpm._runtime.checkpoint.folder import Checkpoint
@@ -36,13 +36,13 @@ class RowLog:
     def __init__(self, checkpoint: Checkpoint, name: str, partials: PartialResults) -> None:
         self._checkpoint, self._partials, self._name = checkpoint, partials, name
         facts = checkpoint.read(name + ".npz")[0]
-        partials.add([range(*ends) for ends in facts.get("done", ())], {})
+        partials.add([piece for ends in facts.get("done", ()) for piece in between(*ends)], {})
         self.is_finished: bool = facts.get("finished", False)
         self._length: int = facts.get("length", 0)
         self._n_done: int = facts.get("rows", 0)
         self._void: set[int] = set(facts.get("void", ()))
         self._left_open = [_Open(*pair) for pair in facts.get("open", ())]
-        self._open: dict[range, _Open] = {}
+        self._open: dict[Slice, _Open] = {}
         self._is_saved = True
         self._timer = SaveTimer()
         with checkpoint.accessing():
@@ -87,7 +87,7 @@ class RowLog:
         if not self._is_saved and self._timer.is_due:
             self.save()
 
-    def _append(self, roots: range, rows: NDArray[Any]) -> None:
+    def _append(self, roots: Slice, rows: NDArray[Any]) -> None:
         mark, n_rows = self._open.get(roots, _Open(self._length, 0))
         header = _HEADER.pack(mark, *rows.shape, rows.itemsize)
         with self._checkpoint.accessing():

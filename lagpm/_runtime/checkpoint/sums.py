@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from lagpm._runtime.slices import PartialResults
+from lagpm._runtime.slices import PartialResults, between
 from lagpm.kernels.common.backend import Rows
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Result
@@ -32,7 +32,7 @@ class JobCheckpoint:
         self.n_finished: int = facts.get("passes", 0)
         outputs |= self._unpack("outcome", arrays)
         self.backend: str | None = facts["backend"] if facts.get("done") else None  # of `_done`
-        self._done = [range(*ends) for ends in facts.get("done", ())]
+        self._done = [piece for ends in facts.get("done", ()) for piece in between(*ends)]
         self._parts = self._unpack("part", arrays)
 
     def resume(self, number: int, backend: str) -> PartialResults:

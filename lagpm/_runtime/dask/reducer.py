@@ -15,7 +15,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,10 +24,12 @@ from lagpm._runtime.context import RunContext
 from lagpm._runtime.dask import tasks
 from lagpm._runtime.dask.client import Broadcast, WorkerResources, submit
 from lagpm._runtime.dask.regions import Region, TooLarge, leading_roots, why_whole
+from lagpm._runtime.heavy_roots import with_parts
 from lagpm._runtime.passes import backend_name, bytes_of, over_budget, total_bytes
-from lagpm._runtime.slices import PartialResults, cut, numbered
+from lagpm._runtime.slices import PartialResults, Slice, between, cut, numbered
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util.errors import ClusterError, MemoryBudgetError
+from lagpm.kernels.ir.parts import Part
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
@@ -43,18 +45,23 @@ _FULLNESS = 0.85  # that a region is cut for, since one that proves too large is
 @dataclass(eq=False)
 class Task:
     worker: str
-    slices: list[range]
+    slices: list[Slice]
     region: Region | None = None
     n_joined: int = 1  # the slices that became the one of its region
     future: Any = None
     patience: float = 0.5  # for its sums to arrive
 
 
-def bundle(pending: list[range], slice_seconds: float, n_bytes: int, threads: int) -> list[range]:
-    """Take the slices of a task whose sums have `n_bytes`: evenly spaced, from the heaviest on."""
-    step = math.ceil(len(pending) / _task_length(len(pending), slice_seconds, n_bytes, threads))
-    taken = pending[::step]
-    del pending[::step]
+def bundle(pending: list[Slice], slice_seconds: float, n_bytes: int, threads: int) -> list[Slice]:
+    """Take the slices of a task whose sums have `n_bytes`: evenly spaced, from the heaviest on.
+
+    Parts and whole roots have different programs, so a task has only the kind that comes first.
+    """
+    kind = type(pending[0])
+    end = next((i for i, piece in enumerate(pending) if type(piece) is not kind), len(pending))
+    step = math.ceil(end / _task_length(len(pending), slice_seconds, n_bytes, threads))
+    taken = pending[:end:step]
+    del pending[:end:step]
     return taken
 
 
@@ -87,17 +94,16 @@ class DaskReducer:
         assert run.cluster is not None
         self._cluster, self._client, self._partials = run.cluster, run.cluster.client, partials
         self._graph, self._inputs, self._run, pass_ = graph, inputs, run, partials.pass_
-        self._spec = tasks.PassSpec(pass_, backend_name(run), lagpm.__version__, seconds)
-        self._spec_broadcast = Broadcast()
+        self._specs = {range: Broadcast(), Part: Broadcast()}  # by the kind of slice that they run
         key = Broadcast, self._client.id
         self._graph_broadcast: Broadcast = graph.derived.setdefault(key, Broadcast())
         self._input_broadcasts = run.cluster.broadcasts(inputs.values())
         self._input_bytes = bytes_of(inputs.values())
         self._workers: dict[str, WorkerResources] = {}
         self.running: list[Task] = []
-        self.pending: list[range] = []
+        self.pending: list[Slice] = []
         self._task_ended = threading.Event()
-        self._losses: Counter[range] = Counter()
+        self._losses: Counter[Slice] = Counter()
         self._too_small: set[str] = set()  # workers on which the whole graph left too little room
         self._largest_region: dict[str, float] = {}  # for a worker that has refused a larger one
         self._region_roots = graph.n_vertices  # that the next region is expected to have room for
@@ -109,9 +115,12 @@ class DaskReducer:
         slices = numbered(count) or cut(
             pass_, graph, seconds, self._threads, SHORTEST_SLICE_SECONDS
         )
-        self.pending, self._n_slices = partials.remaining(slices), len(slices)
-        self._slice_seconds = seconds / len(slices)
-        self._total_bytes = total_bytes(pass_, graph)
+        self._total_bytes, pieces = total_bytes(pass_, graph), list[Slice](slices)
+        needed = _REGION_ENTRY_BYTES * graph.n_entries + self._input_bytes + 4 * self._total_bytes
+        if all(resources.memory > needed for resources in self._workers.values()):
+            pieces = with_parts(slices, pass_, graph, inputs, self._seconds, self._threads, True)
+        self.pending, self._n_slices = partials.remaining(pieces), len(pieces)
+        self._slice_seconds = seconds / len(pieces)
 
     def add_up(self, pool: ThreadPool, save: Callable[[], None] | None) -> None:
         """Add the slices that are not finished."""
@@ -134,7 +143,8 @@ class DaskReducer:
         finally:
             for task in self.running:
                 task.future.release()
-            self._spec_broadcast.release()
+            for broadcast in self._specs.values():
+                broadcast.release()
 
     def _refresh_workers(self) -> None:
         self._workers = self._cluster.workers()
@@ -150,11 +160,14 @@ class DaskReducer:
         if time.monotonic() >= self._next_refresh:
             self._refresh_workers()
         busy = Counter(task.worker for task in self.running)
+        kinds = {task.worker: type(task.slices[0]) for task in self.running}
         for reserve in self._RESERVES:
             for worker, resources in self._workers.items():
                 least = 2 * self._threads * reserve
                 while len(self.pending) > least and busy[worker] < resources.threads + reserve:
                     self._run.check()
+                    if kinds.setdefault(worker, kind := type(self.pending[0])) is not kind:
+                        break  # its budget is for one program at a time
                     try:
                         self._start(worker, resources)
                     except (OSError, KeyError) as error:  # a worker left while data was sent
@@ -163,7 +176,7 @@ class DaskReducer:
 
     def _start(self, worker: str, resources: WorkerResources) -> None:
         client, graph, broadcast = self._client, self._graph, self._graph_broadcast
-        spec = self._spec_broadcast.at(client, worker, self._spec)
+        spec = self._spec_at(worker, type(self.pending[0]))
         is_stored = graph.store is not None and broadcast.is_stored.get(worker, True)
         held = 0 if is_stored else 4 * graph.n_entries + 24 * graph.n_vertices
         if (needed := held + self._input_bytes) > resources.memory or worker in self._too_small:
@@ -179,6 +192,15 @@ class DaskReducer:
         task_spec = tasks.TaskSpec(_ends(slices), resources.memory, resources.threads, held, 0)
         self._launch(Task(worker, slices), spec, task_spec, whole, *inputs)
 
+    def _spec_at(self, worker: str, kind: type) -> Any:
+        """The worker drops its program for the other kind of slice."""
+        for other, broadcast in self._specs.items():
+            if other is not kind and (copy := broadcast.copies.pop(worker, None)):
+                copy.release()
+        pass_ = self._partials.split_pass() if kind is Part else self._partials.pass_
+        spec = tasks.PassSpec(pass_, backend_name(self._run), lagpm.__version__, self._seconds)
+        return self._specs[kind].at(self._client, worker, spec)
+
     def _launch(self, task: Task, *arguments: Any) -> None:
         self._await(task, tasks.run_slices, *arguments)
 
@@ -188,16 +210,34 @@ class DaskReducer:
         self.running.append(task)
 
     def _start_region(self, worker: str, resources: WorkerResources, spec: Any) -> None:
-        """Each thread holds a region, and one more may be waiting.
+        """Each thread holds a region, and one more may be waiting."""
+        n_regions, piece = resources.threads + 1, self.pending[0]
+        own: Slice
+        if isinstance(piece, Part):
+            roots = range(piece.root, piece.root + 1)
+            region = Region(self._partials.pass_, self._graph, roots, math.inf)
+            own = region.part(piece)
+        else:
+            piece, region = self._leading_region(worker, resources.memory / n_regions)
+            own = region.roots
+        part = region.subgraph()
+        held = 4 * part.n_entries + 32 * part.n_vertices
+        values = [part, *region.restricted(self._inputs)]
+        sent = self._client.scatter(values, [worker], hash=False, timeout=_REFRESH_SECONDS)
+        task_spec = tasks.TaskSpec(_ends([own]), resources.memory, 1, held, n_regions)
+        self._launch(Task(worker, [piece], region, self._take(piece)), spec, task_spec, *sent)
 
-        Regions overlap, so a task takes as many adjacent slices as one region has room for.
-        """
-        n_regions, region, first = resources.threads + 1, None, self.pending[0]
-        n_bytes = resources.memory / n_regions
+    def _leading_region(self, worker: str, n_bytes: float) -> tuple[range, Region]:
+        """Regions overlap, so a task takes as many adjacent slices as one region has room for."""
+        region, first = None, cast(range, self.pending[0])
         room = self._largest_region.get(worker, n_bytes / _REGION_ENTRY_BYTES)
         length = _task_length(len(self.pending), self._slice_seconds, n_bytes, self._threads)
-        # A slice that was lost stays apart, so that its losses and its rows are still known.
-        joined = [*takewhile(lambda s: s not in self._losses, self.pending[: int(length)])]
+
+        def joins(piece: Slice) -> bool:
+            """A slice that was lost stays apart, so that its losses and its rows are known."""
+            return isinstance(piece, range) and piece not in self._losses
+
+        joined = cast(list[range], [*takewhile(joins, self.pending[: int(length)])])
         while region is None:
             self._run.check()
             is_free = first not in self._losses or self._may_split(first)
@@ -208,23 +248,17 @@ class DaskReducer:
             except TooLarge:
                 self._region_roots = len(roots) // 2
         self._region_roots = math.ceil(len(roots) * _FULLNESS * room / region.size)
-        part = region.subgraph()
-        held = 4 * part.n_entries + 32 * part.n_vertices
-        values = [part, *region.restricted(self._inputs)]
-        sent = self._client.scatter(values, [worker], hash=False, timeout=_REFRESH_SECONDS)
-        task_spec = tasks.TaskSpec(_ends([region.roots]), resources.memory, 1, held, n_regions)
-        self._launch(Task(worker, [roots], region, self._take(roots)), spec, task_spec, *sent)
+        return roots, region
 
-    def _take(self, roots: range) -> int:
+    def _take(self, roots: Slice) -> int:
         """Remove the leading roots from what is pending, and tell how many slices they lay in."""
-        count = next(i for i, piece in enumerate(self.pending, 1) if roots.start in piece)
-        rest = range(self.pending[count - 1].start, roots.start)
-        self.pending[:count] = [rest] if rest else []
-        self._n_slices += bool(rest)
+        count = next(i for i, piece in enumerate(self.pending, 1) if piece.start <= roots.start)
+        self.pending[:count] = rest = between(self.pending[count - 1].start, roots.start)
+        self._n_slices += len(rest)
         return count
 
-    def _may_split(self, roots: range) -> bool:
-        return len(roots) > 1
+    def _may_split(self, roots: Slice) -> bool:
+        return roots.stop - roots.start > 1
 
     def collect(self) -> Iterator[tuple[Task, Any]]:
         """Wait a moment for tasks to end. What they return is fetched one at a time."""
@@ -283,7 +317,7 @@ class DaskReducer:
         self.pending[:0] = task.slices
         self._note_loss(task.slices)
 
-    def _note_loss(self, slices: list[range], cause: Exception | None = None) -> None:
+    def _note_loss(self, slices: list[Slice], cause: Exception | None = None) -> None:
         self._run.check()
         self._losses.update(slices)
         self._next_refresh = 0.0
@@ -294,5 +328,5 @@ class DaskReducer:
             ) from cause
 
 
-def _ends(slices: list[range]) -> Any:
-    return np.array([(piece.start, piece.stop) for piece in slices])
+def _ends(slices: list[Slice]) -> Any:
+    return np.array([(piece.start, piece.stop) for piece in slices], np.float64)

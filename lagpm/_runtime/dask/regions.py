@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from lagpm._runtime.slices import Sparse
 from lagpm.kernels.common.backend import Rows, Standalone, output_size
 from lagpm.kernels.common.clique_tally import largest_size
+from lagpm.kernels.ir.parts import Part
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import (
     AllVertices,
@@ -124,6 +125,16 @@ class Region:
         if self.size > largest:
             raise TooLarge
         self.roots = range(first := int(number[roots.start]), first + len(roots))
+
+    def part(self, whole: Part) -> Part:
+        """A part of the region's only root, in the region's numbering."""
+        n = len(self._vertices)
+        low, high = self._vertices.searchsorted(whole.children(self._graph.n_vertices)).tolist()
+        if low == high:  # a slice cannot be empty, so it takes a number that no vertex has
+            low, high = n, n + 1
+        part = Part.of(self.roots.start, low, high, n)
+        assert part.children(n) == (low, high), "a region is too large to number a part in"
+        return part
 
     def subgraph(self) -> Subgraph:
         indptr, columns = self._both_ways.indptr, self._both_ways.indices

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from lagpm._runtime.dask import tasks
 from lagpm._runtime.dask.reducer import DaskReducer, Task
-from lagpm._runtime.slices import RowBatch
+from lagpm._runtime.slices import RowBatch, Slice
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util.errors import ClusterError
 
@@ -40,7 +40,7 @@ class _Attempt:
     n_slices: int
     n_pages: int = 0
     seconds: float = 0.0
-    seen: dict[range, _Prefix] = field(default_factory=dict)
+    seen: dict[Slice, _Prefix] = field(default_factory=dict)
 
 
 class DaskRowStream(DaskReducer):
@@ -50,7 +50,7 @@ class DaskRowStream(DaskReducer):
 
     def __init__(self, *arguments: Any) -> None:
         self._attempts: dict[Task, _Attempt] = {}
-        self._given: dict[range, _Prefix] = {}  # to the caller, of each unfinished slice
+        self._given: dict[Slice, _Prefix] = {}  # to the caller, of each unfinished slice
         self._keys, self._abandoned = itertools.count(), frozenset[int]()
         super().__init__(*arguments)
 
@@ -80,7 +80,7 @@ class DaskRowStream(DaskReducer):
             self._learn(attempt.seconds / self._attempts.pop(task).n_slices)
         return found
 
-    def _unseen(self, attempt: _Attempt, roots: range, rows: NDArray[Any]) -> NDArray[Any]:
+    def _unseen(self, attempt: _Attempt, roots: Slice, rows: NDArray[Any]) -> NDArray[Any]:
         seen, given = attempt.seen.get(roots, _Prefix()), self._given.get(roots, _Prefix())
         n_repeated = given.n_rows - seen.n_rows
         seen, rows = seen.plus(rows[:n_repeated]), rows[n_repeated:]
@@ -95,7 +95,7 @@ class DaskRowStream(DaskReducer):
         self._await(task, tasks.first_page, attempt.key, self._abandoned, *arguments)
 
     def _go_on(self, task: Task, attempt: _Attempt) -> None:
-        if spec := self._spec_broadcast.held_by(task.worker):
+        if spec := self._specs[type(task.slices[0])].held_by(task.worker):
             self._await(task, tasks.next_page, attempt.key, attempt.n_pages, spec)
         else:
             self.running.append(task)
@@ -109,7 +109,7 @@ class DaskRowStream(DaskReducer):
         self._abandoned |= {self._attempts.pop(task).key}
         super()._take_back(task)
 
-    def _may_split(self, roots: range) -> bool:
+    def _may_split(self, roots: Slice) -> bool:
         return roots not in self._given and super()._may_split(roots)
 
 

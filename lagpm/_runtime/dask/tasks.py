@@ -29,7 +29,7 @@ from lagpm._runtime.passes import (
     stream_here,
     total_bytes,
 )
-from lagpm._runtime.slices import PartialResults, RowBatch, Sparse
+from lagpm._runtime.slices import PartialResults, RowBatch, Slice, Sparse, between
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util.errors import ClusterError, LagpmError, MemoryBudgetError
 from lagpm.kernels.common.backend import BaseProgram, Rows, Stop, Stopped, Worker
@@ -104,7 +104,7 @@ class PassSpec:
 class TaskSpec:
     """The slices of one task, and what the worker as a whole may use."""
 
-    slices: NDArray[np.int64]  # the first and the last of each
+    slices: NDArray[np.float64]  # the two ends of each
     memory: int
     threads: int
     held: int  # the bytes of the graph, if it was sent
@@ -112,8 +112,8 @@ class TaskSpec:
     page_bytes: int = 0
 
     @property
-    def ranges(self) -> list[range]:
-        return [range(*ends) for ends in self.slices.tolist()]
+    def pieces(self) -> list[Slice]:
+        return [piece for ends in self.slices.tolist() for piece in between(*ends)]
 
 
 class _WorkerState(BaseProgram):
@@ -174,7 +174,7 @@ def run_slices(spec: PassSpec, task: TaskSpec, graph: Any, *inputs: Any) -> Repo
     try:
         start = time.monotonic()
         with closing(ThreadPool(run, 1.0)) as pool:
-            run_here(partials, state, task.ranges, 1.0, state.allocation._replace(size=1), pool)
+            run_here(partials, state, task.pieces, 1.0, state.allocation._replace(size=1), pool)
         parts = partials.parts()
         return Report(
             [packed(parts[r], spec.pass_.semiring) for r in spec.pass_.results],
@@ -214,7 +214,7 @@ class _Search:
     """Slices whose rows are taken a page at a time. Its thread ends when it is dropped."""
 
     def __init__(self, state: _WorkerState, task: TaskSpec) -> None:
-        self._found, self._page_bytes = _search_slices(state, task.ranges), task.page_bytes
+        self._found, self._page_bytes = _search_slices(state, task.pieces), task.page_bytes
         self.n_pages, self.n_slices = 0, len(task.slices)  # given so far, and still to finish
 
     def page(self, check: Callable[[], None]) -> Page:
@@ -237,7 +237,7 @@ class _Search:
 
 
 def _search_slices(
-    state: _WorkerState, slices: list[range]
+    state: _WorkerState, slices: list[Slice]
 ) -> Generator[RowBatch | None, None, None]:
     while not state.places.acquire(timeout=_POLL_SECONDS):
         yield None
