@@ -155,6 +155,10 @@ class BaseProgram:
         """
         raise NotImplementedError
 
+    def outputs(self, workers: list[Any]) -> list[Mapping[Result, PassOutput]]:
+        """Those of the workers of one call, which it uses up. It may add some together."""
+        return [workers.pop().outputs() for _ in range(len(workers))]
+
 
 class Standalone(Result):
     """A result that brings its own program, which is the same on every back end."""

@@ -148,6 +148,14 @@ class Program(BaseProgram):
         self.batch_rows = entries // len(listing.table.chain)
         return [_ListingWorker(self, stop) for _ in range(count)]
 
+    def outputs(self, workers: list[Any]) -> list[Mapping[Result, PassOutput]]:
+        """A total's width holds the sum of all its slices, so words are added unchecked."""
+        first, *others = workers
+        for worker in others if self.pass_.semiring.is_counting else ():
+            for total in [total for total in worker.totals if self.layout.bits[total] == 64]:
+                first.totals[total] += worker.totals.pop(total)
+        return super().outputs(workers)
+
 
 def _aligned_zeros(n_bytes: int) -> NDArray[np.uint8]:
     """A vector that straddles two cache lines takes twice as long to load."""
@@ -160,7 +168,7 @@ class Worker:
 
     def __init__(self, program: Program, stop: Stop) -> None:
         self._program, self._stop = program, stop
-        self._outputs: dict[Result, NDArray[np.uint64]] = {}
+        self.totals: dict[Result, NDArray[np.uint64]] = {}
         self._part: NDArray[np.int64] | None = None  # of a split pass
         self._was_optimised = program.nest.is_optimised
         self._answers = [scratch := np.zeros(program.scratch_bytes + _CACHE_LINE, np.uint8)]
@@ -193,7 +201,7 @@ class Worker:
         self._stop.check()
 
     def outputs(self) -> Mapping[Result, PassOutput]:
-        return {total: self._program.values_of(limbs) for total, limbs in self._outputs.items()}
+        return {total: self._program.values_of(limbs) for total, limbs in self.totals.items()}
 
     def _shared(self, key: Any, make: Callable[[], T]) -> T:
         if key not in self._program.shared:
@@ -263,7 +271,7 @@ class Worker:
         if total in shared:
             return shared[total]  # the first worker reports it
         limbs = np.zeros((output_size(total.arity, self._program.graph), bits // 64), np.uint64)
-        self._outputs[total] = limbs
+        self.totals[total] = limbs
         if self._program.is_shared(total):
             shared[total] = limbs
         return limbs

@@ -65,7 +65,7 @@ class GraphInput:
             return [[evaluate(formula, outputs) for formula in formulas]]
         rank = self.graph.rank
         sums = {r: integers.segment_sums(part[rank], self.offsets) for r, part in outputs.items()}
-        return list(evaluate_columns(formulas, sums, np.arange(len(self.items))).tolist())
+        return list(evaluate_columns(formulas, sums, np.arange(len(self.items)), run).tolist())
 
 
 def for_each_graph(

@@ -169,10 +169,12 @@ def _count_locally(graphs: GraphInput, query: Query, place: Place, run: RunConte
     else:
         outputs = job.run(graph.adjacency, within_budget(job, run, query) if n_lists else run)
     if place.n_roles == 1:
-        results = _split(evaluate_columns(formulas, outputs, graph.order)[:, 0], graphs.offsets)
+        results = _split(
+            evaluate_columns(formulas, outputs, graph.order, run)[:, 0], graphs.offsets
+        )
     else:
         if is_halved := query.unordered and not n_lists:
-            rows, columns, values = _per_edge(graph, formulas, outputs, unordered=True)
+            rows, columns, values = _per_edge(graph, formulas, outputs, run)
         else:
             (rows, columns), values = evaluate_entries(formulas[0], 2, outputs, graph, query)
             del outputs
@@ -265,10 +267,12 @@ def _count_orbits(graphs: GraphInput, query: Query, run: RunContext) -> list[Any
     job, titles = _job(graphs, query, 1 + query.unordered, run), orbit_titles(len(query.requests))
     formulas, outputs = job.plan.formulas, job.run(graphs.graph.adjacency, run)
     if not query.unordered:
-        results = _split(evaluate_columns(formulas, outputs, graphs.graph.order), graphs.offsets)
+        results = _split(
+            evaluate_columns(formulas, outputs, graphs.graph.order, run), graphs.offsets
+        )
         namings = [Naming(names, titles) for names in graphs.names]
     else:
-        rows, columns, values = _per_edge(graphs.graph, formulas, outputs, query.unordered)
+        rows, columns, values = _per_edge(graphs.graph, formulas, outputs, run)
         cuts, ends = rows.searchsorted(graphs.offsets), np.column_stack([rows, columns])
         ends -= graphs.offsets[:-1].repeat(np.diff(cuts))[:, None]
         results, parts = _split(values, cuts), zip(graphs.names, pairwise(cuts), strict=True)
@@ -311,20 +315,19 @@ def _job(graphs: GraphInput, query: Query, n_roles: int, run: RunContext) -> Job
 
 
 def _per_edge(
-    graph: GraphData, formulas: Sequence[Formula], outputs: dict[Result, Any], unordered: bool
+    graph: GraphData, formulas: Sequence[Formula], outputs: dict[Result, Any], run: RunContext
 ) -> _Pairs:
-    """In the caller's numbering; only pairs with i < j if `unordered`. It uses up the outputs."""
+    """In the caller's numbering; only pairs with i < j. It uses up the outputs."""
     tails, heads = graph.order[graph.adjacency.rows], graph.order[graph.adjacency.indices]
-    if unordered:
-        forward = np.flatnonzero(tails < heads)
-        tails, heads = tails[forward], heads[forward]
-        backward = graph.adjacency.transpose_index[forward]
-        for result, values in outputs.items():
-            outputs[result] = integers.add(values[forward], values[backward])
+    forward = np.flatnonzero(tails < heads)
+    tails, heads = tails[forward], heads[forward]
+    backward = graph.adjacency.transpose_index[forward]
+    for result, values in outputs.items():
+        outputs[result] = integers.add(values[forward], values[backward])
     order = np.argsort(tails * graph.n_vertices + heads)
     places = np.empty_like(order)
     places[order] = np.arange(len(order))
-    return tails[order], heads[order], evaluate_columns(formulas, outputs, places)
+    return tails[order], heads[order], evaluate_columns(formulas, outputs, places, run)
 
 
 def _split(values: Exact, offsets: Sequence[int] | NDArray[Any]) -> list[Any]:

@@ -231,7 +231,7 @@ def run_here(
         left = partials.remaining(slices)
         queue = SliceQueue(cast(list[range], left)) if program.drains and not save else deque(left)
         deque(pool.work(workers, queue, seconds), 0)
-        return [workers.pop().outputs() for _ in range(len(workers))]
+        return BaseProgram().outputs(workers) if save else program.outputs(workers)
 
     shares = None
     try:

@@ -29,14 +29,13 @@ from lagpm._runtime.passes import (
 )
 from lagpm._runtime.progress import Progress
 from lagpm._runtime.slices import PartialResults, RowBatch
-from lagpm._runtime.threads import ThreadPool
+from lagpm._runtime.threads import BRIEF_SECONDS, ThreadPool
 from lagpm._util.cache import RecentlyUsed
 from lagpm.kernels.common.backend import BaseProgram
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
-_BRIEF_SECONDS = 0.05  # Ctrl-C and the timeout can wait for so long
 _TIMED_PASSES = 256  # for each graph
 
 
@@ -78,7 +77,7 @@ def execute(
                 following = passes[number + 1 : number + 2]
                 pool.meanwhile = partial(_compile_ahead, following, graph, outputs, own, ready)
                 key, start = (pass_, backend, own.threads), time.monotonic()
-                pool.is_brief = is_repeatable and (timings.get(key) or math.inf) < _BRIEF_SECONDS
+                pool.is_brief = is_repeatable and (timings.get(key) or math.inf) < BRIEF_SECONDS
                 _run_pass(
                     partials, seconds, graph, outputs, own, pool, save, ready.pop(pass_, None)
                 )

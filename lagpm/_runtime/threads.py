@@ -20,7 +20,7 @@ from lagpm.kernels.common.backend import SliceQueue, Stop, Stopped, Worker
 
 Slices = deque[Any] | SliceQueue
 
-_POLL_SECONDS = 0.05
+BRIEF_SECONDS = _POLL_SECONDS = 0.05  # Ctrl-C and the timeout can wait for so long
 _INLINE_SECONDS = 2e-4  # handing the work to a thread takes about as long
 
 

@@ -132,7 +132,7 @@ class Builder:
 
     add, sub, mul, and_, or_ = map(_binary, ("add", "sub", "mul", "and", "or"))
     xor, shl, lshr, fadd, fmul = map(_binary, ("xor", "shl", "lshr", "fadd", "fmul"))
-    add_without_overflow = _binary("add nsw")
+    ashr, add_without_overflow = map(_binary, ("ashr", "add nsw"))
     zext, sext, trunc = map(_conversion, ("zext", "sext", "trunc"))
     bitcast, inttoptr, uitofp = map(_conversion, ("bitcast", "inttoptr", "uitofp"))
 

@@ -101,6 +101,8 @@ class Contractor:
         ]
         vertices = members(atom)
         problem, image = canonical_case(relabel(shape, vertices), Ranking.free(len(vertices)))
+        if len(vertices) == 2 and term.n_roles == 1:
+            image = (1, 0)  # vertex 1 is the root: an SpMV gathers, and threads share its result
         places = [image[vertices.index(v)] if v in vertices else -1 for v in range(len(shape))]
         return problem, Decoration(tuple(weights), tuple(range(term.n_roles))).moved(places)
 
