@@ -36,7 +36,7 @@ ROW = {f"lagpm.{package}": row for row, packages in enumerate(ORDER) for package
 
 # Everything else reaches a back end by its name, through the scheduler.
 TIED_TO_A_BACK_END = {
-    ("lagpm._counting.formulas", "fused"),
+    ("lagpm._counting.formulas", "fused"),  # long columns of formulas have a compiled loop
     ("lagpm._counting.local_on_device", "cupy"),  # it keeps results in the arrays of a device
     ("lagpm._io.native", "fused"),  # loading has compiled loops for large inputs
     ("lagpm._io.prepare_on_device", "cupy"),  # it ranks a graph that is on a device already

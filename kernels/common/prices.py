@@ -32,6 +32,7 @@ class Prices(NamedTuple):
     call: float  # of an operation on lists
     mark: float
     walk: float  # an entry of a list that is looked up in a marker
+    block: float  # comparing a block of a list with one of a short mask
     hub_row: float  # counting a row of bits against a mask
     search: float
     scatter: float
@@ -62,7 +63,7 @@ class JoinPrices(NamedTuple):
 JOINS = JoinPrices(1.5e-5, 1.5e-8, 15.0)
 
 _FUSED = Prices(
-    result=120_000.0,
+    result=60_000.0,
     step=0.0,
     loop=15.0,
     row=0.2,
@@ -74,6 +75,7 @@ _FUSED = Prices(
     call=8.0,
     mark=1.7,
     walk=0.4,
+    block=2.5,
     hub_row=3.0,
     search=15.0,
     scatter=0.95,
@@ -99,6 +101,7 @@ _GRAPHBLAS = Prices(
     call=140.0,
     mark=41.0,
     walk=5.5,
+    block=1e4,  # it has no such loop
     hub_row=45.0,
     search=220.0,
     scatter=15.0,

@@ -114,7 +114,8 @@ def _write(module: Module) -> None:
         Bits(f, quotient).store(sums, 0)
         return lanes("!=", low, f.integer(0)) | beyond(quotient, most)
 
-    for wished in f.range(*f.parameters, BLOCK):
+    first, last = f.parameters
+    for wished in f.range(first, last, BLOCK):
         start = wished.min(f.number("n_rows") - BLOCK)  # the last block repeats some rows
         large, inexact, first_term = f.variable(), f.variable(), f.variable()
         for source in f.range(0, f.number("n_sources")):

@@ -62,16 +62,19 @@ class Bits:
     def __invert__(self) -> Bits:
         return Bits(self.f, self.f.ir.xor(self.vector, self.vector.type([-1] * self.words)))
 
-    def _reduce(self, operation: str, vector: Any) -> Int:
+    def reduced(self, operation: str) -> Int:
         name = f"llvm.vector.reduce.{operation}.v{self.words}i64"
-        return Int(self.f, self.f.ir.intrinsic(name, I64, vector))
+        return Int(self.f, self.f.ir.intrinsic(name, I64, self.vector))
+
+    def counts(self) -> Any:
+        """The set bits of each word."""
+        return self.f.ir.intrinsic(f"llvm.ctpop.v{self.words}i64", self.vector.type, self.vector)
 
     def count(self) -> Int:
-        counts = self.f.ir.intrinsic(f"llvm.ctpop.v{self.words}i64", self.vector.type, self.vector)
-        return self._reduce("add", counts)
+        return Bits(self.f, self.counts()).reduced("add")
 
     def any(self) -> Int:
-        return self._reduce("or", self.vector).differs(0)
+        return self.reduced("or").differs(0)
 
     def spilled(self) -> Array:
         """A copy of the words on the stack."""

@@ -15,6 +15,7 @@ class Layout:
     def __init__(self, pass_: Pass, bounds: Bounds, prefetches: bool, is_signed: bool) -> None:
         self.prefetches, self.is_signed = prefetches, is_signed
         self.intersects = machine.intersects_vectors()
+        self.counts_in_vectors = machine.counts_bits_in_vectors()
         self.bits: dict[Step, int] = {}
         self.words: dict[Local, int] = {}
         self.stage_bits: dict[BinomialSum, list[tuple[int, int]]] = {}  # of states, of binomials
@@ -32,7 +33,13 @@ class Layout:
                 self.stage_bits[step] = _stage_bits(step, bounds.largest_region(step))
         widths = (self.bits, self.words, self.stage_bits)
         self.name = pass_.fingerprint + repr(
-            [prefetches, is_signed, self.intersects, *(list(part.values()) for part in widths)]
+            [
+                prefetches,
+                is_signed,
+                self.intersects,
+                self.counts_in_vectors,
+                *(list(part.values()) for part in widths),
+            ]
         )
 
 

@@ -161,12 +161,36 @@ class _Writer:
                 for sink in child_sinks:
                     if isinstance(sink, Fold) and sink.onto is table:
                         self._begin(sink)
+                if not (child_sinks := self._left_for_loop(child, child_sinks)):
+                    continue
                 entries = self._matrices.entries(child, child_sinks, self._hubs_first)
                 with self._scopes.child_loop(scope):
                     for entry in entries:
                         self._write_body(child, *entry, child_sinks)
             for sink in body.sinks:
                 self._accumulate(sink)
+
+    def _left_for_loop(self, table: Table, sinks: tuple[Sink, ...]) -> tuple[Sink, ...]:
+        """Write the sums over a table that need no loop over its rows, and return the others."""
+        if not (self._pass.semiring.is_counting and self._matrices.has_few_words(table)):
+            return sinks
+        return tuple(sink for sink in sinks if not self._try_without_loop(table, sink))
+
+    def _try_without_loop(self, table: Table, sink: Sink) -> bool:
+        if not isinstance(sink, Fold) or sink.table is not table:
+            return False
+        if sink.onto is table.parent and not sink.key and isinstance(sink.value, Count):
+            if (count := self._matrices.summed_counts(table, sink.value.matrix)) is not None:
+                self._add_to(self._scopes[table.chain[-2]].known[sink], count)
+            return count is not None
+        totals = [total for total in self._totals if sink in total.folds]
+        is_same_for_all = sink.key == (table,) and sink.value.loop_level is not table
+        if not (totals and is_same_for_all) or any(self._layout.bits[t] > 64 for t in totals):
+            return False
+        for total in totals:
+            amount, number = self._value(sink.value).to(64), self._numbers[total]
+            self._matrices.add_at_each(table, amount, self._output(total), number)
+        return True
 
     def _is_in_part(self, vertex: Int) -> Int:
         ends = self._f.array(64, "part")

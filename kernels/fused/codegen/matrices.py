@@ -26,7 +26,7 @@ from ...ir.steps import (
 )
 from ...storage import hubs
 from ..llvm.builder import Array, Int
-from . import prefetch, short_lists
+from . import leaf_sums, prefetch, short_lists
 from .bits import Bits
 from .layout import Layout
 from .local_graphs import transpose, write_upper_triangle
@@ -85,6 +85,45 @@ class Matrices:
                 yield row.items[place], place
 
         return loop()
+
+    def has_few_words(self, table: Table) -> bool:
+        """Whether `leaf_sums` can stand in for a loop over the table."""
+        local = self._local_of(table.matrix)
+        if local is None or local is table.matrix or table.is_filtered:
+            return False
+        return self._layout.counts_in_vectors and self._layout.words[local] <= leaf_sums.MAX_WORDS
+
+    def summed_counts(self, table: Table, matrix: Matrix) -> Int | None:
+        """Σ |matrix| over a table with few words, if that is its vertex's row under a mask."""
+        local = self._local_of(table.matrix)
+        match matrix:
+            case Mask(Neighbours(vertex, side, within), mask, False) if (
+                local and vertex is table and within is local is self._local_of(mask)
+            ) and mask.loop_level is not table:
+                sides = [side] if side else [Side.BELOW, Side.ABOVE]
+                matrices = [self._triangle(local, each) for each in sides]
+                chosen, size = self._bits(table.matrix), self._row(local).length
+                return leaf_sums.count_common(chosen, size, matrices, self._bits(mask))
+        return None
+
+    def add_at_each(self, table: Table, amount: Int, total: Array, number: int) -> None:
+        """Add to a total by vertex, at each row of a table with few words.
+
+        The sums are kept by member, and are moved to the total when the local graph is left.
+        """
+        f, local = self._f, self._local_of(table.matrix)
+        assert local is not None
+        members = self._row(local)
+        sums = f.scratch(64, 64 * self._layout.words[local], "sums by member", number)
+
+        def move() -> None:
+            for place in f.range(0, members.length):
+                total.add(members.items[place], sums[place])
+                sums[place] = 0
+
+        ending = self._scopes[local.loop_level].ending
+        self._scopes.once(local.loop_level, (local, number), lambda: ending.callback(move))
+        leaf_sums.add_to_each(self._bits(table.matrix), members.length, sums, amount)
 
     def is_bits(self, step: Step) -> bool:
         return isinstance(step, Matrix) and self._local_of(step) not in (None, step)

@@ -38,7 +38,9 @@ class Kernel(Function):
         return self._requested[request]
 
     def array(self, bits: int, *request: Any) -> Array:
-        return self.array_at(self.number(*request), bits)
+        address = self.number(*request)
+        with self.at_entry():  # so it serves in any block
+            return self.array_at(address, bits)
 
     def graph(self, name: str) -> Array:
         return self.array(32 if name == "indices" else 64, "graph", name)

@@ -177,8 +177,8 @@ class Builder:
         return self.write(vector.type, f"insertelement {vector.typed}, {item.typed}, {place.typed}")
 
     def shuffle_vector(self, left: Value, right: Value, order: Value) -> Value:
-        """The order has as many lanes as each vector."""
-        return self.write(left.type, f"shufflevector {left.typed}, {right.typed}, {order.typed}")
+        kind = vector_type(left.type.element, order.type.count)
+        return self.write(kind, f"shufflevector {left.typed}, {right.typed}, {order.typed}")
 
     def call(self, callee: str, result: Type, values: Sequence[Value]) -> Value:
         """`callee` is @ and a function's name, or the name of a pointer."""

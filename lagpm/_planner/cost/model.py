@@ -43,6 +43,7 @@ from lagpm.kernels.storage.adjacency import Adjacency
 _CENSUS_START, _CENSUS_SHAPE = 1e6, 1e4  # nanoseconds; to merge and label the codes of one graph
 _BACKTRACKING_START = 2e5  # for each edge: building its bits, and starting threads
 _STACKING = 4  # an edge of a census, beside counting it; larger sets share more of that
+_SHORT_MASK = 100  # entries on average
 _MOVES_PER_STEP = 4  # of a binomial sum, which take as long to compile as one step
 
 
@@ -193,10 +194,9 @@ class CostModel:
             case Local() if words := self.bounds.local_words(matrix):
                 member = Table(matrix.loop_level, matrix, (), 0)
                 walked = entries(Neighbours(member, Side.ABOVE, None), member)
-                return (
-                    prices.call * self.cardinality.rows(member)
-                    + (prices.walk + prices.word * words) * walked
-                )
+                n_members, n_pairs = self.cardinality.rows(member), entries(matrix, member) / 2
+                by_marker = prices.call * n_members + (prices.walk + prices.word * words) * walked
+                return min(by_marker, self._by_blocks(n_members, walked, n_pairs))
             case Neighbours(_, side, local) if words and local and side is not Side.ABOVE:
                 return prices.word * words * rows + self._transposing(local)
             case _ if words:
@@ -206,11 +206,19 @@ class CostModel:
             case Select():
                 return prices.cut * rows
             case Mask(source, mask, complement):
-                walking = prices.walk * entries(source, matrix.loop_level)
+                n_walked, n_masking = (entries(m, matrix.loop_level) for m in (source, mask))
+                walking = prices.walk * n_walked
                 if not complement:
-                    walking = min(walking, prices.search * entries(mask, matrix.loop_level))
-                return prices.call * rows + walking + self._marking(mask)
+                    walking = min(walking, prices.search * n_masking)
+                by_marker = prices.call * rows + walking + self._marking(mask)
+                return min(by_marker, self._by_blocks(rows, n_walked, n_masking))
         return 0.0
+
+    def _by_blocks(self, rows: float, n_walked: float, n_masking: float) -> float:
+        """Comparing 32 entries of each list with 16 of its mask at a time, if masks are short."""
+        if not rows or n_masking > _SHORT_MASK * rows:
+            return math.inf
+        return self.prices.block * (rows + n_walked / 32) * (1 + n_masking / rows / 16)
 
     def _transposing(self, local: Local) -> float:
         """A local graph is built as its upper triangle, and the lower one is copied bit by bit."""
