@@ -19,7 +19,7 @@ from graphblas.exceptions import NullPointer
 from graphblas.ss import Context
 
 from ..storage.segments import Indices
-from .csr import Csr
+from .csr import Csr, widened
 
 _ANY_PAIR = semiring.any_pair[dtypes.BOOL]
 _PLUS_PAIR = semiring.plus_pair[dtypes.INT64]
@@ -57,10 +57,6 @@ def one_thread() -> AbstractContextManager[Any]:
     return Context(engage=False, stack=False, nthreads=1)
 
 
-def _copy(values: Indices) -> Indices:
-    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
-
-
 def matrix(
     offsets: Indices,
     columns: Indices,
@@ -76,7 +72,7 @@ def matrix(
             ncols=n_columns,
             indptr=offsets.astype(np.uint64),
             col_indices=columns.astype(np.uint64),
-            values=np.ones(1, np.int64) if values is None else _copy(values),
+            values=np.ones(1, np.int64) if values is None else widened(values),
             is_iso=values is None,
             sorted_cols=is_sorted,
             take_ownership=True,
@@ -181,10 +177,10 @@ def dot_products(
 
 def vector(values: Indices, is_present: Indices | None = None) -> Operand:
     if is_present is None or is_present.all():
-        w = Vector.ss.import_full(_copy(values), take_ownership=True, name="w")
+        w = Vector.ss.import_full(widened(values), take_ownership=True, name="w")
     else:
         w = Vector.ss.import_bitmap(
-            bitmap=is_present.copy(), values=_copy(values), take_ownership=True, name="w"
+            bitmap=is_present.copy(), values=widened(values), take_ownership=True, name="w"
         )
     w.wait()
     return Operand(w)

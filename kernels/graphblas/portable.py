@@ -15,7 +15,7 @@ import scipy.sparse
 from ..batch.lazy import lazy
 from ..storage import segments
 from ..storage.segments import Indices
-from .csr import Csr
+from .csr import Csr, widened
 
 _BATCH_TERMS = 1 << 14
 _OPERATIONS: dict[str, Any] = {
@@ -73,10 +73,6 @@ def one_thread() -> AbstractContextManager[Any]:
     return nullcontext()
 
 
-def _copy(values: Indices) -> Indices:
-    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
-
-
 def matrix(
     offsets: Indices,
     columns: Indices,
@@ -89,7 +85,7 @@ def matrix(
     order: Any = slice(None)
     if not is_sorted:
         order = segments.sorting_order(segments.owners(offsets) * n_columns + columns)
-    kept = None if values is None else _copy(values)[order]
+    kept = None if values is None else widened(values)[order]
     return Operand(offsets, columns[order], n_columns, kept)
 
 
@@ -170,7 +166,7 @@ def dot_products(
 
 
 def vector(values: Indices, is_present: Indices | None = None) -> tuple[Indices, Indices]:
-    return _copy(values), np.ones(
+    return widened(values), np.ones(
         len(values), np.bool_
     ) if is_present is None else is_present.copy()
 
