@@ -233,6 +233,7 @@ CASES = {
     "baseline-mining": _against_baseline("Listing and mining", calls.MINING, 0.5),
     "baseline-graphblas": _against_baseline("The graphblas back end", calls.GRAPHBLAS, 0.4),
     "gpu": Case("The cupy back end beside the fused one", _late("gpu.against_fused"), 0.1),
+    "gpu-counts": Case("What cupy asks of an emulated device", _late("gpu.on_the_emulation"), 0.3),
     "coverage-trees": Case("Coverage of intervals for known trees", _late("coverage.trees")),
     "coverage-motifs": Case("Coverage of intervals on graphs with hubs", _late("coverage.motifs")),
     "coverage-census": Case("Coverage of a sampled census", _late("sampling.census_coverage")),

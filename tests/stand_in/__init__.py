@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-import numpy as np
 import pytest
-import scipy.sparse
 
 from . import arrays
-from .arrays import machine, ndarray, on_host
+from .arrays import machine
 from .kernels import RawModule, why_not
+from .sparse import coo_matrix, csc_matrix, csr_matrix, spmatrix
 
 __all__ = ["BY_EMULATION", "CONTENTS", "CUPY", "MODULES", "installed", "why_not"]
 
@@ -22,55 +21,6 @@ CUPY = [
     pytest.param("cupy", id="cupy", marks=[pytest.mark.stand_in, BY_EMULATION]),
     pytest.param("cupy", id="gpu", marks=[pytest.mark.gpu, pytest.mark.slow]),
 ]
-
-
-class spmatrix:
-    pass
-
-
-def _require_sparse_dtype(data):
-    if data.dtype.kind not in "bf":
-        raise ValueError("Only bool, float32, float64, complex64 and complex128 are supported")
-
-
-class coo_matrix(spmatrix):
-    format = "coo"
-
-    def __init__(self, arg1, shape):
-        (self.data, (self.row, self.col)), self.shape = arg1, shape
-        _require_sparse_dtype(self.data)
-
-    def get(self):
-        entries = self.data.get(), (self.row.get(), self.col.get())
-        return scipy.sparse.coo_matrix(entries, self.shape)
-
-
-class _Compressed(spmatrix):
-    def __init__(self, arg1, shape):
-        (self.data, self.indices, self.indptr), self.shape = arg1, shape
-        _require_sparse_dtype(self.data)
-        self._on_host().check_format()
-
-    def _on_host(self):
-        return self._SCIPY(on_host((self.data, self.indices, self.indptr)), self.shape)
-
-    def get(self):
-        return self._SCIPY((self.data.get(), self.indices.get(), self.indptr.get()), self.shape)
-
-
-class csc_matrix(_Compressed):
-    format, _SCIPY = "csc", scipy.sparse.csc_matrix
-
-
-class csr_matrix(_Compressed):
-    format, _SCIPY = "csr", scipy.sparse.csr_matrix
-
-    def __matmul__(self, other):
-        matrix, dense = self._on_host(), on_host(other)
-        # CuPy would sum duplicates in place, and so change arrays that others share.
-        assert matrix.has_canonical_format and matrix.dtype == dense.dtype != bool
-        machine.launches["spmm" if dense.ndim == 2 else "spmv", machine.current] += 1
-        return ndarray(np.asfortranarray(matrix @ dense))
 
 
 class Device:
@@ -88,7 +38,8 @@ class Device:
         machine.current = self._number
 
     def synchronize(self):
-        machine.n_waits[self._number] += 1
+        machine.n_syncs[self._number] += 1
+        machine.wait(self._number)
 
 
 class MemoryPool:
@@ -113,7 +64,7 @@ class CUDARuntimeError(RuntimeError):
 
 
 _FUNCTIONS = """add arange argsort asarray column_stack concatenate empty flatnonzero frexp full
-    maximum minimum multiply ndarray ones searchsorted sort stack tile unique where zeros"""
+    isfinite maximum minimum multiply ndarray ones searchsorted sort stack tile unique where zeros"""
 
 CONTENTS = {
     "cupy": {name: getattr(arrays, name) for name in _FUNCTIONS.split()}

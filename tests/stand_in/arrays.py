@@ -3,11 +3,14 @@
 They hold no objects, never mix with host arrays or those of another device, and reduce to arrays.
 Where CuPy would quietly wrap an index or leave memory as it was, they raise or fill in rubbish.
 Each thread is taken to have its own stream, so an array changes threads only after a wait.
+
+A call that writes to the device counts as one launch, and one that needs a value or a size from it
+as one wait. CuPy takes several of either for some calls, such as `unique`.
 """
 
 import operator
 import threading
-from collections import Counter
+from collections import Counter, defaultdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,7 +25,7 @@ class Machine:
 
     def __init__(self):
         self._thread = threading.local()
-        self.n_waits = Counter()  # by device
+        self.n_syncs = Counter()  # by device
         self.reset()
 
     def reset(self, n_devices=1, capacity=1 << 28):
@@ -31,7 +34,30 @@ class Machine:
         self.opened = set()  # choosing a device makes a context on it, which takes its memory
         self.n_allocations = self.n_refusals = self.downloaded_bytes = self.uploaded_bytes = 0
         self.failures = {}  # the error that an allocation raises, by its number
-        self.launches = Counter()  # by kernel and device
+        self.launches = Counter()  # of our kernels and of cuSPARSE, by name and device
+        self.n_launches = self.n_waits = 0  # CuPy's own launches included
+        self.pinned_bytes = 0
+        self._free_blocks, self._busy_blocks = Counter(), defaultdict(Counter)
+
+    def launch(self, name):
+        self.launches[name, self.current] += 1
+        self.n_launches += 1
+
+    def wait(self, device=None):
+        self.n_waits += 1
+        self._free_blocks.update(self._busy_blocks.pop(self.current if device is None else device, {}))
+
+    def stage(self, n_bytes):
+        """CuPy's pool of pinned host memory rounds up to a power of two, and keeps its blocks.
+
+        A block is taken to be busy until the next wait, which is the latest that a copy can end.
+        """
+        size = max(1 << (n_bytes - 1).bit_length(), 512)
+        if self._free_blocks[size]:
+            self._free_blocks[size] -= 1
+        else:
+            self.pinned_bytes += size
+        self._busy_blocks[self.current][size] += 1
 
     @property
     def current(self):
@@ -52,7 +78,7 @@ class _Allocation:
 
     def __init__(self, array):
         self.device, self._used = machine.current, machine.used
-        self._thread, self._n_waits = threading.get_ident(), machine.n_waits[self.device]
+        self._thread, self._n_syncs = threading.get_ident(), machine.n_syncs[self.device]
         machine.n_allocations += 1
         error = machine.failures.pop(machine.n_allocations, None)
         if error or self._used[self.device] + array.nbytes > machine.capacity:
@@ -63,7 +89,7 @@ class _Allocation:
 
     def require_finished(self):
         is_ours = self._thread == threading.get_ident() and self.device == machine.current
-        assert is_ours or self._n_waits < machine.n_waits[self.device], "nothing waited for it"
+        assert is_ours or self._n_syncs < machine.n_syncs[self.device], "nothing waited for it"
 
     def __del__(self):
         if (array := self._array) is not None:
@@ -100,6 +126,7 @@ class ndarray:
         if array.dtype.kind not in "biuf":
             raise ValueError(f"Unsupported dtype {array.dtype}")
         self._allocation = allocation or _Allocation(array)
+        machine.n_launches += allocation is None
 
     def __array__(self, *arguments, **keywords):
         raise TypeError("Implicit conversion to a NumPy array is not allowed. Use .get().")
@@ -138,11 +165,25 @@ class ndarray:
 
     def __setitem__(self, index, values):
         on_host(self)[_checked(index)] = on_host(values)
+        machine.n_launches += 1
 
     def get(self):
         self._allocation.require_finished()
         machine.downloaded_bytes += self.nbytes
+        machine.wait(self._allocation.device)
         return self._array.copy()
+
+    def set(self, arr):
+        """From pageable memory, which takes nothing of the pinned pool but blocks."""
+        assert isinstance(arr, np.ndarray) and (arr.dtype, arr.shape) == (self.dtype, self.shape)
+        assert self.flags.c_contiguous
+        on_host(self)[...] = arr
+        machine.uploaded_bytes += self.nbytes
+        machine.wait()
+
+    @property
+    def T(self):
+        return self._derived(on_host(self).T)
 
     def copy(self):
         return ndarray(on_host(self).copy())
@@ -163,16 +204,19 @@ class ndarray:
         return ndarray(on_host(self).take(_checked(indices), axis))
 
     def repeat(self, repeats, axis=None):
+        if type(repeats) is ndarray:
+            machine.wait()
         return ndarray(on_host(self).repeat(on_host(repeats), axis))
 
     def cumsum(self, *, out=None):
         sums = on_host(self).cumsum(out=on_host(out))
+        machine.n_launches += out is not None
         return ndarray(sums) if out is None else out
 
     def searchsorted(self, v, side="left"):
         return ndarray(on_host(self).searchsorted(on_host(v), side))
 
-    def all(self, axis):
+    def all(self, axis=None):
         return ndarray(on_host(self).all(axis))
 
     def any(self):
@@ -207,6 +251,7 @@ def _define(name):
 
     def update(self, other):
         in_place(on_host(self), on_host(other))
+        machine.n_launches += 1
         return self
 
     setattr(ndarray, f"__{name}__", lambda a, b: ndarray(function(on_host(a), on_host(b))))
@@ -219,9 +264,14 @@ for _name in "add sub mul floordiv mod and or lshift rshift lt le eq ne ge gt".s
     _define(_name)
 
 
+def _unwritten(array):
+    return ndarray(array, _Allocation(array))
+
+
 def asarray(a, dtype=None):
     if type(a) is not ndarray:
-        a = ndarray(np.array(a, dtype))
+        a = _unwritten(np.array(a, dtype))
+        machine.stage(a.nbytes)
         machine.uploaded_bytes += a.nbytes
     elif a.device.id != machine.current:
         a._allocation.require_finished()
@@ -231,7 +281,7 @@ def asarray(a, dtype=None):
 
 
 def empty(shape, dtype):
-    return ndarray(np.full(shape, 0x5A5A5A5A).astype(dtype))
+    return _unwritten(np.full(shape, 0x5A5A5A5A).astype(dtype))
 
 
 def zeros(shape, dtype):
@@ -270,10 +320,15 @@ def frexp(x, /):
     return tuple(map(ndarray, np.frexp(_resident(x))))
 
 
+def isfinite(x, /):
+    return ndarray(np.isfinite(_resident(x)))
+
+
 def flatnonzero(a):
     """CuPy compiles with -ftz=true."""
     if (values := _resident(a)).dtype == np.float32:
         values = ~(abs(values) < np.finfo(np.float32).smallest_normal)
+    machine.wait()
     return ndarray(np.flatnonzero(values))
 
 
@@ -291,6 +346,7 @@ def sort(a):
 
 
 def unique(ar, *, return_inverse=False):
+    machine.wait()
     if not return_inverse:
         return ndarray(np.unique(_resident(ar)))
     return tuple(map(ndarray, np.unique(_resident(ar), return_inverse=True)))
@@ -312,6 +368,7 @@ class _AtomicUfunc(_Ufunc):
     def at(self, a, indices, b):
         """Atomic operations come in no order, and CuPy has only some of them for integers."""
         assert a.dtype == b.dtype == np.float64
+        machine.n_launches += 1
         self._function.at(_resident(a), _checked(indices)[::-1], _resident(b)[::-1])
 
 

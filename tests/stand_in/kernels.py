@@ -53,7 +53,7 @@ class RawModule:
             (n_blocks,), (n_threads,) = grid, block
             assert 0 < n_blocks < 2**31 and 0 < n_threads <= 1024 and n_threads % 32 == 0
             words = [_word(*pair) for pair in zip(args, parameters, strict=True)]
-            machine.launches[name, machine.current] += 1
+            machine.launch(name)
             with _one_at_a_time:
                 if not run(n_blocks, n_threads, (ctypes.c_int64 * len(words))(*words)):
                     raise RuntimeError(f"the lanes of a warp diverged in {name}")
