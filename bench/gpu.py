@@ -54,15 +54,15 @@ COUNTED: dict[str, Callable[..., Any]] = {
 }
 
 
-def requests(machine: Any, name: str, A: Any) -> dict[str, int]:
-    """What one call asks of the emulated `machine`. Its result is checked on the fused back end."""
-    expected = COUNTED[name](A, backend="fused", threads=1)
+def requests(machine: Any, name: str, A: Any, reference: str = "fused") -> dict[str, int]:
+    """What one call asks of the emulated `machine`. Its result is checked on the `reference`."""
+    expected = COUNTED[name](A, backend=reference, threads=1)
     machine.reset(capacity=8 << 30)
     found = COUNTED[name](A, backend="cupy", threads=1)
     if not isinstance(found, float):
-        require_equal(found, expected, f"{name}, against fused")
+        require_equal(found, expected, f"{name}, against {reference}")
     elif not np.isclose(found, expected, rtol=1e-5, atol=0):
-        raise CountsDiffer(f"{name}, against fused: {found} and {expected}")
+        raise CountsDiffer(f"{name}, against {reference}: {found} and {expected}")
     return {
         "launches": machine.n_launches,
         "cupyx products": sum(machine.launches[kind, 0] for kind in ("spmv", "spmm", "spgemm")),

@@ -214,9 +214,19 @@ def test_every_kernel_and_cusparse_have_a_part(machine):
     )
     colourings = colourings_of(12, 5, 0, 1)
     assert WORK["trees"](backend="cupy") == by_brute_force(HOST, TREE, colourings).sum() // 5
+    assert WORK["contraction"](backend="cupy") == oracle.count(HOST, nx.house_graph())
+    assert WORK["census"](backend="cupy") == on_cpu("census")
     assert {name for name, _ in machine.launches} == {
         *("read_vertices", "locate", "intersect", "multiply_add", "scatter_add", "binomial_stage"),
-        *("join_float32", "spmv", "spmm"),
+        *(
+            "find_rows",
+            "select_side",
+            "scale_add",
+            "join_float32",
+            "expand_float32",
+            "compact_float32",
+        ),
+        *("spmv", "spmm", "spgemm"),
     }
 
 
@@ -272,7 +282,7 @@ def in_turns(self, workers, slices, seconds, posts=False):
 
 def cut_many_slices(monkeypatch):
     monkeypatch.setattr(module("engine"), "_SLICE_SECONDS", 1e-12)
-    monkeypatch.setattr("lagpm.kernels.common.colour_pass._SLICE_CELLS", 500)
+    monkeypatch.setattr(module("colours"), "_SLICE_TERMS", 200)
 
 
 @emulated
@@ -347,6 +357,11 @@ def test_rows_and_totals_that_are_staged(work, machine, monkeypatch):
     staged, Store = [], module("store").Store
     stage = Store._stage
     monkeypatch.setattr(Store, "_stage", lambda *a: staged.append(a) or stage(*a))
+    Filler = module("colour_tables").Filler
+    load = Filler._load
+    monkeypatch.setattr(
+        Filler, "_load", lambda *a: staged.extend([a] * (type(a[2]) is not slice)) or load(*a)
+    )
     assert WORK[work](backend="cupy") == on_cpu(work)
     assert staged
 

@@ -61,7 +61,8 @@ class SemiringArithmetic:
         self, sums: Values, first: int, offsets: Array | None, values: Values, bound: int
     ) -> Values:
         if offsets is not None:
-            return self.scatter_add(sums, segments.owners(offsets, first), values, bound)
+            places = segments.owners(offsets, first, len(values))
+            return self.scatter_add(sums, places, values, bound)
         rows = slice(first, first + len(values))
         sums[rows] = self._plus(sums[rows], values)
         return sums

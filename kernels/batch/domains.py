@@ -57,7 +57,7 @@ class Worker(DomainWorker):
 
     def narrow(self, orbit: int, vertices: Vertices, other: int, link: int, count: int) -> None:
         def find_lacking() -> Vertices:
-            rows, is_candidate = map(self._xp.asarray, (vertices, self._states[other] != OUT))
+            rows, is_candidate = map(self._engine.upload, (vertices, self._states[other] != OUT))
             sums = self._relation(link).count_marked(rows, is_candidate, self._capacity())
             return vertices[self._engine.download(sums < count)]
 
@@ -76,7 +76,7 @@ class Worker(DomainWorker):
         )
 
     def _search(self, levels: tuple[Level, ...], roots: Vertices, least: int, enough: int) -> None:
-        xp, states = self._xp, self._xp.asarray(self._states)
+        xp, states = self._xp, self._engine.upload(self._states)
         pairs = {(link, level.orbit) for level in levels for link in level.links if link}
         towards = {
             (link, orbit): self._relation(link).keep_columns(states[orbit] != OUT)
@@ -91,7 +91,7 @@ class Worker(DomainWorker):
         capacity = self._capacity()
         step = min(max(capacity // _FIRST_ROUND_SHARE, _MIN_ENTRIES), capacity)
         for start in range(0, len(roots), step):
-            part = xp.asarray(roots[start : start + step], np.int64)
+            part = self._engine.upload(roots[start : start + step].astype(np.int64))
             for attempt in greedy, levels:
                 self._complete(part[:, None], attempt, sources, states)
             failed = part[xp.flatnonzero(own[part] == CANDIDATE)]

@@ -68,8 +68,13 @@ class VertexSets(ABC):
         """|X∘Y| for each row."""
 
     @abstractmethod
-    def read(self, offsets: Array, first: int = 0, skip: int = 0) -> Entries:
-        """As many vertices as the offsets ask of each set from `first` on, after `skip` of it."""
+    def read(
+        self, offsets: Array, first: int = 0, skip: int = 0, size: int | None = None
+    ) -> Entries:
+        """As many vertices as the offsets ask of each set from `first` on, after `skip` of it.
+
+        `size` is the last offset, if that is known.
+        """
 
     def pack(self) -> VertexSets:
         """The same sets, in the form that is best for many calls of `count_common`."""
@@ -79,9 +84,12 @@ class VertexSets(ABC):
         """All of them in order, at most so many at a time. A hub's are spread over several."""
         offsets = segments.offsets_of(self.lengths)
         size = int(offsets[-1])
+        if 0 < size <= most:
+            yield self.read(offsets, size=size)
+            return
         for start in range(0, size, most):
-            first, inner = segments.window(offsets, start, min(start + most, size))
-            yield self.read(inner, first, start and start - int(offsets[first]))
+            first, inner = segments.window(offsets, start, end := min(start + most, size))
+            yield self.read(inner, first, start and start - int(offsets[first]), end - start)
 
     def sum_rows(self, weigh: Callable[[Array], Array], most: int) -> Array:
         """X·w, where `weigh` gives w at some vertices and the sums fit int64."""
@@ -209,6 +217,8 @@ class Engine(Protocol):
 
     def gather(self, key: Hashable, array: Callable[[], Any], rows: Array) -> Array:
         """Rows of an array as large as the graph, which may have to stay on the host."""
+
+    def upload(self, array: NDArray[Any]) -> Array: ...
 
     def download(self, array: Array) -> NDArray[Any]: ...
 

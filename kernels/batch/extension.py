@@ -39,7 +39,7 @@ class Worker(Extender):
         engine = self._engine
 
         def find(most: int) -> Iterator[tuple[Array, ...]]:
-            own, bounds = map(engine.xp.asarray, (vertices, lower_bounds(vertices)))
+            own, bounds = map(engine.upload, (vertices, lower_bounds(vertices)))
             first = 0
             for part in Subgraphs(own, own, bounds).split(engine.A, most):  # links are not read
                 near = part.find_neighbours(engine.A, most)
@@ -58,7 +58,7 @@ class Worker(Extender):
 
         def find(most: int) -> Iterator[tuple[Array, ...]]:
             for start, end in segments.batches(self._graph.degrees.take(vertices.ravel()), most):
-                tails, own = (engine.xp.asarray(a.ravel()[start:end]) for a in (vertices, floors))
+                tails, own = (engine.upload(a.ravel()[start:end]) for a in (vertices, floors))
                 sets = engine.A.rows(tails).select(Side.ABOVE, own)
                 for first, offsets, heads, _ in sets.entries(most):
                     cells = segments.owners(offsets, start + first)

@@ -44,7 +44,7 @@ class Frame:
         if table not in self.known:
             assert self.parent is not None
             if table is self.parent.table:
-                self.known[table] = segments.owners(self.offsets, self.first)
+                self.known[table] = segments.owners(self.offsets, self.first, self.size)
             else:
                 self.known[table] = self.lift(self.parent.rows_in(table), self.parent.table)
         return self.known[table]

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache, partial, reduce
-from operator import and_
+from operator import and_, gt, lt, ne
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,9 @@ from lagpm.semirings.integers import Exact
 
 from ..common.backend import BaseProgram, Lister, PassOutput, Rows, output_size
 from ..ir.bounds import Bounds
-from ..ir.products import SparseProduct
+from ..ir.products import Restriction, SparseProduct
 from ..ir.schedule import Body, Pass, Sink, body_of
-from ..ir.steps import EmitRows, Fold, GlobalSum, Result, Step, Table
+from ..ir.steps import EmitRows, Fold, GlobalSum, Result, Side, Step, Table
 from ..storage.adjacency import Adjacency
 from .engine import Arithmetic, Array, BatchSize, Engine, Values
 from .frames import Frame
@@ -63,6 +63,11 @@ class Program(BaseProgram):
         # One frame per table of a chain is in memory, and one more while it is cut into parts.
         self.n_frames = 2 + max(step.depth for step in pass_.steps if isinstance(step, Table))
 
+    @property
+    def sure_products(self) -> Mapping[Step, SparseProduct]:
+        """Those for whose terms a frame leaves no room."""
+        return self.products
+
 
 class Worker(Lister, ABC):
     _keyed_sums = KeyedSums
@@ -70,7 +75,7 @@ class Worker(Lister, ABC):
     def __init__(self, program: Program, engine: Engine) -> None:
         self._program, self._graph, self._bounds = program, program.graph, program.bounds
         self._engine, self._xp, self._arithmetic = engine, engine.xp, engine.arithmetic
-        self._evaluator = Evaluator(engine, program.inputs, program.bounds, program.products)
+        self._evaluator = Evaluator(engine, program.inputs, program.bounds, program.sure_products)
         self._sizer = Sizer(self._evaluator, program.footprint, program.frame_size)
         self._totals = {
             total: self._create_total(output_size(total.arity, self._graph), self._bounds(total))
@@ -158,6 +163,26 @@ class Worker(Lister, ABC):
         if product is None or not isinstance(sink, Fold) or sink.table is not child:
             return False
         return self._multiply(sink, product, frame)
+
+    def _cut_product(
+        self, block: Block, fold: Fold, cuts: Restriction | None, onto: Frame
+    ) -> Block:
+        """The entries of a product that the fold's table allows, given the cuts not yet made."""
+        table, flatnonzero = fold.table, self._xp.flatnonzero
+        if cuts:
+            for side, other in cuts.selections:
+                block = block.compare(gt if side is Side.ABOVE else lt, onto.bound(other))
+            for matrix in [cuts.mask] if cuts.mask else cuts.excluded:
+                sets = self._evaluator.sets(matrix, onto).take(block.owners())
+                is_there = sets.contains(block.columns)
+                block = block.keep(flatnonzero(is_there if cuts.mask else ~is_there))
+        for other in table.unequal:
+            if other is not table.parent:
+                block = block.compare(ne, onto.bound(other))
+        if table.min_degree > 1:
+            least = self._graph.first_of_degree(table.min_degree)
+            block = block.keep(flatnonzero(block.columns >= least))
+        return block
 
     def _filter(self, frame: Frame) -> Frame:
         table = frame.table

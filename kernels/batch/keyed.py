@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,23 @@ class Block(NamedTuple):
             return self
         offsets, values = entries.searchsorted(self.offsets), self.values.take(entries, axis=0)
         return Block(self.first, offsets, self.columns.take(entries), values)
+
+    def trim(self) -> Block:
+        """Without the empty rows at either end. It has an entry."""
+        row, offsets = segments.window(self.offsets, 0, len(self.columns))
+        return Block(self.first + row, offsets, self.columns, self.values)
+
+    def compare(self, test: Callable[[Array, Array], Array], vertices: Array) -> Block:
+        """Keep the entries whose column passes a test against the vertex of their row."""
+        xp = segments.array_module(vertices)
+        if xp is np:
+            own = vertices[self.first : self.end].repeat(segments.lengths_of(self.offsets))
+        else:
+            own = vertices[self.owners()]
+        return self.keep(xp.flatnonzero(test(self.columns, own)))
+
+    def owners(self) -> Array:
+        return segments.owners(self.offsets, self.first, len(self.columns))
 
     def rows(self, first: int, end: int) -> Block:
         offsets = self.offsets[first - self.first : end - self.first + 1]
@@ -62,9 +80,13 @@ class KeyedSums:
         """It has no column twice in a row, and no row before the last block's last."""
         if not len(block.columns):
             return
-        row, offsets = segments.window(block.offsets, 0, len(block.columns))
-        row, end = block.first + row, block.first + row + len(offsets) - 1
-        if self._blocks and self._blocks[-1].end > row:
+        if not self._blocks:  # it is most often the only one, and then need not be trimmed
+            return self._blocks.append(block)
+        if len(self._blocks) == 1:
+            self._blocks[0] = self._blocks[0].trim()
+        block = block.trim()
+        row, end = block.first, block.end
+        if self._blocks[-1].end > row:
             before = self._blocks.pop()
             if before.first < row:
                 self._blocks.append(before.rows(before.first, row))
@@ -73,11 +95,13 @@ class KeyedSums:
             self._blocks.append(self.coalesce(Block(row, offsets, columns, values)))
             row += 1
         if row < end:
-            self._blocks.append(block.rows(row, end))
+            self._blocks.append(block if row == block.first else block.rows(row, end))
 
     @lazy
     def whole(self) -> Block:
         blocks, self._blocks = self._blocks, []
+        if len(blocks) == 1 and len(blocks[0].offsets) > self._n_rows:
+            return blocks[0]
         lengths = self._xp.zeros(self._n_rows, np.int64)
         for block in blocks:
             lengths[block.first : block.end] = segments.lengths_of(block.offsets)
@@ -99,7 +123,8 @@ class KeyedSums:
         return keys.take(order), self.whole.values.take(order, axis=0)
 
     def _keys(self, block: Block) -> Array:
-        return segments.owners(block.offsets) * self._n_columns + block.columns
+        rows = segments.owners(block.offsets, size=len(block.columns))
+        return rows * self._n_columns + block.columns
 
     def _join(self, blocks: list[Block]) -> tuple[Array, Values]:
         """Their columns and their values."""

@@ -101,7 +101,7 @@ class Worker:
     def _settle(self, nodes: _Nodes) -> tuple[_Nodes, Array]:
         """Tally the leaves. Return the others without universal vertices, and a pivot for each."""
         engine, xp, (offsets, members, held, pivots) = self._engine, self._xp, nodes
-        sizes, rows = segments.lengths_of(offsets), segments.owners(offsets)
+        sizes, rows = segments.lengths_of(offsets), segments.owners(offsets, size=len(members))
         degrees = members
         if len(members):
             degrees = engine.sets(offsets, members).take(rows).count_common(engine.A.rows(members))
@@ -136,7 +136,7 @@ class Worker:
 
     def _branch(self, nodes: _Nodes, chosen: Array, room: int) -> Iterator[_Nodes]:
         engine, xp, (offsets, members, held, pivots) = self._engine, self._xp, nodes
-        sizes, rows = segments.lengths_of(offsets), segments.owners(offsets)
+        sizes, rows = segments.lengths_of(offsets), segments.owners(offsets, size=len(members))
         is_near = engine.A.rows(chosen).take(rows).contains(members)
         branches = xp.flatnonzero(~is_near)  # the pivot is among them
         for part in self._cut(sizes[rows[branches]], room):

@@ -15,6 +15,7 @@ from ..storage.adjacency import Adjacency
 from ..storage.segments import offsets_of
 from .memory import if_it_fits, is_here
 from .store import Store
+from .transfer import upload
 
 
 class DeviceAdjacency(Adjacency):
@@ -51,7 +52,7 @@ class DeviceAdjacency(Adjacency):
         operands = np.broadcast_arrays(*operands)
 
         def answer() -> NDArray[Any]:
-            uploaded = (cp.asarray(operand.ravel(), np.int64) for operand in operands)
+            uploaded = (upload(operand.ravel(), np.int64) for operand in operands)
             return question(store, *uploaded).get().reshape(operands[0].shape)
 
         return if_it_fits(store.columns.device.id, answer)
@@ -72,7 +73,7 @@ class DeviceAdjacency(Adjacency):
         self, values: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]
     ) -> NDArray[np.int64]:
         def sums(A: Store, starts: Array, ends: Array) -> Array:
-            running = offsets_of(cp.asarray(values)[A.columns])
+            running = offsets_of(upload(values)[A.columns])
             return running[ends] - running[starts]
 
         found = self._ask(sums, starts, ends)

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import cupy as cp
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from lagpm.semirings.semiring import COUNTING, Semiring
 
@@ -18,7 +18,7 @@ from ..batch.arithmetic import SemiringArithmetic
 from ..batch.engine import Arithmetic, Array, BatchSize
 from ..common.backend import BaseProgram, DeviceTooSmall, Stop
 from ..storage.adjacency import Adjacency
-from . import memory, wide
+from . import memory, transfer, wide
 from .adjacency import DeviceAdjacency, whole_store
 from .sets import VERTEX_BYTES, Sets
 from .store import Store
@@ -30,6 +30,8 @@ _SLICE_SECONDS = 0.25
 # Larger batches would be slow to notice an interrupt. This also keeps cuSPARSE to 32-bit indices.
 _MAX_BATCH_BYTES = 1 << 30
 _MIN_BUDGET = 1 << 10
+# Of a worker's spare bytes. CuPy's pinned pool may keep that much for each of a dozen sizes.
+_PINNED_SHARE = 32
 
 
 class Engines:
@@ -53,7 +55,9 @@ class Engines:
         """Up to so many. With a checkpoint, workers come and go singly, so idle ones come first."""
         n_users = Counter(device.number for device in self._lent)
         numbers = sorted(self._numbers, key=n_users.__getitem__)[:count]
-        devices = [Device(n, self._graph, self._semiring, stop, self._caller) for n in numbers]
+        devices = [
+            Device(n, self._graph, self._semiring, spare_bytes, stop, self._caller) for n in numbers
+        ]
         self._lent.update(devices)
         return devices
 
@@ -72,6 +76,7 @@ class Device:
         number: int,
         graph: Adjacency,
         semiring: Semiring,
+        spare_bytes: int,
         stop: Stop,
         caller: threading.Thread,
     ) -> None:
@@ -80,7 +85,7 @@ class Device:
             self.arithmetic = SemiringArithmetic(semiring, cp)
         self._kept: dict[Hashable, Any] = {}
         self._budget = self._unclaimed = -1
-        self._batch_bytes = _MAX_BATCH_BYTES
+        self._batch_bytes, self._pinnable = _MAX_BATCH_BYTES, spare_bytes // _PINNED_SHARE
 
     def attempt(self, task: Callable[[], T], evict: Callable[[], None] = lambda: None) -> T:
         """Run a task that is safe to start over, in half the memory each time that it runs out."""
@@ -157,6 +162,13 @@ class Device:
     def sets(self, offsets: Array, vertices: Array) -> Sets:
         return Sets.of(offsets, vertices)
 
+    def upload(self, array: Array, dtype: DTypeLike | None = None) -> Array:
+        """Without a wait, for as long as the host's budget allows of pinned memory."""
+        result = transfer.upload(array, dtype, max(self._pinnable // 2, transfer.SMALL_BYTES))
+        if 2 * result.nbytes <= self._pinnable:
+            self._pinnable -= 2 * result.nbytes
+        return result
+
     def download(self, array: Array) -> NDArray[Any]:
         return array.get()
 
@@ -181,13 +193,13 @@ class Device:
             whole = array()
             is_on_a_device = isinstance(whole, cp.ndarray)
             if (is_on_a_device and memory.is_here(whole)) or self.claim(whole.nbytes):
-                return cp.asarray(whole)
+                return self.upload(whole)
             return whole.get() if is_on_a_device else whole
 
         placed = self.keep(key, place)
         if isinstance(placed, cp.ndarray):
             return placed.take(rows, axis=0)
-        return cp.asarray(placed[rows.get()])
+        return self.upload(placed[rows.get()])
 
 
 def _usable_bytes() -> int:

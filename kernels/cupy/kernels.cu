@@ -14,7 +14,8 @@ typedef unsigned long long u64;
 __device__ inline i64 thread_number() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 
 // How many vertices of a set are below the given one.
-__device__ inline i64 rank_in(const int* set, i64 length, i64 vertex) {
+template <typename Vertex>
+__device__ inline i64 rank_in(const Vertex* set, i64 length, i64 vertex) {
     i64 low = 0;
     while (low < length) {
         i64 middle = (low + length) >> 1;
@@ -24,9 +25,33 @@ __device__ inline i64 rank_in(const int* set, i64 length, i64 vertex) {
     return low;
 }
 
-KERNEL read_vertices(i64 n, const i64* addresses, const i64* rows, const i64* ranks, i64* out) {
+// Some rows of a pattern in CSR form as sets, or without `rows` the first n.
+KERNEL find_rows(i64 n, const i64* offsets, i64 origin, const i64* rows, i64* addresses,
+                 i64* lengths) {
     i64 i = thread_number();
-    if (i < n) out[i] = ((const int*)addresses[rows[i]])[ranks[i]];
+    if (i >= n) return;
+    i64 row = rows ? rows[i] : i;
+    addresses[i] = origin + 4 * offsets[row];
+    lengths[i] = offsets[row + 1] - offsets[row];
+}
+
+// Set j fills out[offsets[j]:offsets[j + 1]], and the first one is read after `skip` vertices.
+KERNEL read_vertices(i64 n, const i64* addresses, const i64* offsets, i64 n_sets, i64 skip,
+                     i64* out) {
+    i64 i = thread_number();
+    if (i >= n) return;
+    i64 row = rank_in(offsets + 1, n_sets, i + 1);
+    out[i] = ((const int*)addresses[row])[i - offsets[row] + (row ? 0 : skip)];
+}
+
+// The part of each set above its vertex, or without `above` the part below, which starts as it does.
+KERNEL select_side(i64 n, const i64* addresses, const i64* lengths, const i64* vertices, i64* above,
+                   i64* out_lengths) {
+    i64 i = thread_number();
+    if (i >= n) return;
+    i64 rank = rank_in((const int*)addresses[i], lengths[i], vertices[i] + (above ? 1 : 0));
+    if (above) above[i] = addresses[i] + 4 * rank;
+    out_lengths[i] = above ? lengths[i] - rank : rank;
 }
 
 KERNEL locate(i64 n, const i64* addresses, const i64* lengths, const i64* vertices, i64* ranks,
@@ -98,6 +123,14 @@ KERNEL multiply_add(i64 n, u64* sums, i64 width, const u64* left, i64 left_width
                 Wide{right + i * right_stride, right_width});
 }
 
+KERNEL scale_add(i64 n, u64* sums, i64 width, const u64* values, i64 value_width, i64 value_stride,
+                 i64 scale) {
+    i64 i = thread_number();
+    u64 limb = scale;
+    if (i >= n) return;
+    add_product(sums + i * width, width, Wide{&limb, 1}, Wide{values + i * value_stride, value_width});
+}
+
 // Each addition sees whether it alone wrapped its limb, so no carry is lost or doubled.
 __device__ inline void add_atomically(u64* sum, i64 width, i64 j, u64 term) {
     for (; term && j < width; j++) term = atomicAdd(sum + j, term) + term < term;
@@ -149,28 +182,64 @@ KERNEL binomial_stage(i64 n, u64* next, i64 n_targets, const u64* current, i64 n
     }
 }
 
-// The product of the colour-set semiring: out[row, set] = Σ left[row, lefts] · right[row, rights].
+// A colour table has a row for each set and a column for each of `width` vertices, and a thread takes
+// one cell of a compact table. `sets[j, colour]` is the row of a full table that its row j stands for.
+
 template <typename Real>
-__device__ void join(i64 n, Real* out, i64 width, const Real* left, i64 left_width,
-                     const Real* right, i64 right_width, const int* lefts, const int* rights,
-                     i64 n_terms) {
-    i64 i = thread_number();
+__device__ void expand(i64 n, i64 width, const Real* compact, Real* full, const int* sets,
+                       const signed char* colours, i64 n_colours, i64 first, i64 full_width) {
+    i64 i = thread_number(), vertex = i % width;
     if (i >= n) return;
-    i64 row = i / width, first = i % width * n_terms;
+    full[sets[i / width * n_colours + colours[vertex]] * full_width + first + vertex] = compact[i];
+}
+
+// The values are divided by 2^shift on the way.
+template <typename Real>
+__device__ void compact(i64 n, i64 width, Real* out, const Real* full, const int* sets,
+                        const signed char* colours, i64 n_colours, i64 shift) {
+    i64 i = thread_number(), vertex = i % width;
+    if (i >= n) return;
+    out[i] = full[sets[i / width * n_colours + colours[vertex]] * width + vertex] / (Real)(1ll << shift);
+}
+
+// The product of the colour-set semiring: out[set] = Σ left[lefts[set]] ∘ right[rights[set]].
+template <typename Real>
+__device__ void join(i64 n, i64 width, Real* out, const Real* left, const Real* right,
+                     const int* lefts, const int* rights, i64 n_terms) {
+    i64 i = thread_number(), vertex = i % width, first = i / width * n_terms;
+    if (i >= n) return;
     Real sum = 0;
     for (i64 term = first; term < first + n_terms; term++)
-        sum += left[row * left_width + lefts[term]] * right[row * right_width + rights[term]];
+        sum += left[lefts[term] * width + vertex] * right[rights[term] * width + vertex];
     out[i] = sum;
 }
 
-KERNEL join_float32(i64 n, float* out, i64 width, const float* left, i64 left_width,
-                    const float* right, i64 right_width, const int* lefts, const int* rights,
-                    i64 n_terms) {
-    join(n, out, width, left, left_width, right, right_width, lefts, rights, n_terms);
+KERNEL expand_float32(i64 n, i64 width, const float* part, float* full, const int* sets,
+                      const signed char* colours, i64 n_colours, i64 first, i64 full_width) {
+    expand(n, width, part, full, sets, colours, n_colours, first, full_width);
 }
 
-KERNEL join_float64(i64 n, double* out, i64 width, const double* left, i64 left_width,
-                    const double* right, i64 right_width, const int* lefts, const int* rights,
-                    i64 n_terms) {
-    join(n, out, width, left, left_width, right, right_width, lefts, rights, n_terms);
+KERNEL compact_float32(i64 n, i64 width, float* out, const float* full, const int* sets,
+                       const signed char* colours, i64 n_colours, i64 shift) {
+    compact(n, width, out, full, sets, colours, n_colours, shift);
+}
+
+KERNEL join_float32(i64 n, i64 width, float* out, const float* left, const float* right,
+                    const int* lefts, const int* rights, i64 n_terms) {
+    join(n, width, out, left, right, lefts, rights, n_terms);
+}
+
+KERNEL expand_float64(i64 n, i64 width, const double* part, double* full, const int* sets,
+                      const signed char* colours, i64 n_colours, i64 first, i64 full_width) {
+    expand(n, width, part, full, sets, colours, n_colours, first, full_width);
+}
+
+KERNEL compact_float64(i64 n, i64 width, double* out, const double* full, const int* sets,
+                       const signed char* colours, i64 n_colours, i64 shift) {
+    compact(n, width, out, full, sets, colours, n_colours, shift);
+}
+
+KERNEL join_float64(i64 n, i64 width, double* out, const double* left, const double* right,
+                    const int* lefts, const int* rights, i64 n_terms) {
+    join(n, width, out, left, right, lefts, rights, n_terms);
 }

@@ -9,16 +9,18 @@ from lagpm.semirings.integers import limbs_for
 from ..batch import interpreter
 from ..batch.engine import Array, BatchSize
 from ..batch.frames import Frame
+from ..batch.keyed import Block
 from ..batch.sizes import Footprint
 from ..common.backend import Stop, output_size
 from ..ir.bounds import Bounds
 from ..ir.products import SparseProduct, recognise
 from ..ir.schedule import Pass
-from ..ir.steps import Count, Fold, Related, Result
+from ..ir.steps import ONE, Count, Fold, Related, Result, Step
+from ..ir.valued_products import ValuedProduct
 from ..storage.adjacency import Adjacency
-from . import spmv
 from .engine import Device, Engines
 from .outputs import Input, limbs_of, magnitude_of
+from .products import Products, SpMV, find_products
 from .sets import VERTEX_BYTES
 from .totals import Total
 from .wide import Wide
@@ -47,10 +49,10 @@ class Program(interpreter.Program):
         else:
             bounds = Bounds.of_pass(pass_, graph, inputs)
         super().__init__(pass_, graph, inputs, bounds)
-        products = recognise(pass_)
-        self.products = {step: p for step, p in products.items() if isinstance(step, Count)}
-        if semiring.is_counting:  # cuSPARSE only adds, and cannot tell an empty sum from 0
-            self.products |= spmv.find_products(pass_, products, graph, bounds)
+        self._counts: dict[Step, SparseProduct] = {
+            s: p for s, p in recognise(pass_).items() if isinstance(s, Count)
+        }
+        self.products = find_products(pass_, bounds) | self._counts
         self.frame_size, self._engines = BatchSize(1, self.n_frames), Engines(graph, semiring)
         self._engines.provision(self, self.frame_size)
         self._sent_row_bytes = 96 + 16 * self.n_frames
@@ -61,6 +63,11 @@ class Program(interpreter.Program):
         self.worker_bytes = _MIN_SENT_ROWS * self._sent_row_bytes + sum(
             16 * limbs_for(bounds(total)) * output_size(total.arity, graph) for total in self.totals
         )
+
+    @property
+    def sure_products(self) -> Mapping[Step, SparseProduct]:
+        """A fold runs by rows after all if the device has no room for its matrix."""
+        return self._counts
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         rows = _MIN_SENT_ROWS + spare_bytes // self._sent_row_bytes
@@ -74,6 +81,7 @@ class Worker(interpreter.Worker):
     def __init__(self, program: Program, device: Device, max_sent_rows: int) -> None:
         self._device, self._max_sent_rows = device, max_sent_rows
         super().__init__(program, device)
+        self._products = Products(self._evaluator, device)
 
     def _create_total(self, size: int, bound: int) -> Total:
         return Total(self._device, size, bound)
@@ -88,11 +96,31 @@ class Worker(interpreter.Worker):
             total.evict()
 
     def _multiply(self, fold: Fold, product: SparseProduct, frame: Frame) -> bool:
+        if isinstance(product, ValuedProduct):
+            return self._multiply_keyed(fold, product, frame)
+        assert isinstance(product, SpMV)
         if self._graph.n_vertices > self._sizer.max_rows(fold.table, (fold,)):
             return False
-        if terms := spmv.multiply(fold, frame, self._evaluator, self._device):
+        terms = self._products.spmv(fold, product, frame)
+        if terms and terms[0].size:
             self._add(fold, *terms)
         return terms is not None
+
+    def _multiply_keyed(self, fold: Fold, product: ValuedProduct, frame: Frame) -> bool:
+        """Add the rows of a frame, extended once more, to a fold by that last vertex."""
+        assert fold.onto is not None
+        if not self._products.has_room(product.relation):
+            return False
+        onto, weights = frame.ancestor(fold.onto), self._evaluator.value(product.weight, frame)
+        X = Block(*frame.groups(fold.onto), frame.vertices, weights)
+        if product.weight is not ONE:
+            X = X.keep(self._arithmetic.nonzero(weights))
+        if frame.table.parent is not fold.onto and len(X.columns):
+            X = onto.known[fold].coalesce(X)
+        for block in self._products.spgemm(product, X):
+            self._device.stop.check()
+            onto.known[fold].add(self._cut_product(block, fold, product.restriction, onto))
+        return True
 
     def _send(self, vertices: Array, values: Wide) -> None:
         """The host may have less room than the device."""

@@ -15,6 +15,21 @@ from .library import WARP, launch
 VERTEX_BYTES = 4
 
 
+def as_words(vertices: Array) -> Array:
+    """As a kernel reads them."""
+    vertices = vertices.astype(np.int64, copy=False)
+    return vertices if vertices.flags.c_contiguous else vertices.copy()
+
+
+def find_rows(offsets: Array, origin: int, rows: Array | None) -> tuple[Array, Array]:
+    """The addresses and lengths of some rows, or of all, whose entries begin at an address."""
+    n = len(offsets) - 1 if rows is None else len(rows)
+    addresses, lengths = cp.empty(n, np.int64), cp.empty(n, np.int64)
+    chosen = None if rows is None else as_words(rows)
+    launch("find_rows", n, as_words(offsets), origin, chosen, addresses, lengths)
+    return addresses, lengths
+
+
 def offsets_in(rows: Array, n_rows: int) -> Array:
     """Where each row begins, given the ascending row of each entry."""
     return cp.searchsorted(rows, cp.arange(n_rows + 1))
@@ -31,8 +46,7 @@ class Sets(VertexSets):
     @staticmethod
     def of(offsets: Array, vertices: Array) -> Sets:
         pool = vertices.astype(np.int32, copy=False)
-        addresses = offsets[:-1] * VERTEX_BYTES + pool.data.ptr
-        return Sets(addresses, segments.lengths_of(offsets), (pool,))
+        return Sets(*find_rows(offsets, pool.data.ptr, None), (pool,))
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -47,27 +61,26 @@ class Sets(VertexSets):
     def locate(self, vertices: Array) -> tuple[Array, Array]:
         """How many of each set are below its vertex, and whether the set has that vertex."""
         ranks, found = cp.empty(len(self), np.int64), cp.empty(len(self), np.bool_)
-        vertices = vertices if vertices.flags.c_contiguous else vertices.copy()
-        launch("locate", len(self), self.addresses, self.sizes, vertices, ranks, found)
+        launch("locate", len(self), self.addresses, self.sizes, as_words(vertices), ranks, found)
         return ranks, found
 
     def contains(self, vertices: Array) -> Array:
         return self.locate(vertices)[1]
 
     def select(self, side: Side, vertices: Array) -> Sets:
-        ranks, found = self.locate(vertices)
-        if side is Side.BELOW:
-            return Sets(self.addresses, ranks, self.pools)
-        ranks += found
-        return Sets(self.addresses + ranks * VERTEX_BYTES, self.sizes - ranks, self.pools)
+        sizes = cp.empty(len(self), np.int64)
+        above = cp.empty(len(self), np.int64) if side is Side.ABOVE else None
+        launch(
+            "select_side", len(self), self.addresses, self.sizes, as_words(vertices), above, sizes
+        )
+        return Sets(self.addresses if above is None else above, sizes, self.pools)
 
-    def read(self, offsets: Array, first: int = 0, skip: int = 0) -> Entries:
-        rows = segments.owners(offsets)
-        ranks = cp.arange(len(rows)) - offsets[rows]
-        if skip:
-            ranks += (rows == 0) * skip
-        vertices = cp.empty(len(rows), np.int64)
-        launch("read_vertices", len(rows), self.addresses[first:], rows, ranks, vertices)
+    def read(
+        self, offsets: Array, first: int = 0, skip: int = 0, size: int | None = None
+    ) -> Entries:
+        vertices = cp.empty(int(offsets[-1]) if size is None else size, np.int64)
+        operands = self.addresses[first:], offsets, len(offsets) - 1, skip, vertices
+        launch("read_vertices", len(vertices), *operands)
         return Entries(first, offsets, vertices, None)
 
     def count_common(self, other: Sets) -> Array:

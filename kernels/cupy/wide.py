@@ -25,6 +25,7 @@ from ..ir.bounds import Bounds
 from ..ir.steps import BinomialSum
 from ..storage.segments import owners
 from .library import launch
+from .transfer import upload
 
 Wide = Array  # of shape (rows, limbs)
 
@@ -40,7 +41,7 @@ def limbs_of(values: Exact) -> NDArray[Any]:
 
 
 def constant(number: int) -> Wide:
-    return cp.asarray(limbs_of(integers.full(1, number)))
+    return upload(limbs_of(integers.full(1, number)))
 
 
 def of(values: Array) -> Wide:
@@ -67,8 +68,11 @@ def trim(values: Wide) -> tuple[Wide, int]:
     return values if width == values.shape[1] else values[:, :width].copy(), bound
 
 
-def add(sums: Wide, values: Wide) -> Wide:
-    return multiply_add(sums, values, constant(1))
+def add(sums: Wide, values: Wide, scale: int = 1) -> Wide:
+    if abs(scale) >= integers.INT64_LIMIT:
+        return multiply_add(sums, values, constant(scale))
+    launch("scale_add", len(sums), sums, sums.shape[1], *_operand(values), scale)
+    return sums
 
 
 def quotient(values: Wide, divisor: int) -> Array | None:
@@ -79,10 +83,10 @@ def quotient(values: Wide, divisor: int) -> Array | None:
     twos = (divisor & -divisor).bit_length() - 1
     bound = divisor << 64 * (values.shape[1] + 1)
     scale = pow(divisor >> twos, -1, 1 << 64) << -twos % 64  # which moves it into one whole limb
-    scaled = multiply_add(zeros(len(values), bound), values, constant(scale))
+    scaled = add(zeros(len(values), bound), values, scale)
     result = scaled[:, (twos + 63) // 64].copy()
-    rest = multiply_add(zeros(len(values), bound), values, constant(-1))
-    return None if (multiply_add(rest, of(result), constant(divisor)) != 0).any() else result
+    rest = add(zeros(len(values), bound), values, -1)
+    return None if (add(rest, of(result), divisor) != 0).any() else result
 
 
 def nonzero(values: Wide) -> Array:
@@ -118,7 +122,7 @@ def narrow(values: Wide, bound: int) -> Wide:
 def combine(terms: Sequence[tuple[int, Wide]], n_rows: int, bound: int) -> Wide:
     sums = zeros(n_rows, bound)
     for scale, values in terms:
-        multiply_add(sums, constant(scale), values)
+        add(sums, values, scale)
     return sums
 
 
@@ -137,9 +141,9 @@ def binomial_sum(
     states[:, 0] = 1
     for stage in step.recurrence.stages:
         engine.stop.check()
-        sizes = cp.zeros(n_rows, np.int64)
+        sizes = zeros(n_rows, 1)
         for sign, index in stage.size:
-            sizes += counts[index][:, 0] * sign
+            add(sizes, counts[index], sign)
         moves, pascal = _upload_tables(stage, largest, engine)
         before, states = states, zeros(n_rows * stage.n_targets, bound)
         sides = states, stage.n_targets, before, len(before) // n_rows, states.shape[1]
@@ -153,15 +157,17 @@ def _upload_tables(stage: Stage, largest: int, engine: Engine) -> tuple[Array, W
 
     def moves() -> Array:
         starts = {drawn: i * (largest + 1) for i, drawn in enumerate(stage.draws)}
-        return cp.asarray(np.array([(*m[:3], starts[m[3]]) for m in stage.moves], np.int64))
+        return upload(np.array([(*m[:3], starts[m[3]]) for m in stage.moves], np.int64))
 
     def pascal() -> Wide:
-        return cp.asarray(limbs_of(np.concatenate(pascal_columns(largest, stage.draws, 0))))
+        return upload(limbs_of(np.concatenate(pascal_columns(largest, stage.draws, 0))))
 
     keep = engine.keep
     return keep((stage, largest), moves), keep((pascal_columns, stage.draws, largest), pascal)
 
 
 def add_segments(sums: Wide, first: int, offsets: Array | None, values: Wide, bound: int) -> Wide:
-    rows = cp.arange(first, first + len(values)) if offsets is None else owners(offsets, first)
-    return scatter_add(sums, rows, values)
+    if offsets is not None:
+        return scatter_add(sums, owners(offsets, first, len(values)), values)
+    add(sums[first : first + len(values)], values)
+    return sums

@@ -72,5 +72,8 @@ class Host:
     def gather(self, key: Hashable, array: Callable[[], Indices], rows: Indices) -> Indices:
         return array().take(rows)
 
+    def upload(self, array: Indices) -> Indices:
+        return array
+
     def download(self, array: Indices) -> Indices:
         return array

@@ -12,12 +12,11 @@ from lagpm.semirings.integers import INT64_LIMIT, Exact
 from ..batch import interpreter
 from ..batch.frames import Frame
 from ..batch.keyed import Block
-from ..ir.products import KeyedProduct, Restriction, SparseProduct, SummedProduct, VectorProduct
+from ..ir.products import KeyedProduct, SparseProduct, SummedProduct, VectorProduct
 from ..ir.schedule import Sink
-from ..ir.steps import ROOT, Fold, Matrix, Side, Support, Table
+from ..ir.steps import ROOT, Fold, Matrix, Support, Table
 from ..ir.valued_products import ValuedDots, ValuedProduct, operations_of
 from ..storage import segments
-from ..storage.segments import Indices
 from .arithmetic import fit_any_sum
 from .calls import library
 from .keyed import KeyedSums
@@ -117,15 +116,7 @@ class Worker(interpreter.Worker):
             mask = self._sets(cuts.mask, onto).take(slice(left.first, left.end))
             M = mask.copy_rows().matrix if self._is_worth_copying(mask, neighbours) else None
         block = Block(left.first, *library.product(X, right.matrix, M, *operations))
-        if M is None:
-            block = self._apply_cuts(block, cuts, onto)
-        for table in fold.table.unequal:
-            if table is not frame.table:
-                block = _compare(block, np.not_equal, onto.bound(table))
-        if fold.table.min_degree > 1:
-            least = self._graph.first_of_degree(fold.table.min_degree)
-            block = block.keep(np.flatnonzero(block.columns >= least))
-        onto.known[fold].add(block)
+        onto.known[fold].add(self._cut_product(block, fold, cuts if M is None else None, onto))
         return True
 
     def _sum_valued_dots(self, fold: Fold, product: ValuedDots, frame: Frame) -> Exact | None:
@@ -167,18 +158,6 @@ class Worker(interpreter.Worker):
         W = library.matrix(segments.offsets_of(lengths), columns[:size], n, values[:size])
         W.wait()  # threads share it
         return _Valued(W, integers.magnitude(values[:size]) if semiring.is_counting else 0)
-
-    def _apply_cuts(self, block: Block, cuts: Restriction, onto: Frame) -> Block:
-        """The cuts of a product that ran without a mask."""
-        for side, table in cuts.selections:
-            test = np.greater if side is Side.ABOVE else np.less
-            block = _compare(block, test, onto.bound(table))
-        tests = [(cuts.mask, True)] if cuts.mask else [(matrix, False) for matrix in cuts.excluded]
-        for matrix, wanted in tests:
-            rows = segments.owners(block.offsets, block.first)
-            sets = self._sets(matrix, onto).take(rows)
-            block = block.keep(np.flatnonzero(sets.contains(block.columns) == wanted))
-        return block
 
     def _sum_vector(self, fold: Fold, frame: Frame) -> Exact | None:
         """X·w at each row of a frame, where X is the matrix of the fold's table."""
@@ -224,12 +203,6 @@ class Worker(interpreter.Worker):
         weights[vertices] = values
         is_present = None if semiring.is_counting else semiring.is_present(weights)
         return weights, library.vector(weights, is_present)
-
-
-def _compare(block: Block, test: np.ufunc, vertices: Indices) -> Block:
-    """Keep the entries whose column passes a test against the vertex of their row."""
-    own, lengths = vertices[block.first : block.end], segments.lengths_of(block.offsets)
-    return block.keep(np.flatnonzero(test(block.columns, own.repeat(lengths))))
 
 
 def _is_sorted(table: Table) -> bool:

@@ -191,7 +191,9 @@ class Sets(VertexSets):
         columns = self.store.columns.take(segments.ranges(self.starts, offsets))
         return Store(offsets, columns, self.store.n_columns)
 
-    def read(self, offsets: Indices, first: int = 0, skip: int = 0) -> Entries:
+    def read(
+        self, offsets: Indices, first: int = 0, skip: int = 0, size: int | None = None
+    ) -> Entries:
         starts = self.starts[first : first + len(offsets) - 1]
         if self.is_whole and starts[-1] <= (start := starts[0] + skip) + offsets[-2]:  # no gaps
             places = np.arange(start, start + offsets[-1])

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,12 +129,20 @@ class ColourTable(Result):
             visit(self.value)
         return list(found)
 
+    @property
+    def spmms(self) -> list[SpMM]:
+        return [op for op in self.operations if isinstance(op, SpMM)]
 
-class ColourBuffers(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class ColourBuffers:
     """A colour for each vertex, and memory for the tables, which outlasts the colouring.
 
     Tables that are never alive together may overlap. `OVERREAD_BYTES` after each can be read.
+    A back end with memory of its own may hold a table there instead, unless it is summed.
     """
 
     colours: NDArray[np.uint8]
     tables: Mapping[ColourTable, NDArray[Any]]
+    kept: dict[Any, Any] = field(default_factory=dict)  # by the back end, for later colourings
+    held: dict[ColourTable, Any] = field(default_factory=dict)

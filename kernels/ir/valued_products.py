@@ -85,10 +85,10 @@ def _valued_product(fold: Fold, distributes: bool) -> ValuedProduct | None:
     positions = {part.positions for part in parts if part.vertex is parent}
     cuts = keyed_restriction(fold, _widened(last.matrix, parent))
     own = [factor for factor in factors_of(fold.value) if last in factor.free]
-    if cuts is None or len(positions) > 1 or not all(_is_on_edge(f, parent, last) for f in own):
+    if cuts is None or len(positions) > 1 or not all(is_on_edge(f, parent, last) for f in own):
         return None
     weight = multiply(factor for factor in factors_of(fold.value) if factor not in own)
-    return ValuedProduct(cuts, weight, _relation(parent, cuts.side, positions, last, own))
+    return ValuedProduct(cuts, weight, relation_of(parent, cuts.side, positions, last, own))
 
 
 def _valued_dots(fold: Fold) -> ValuedDots | None:
@@ -110,9 +110,9 @@ def _valued_dots(fold: Fold) -> ValuedDots | None:
         positions = {r.positions for r in rows if r.vertex is vertex and isinstance(r, Related)}
         if len(sides) > 1 or len(positions) > 1:
             return None
-        own = [f for f in rest if table in f.free and _is_on_edge(f, vertex, table)]
+        own = [f for f in rest if table in f.free and is_on_edge(f, vertex, table)]
         rest = tuple(factor for factor in rest if factor not in own)
-        relations.append(_relation(vertex, min(sides, default=Side.ANY), positions, table, own))
+        relations.append(relation_of(vertex, min(sides, default=Side.ANY), positions, table, own))
     return None if rest else ValuedDots(table.matrix, tuple(vertices), tuple(relations))
 
 
@@ -144,7 +144,7 @@ def _widened(matrix: Matrix, vertex: Table) -> Matrix:
     return matrix
 
 
-def _is_on_edge(value: Step, tail: Table, head: Table) -> bool:
+def is_on_edge(value: Step, tail: Table, head: Table) -> bool:
     """Whether the value takes constant time, given the two vertices and nothing else."""
     match value:
         case steps.Entry(steps.Result(), at):
@@ -152,11 +152,11 @@ def _is_on_edge(value: Step, tail: Table, head: Table) -> bool:
         case steps.Count(Neighbours(vertex, _, None)):
             return vertex in (tail, head)
         case steps.Constant() | steps.Sum() | steps.Product():
-            return all(_is_on_edge(operand, tail, head) for operand in value.operands)
+            return all(is_on_edge(operand, tail, head) for operand in value.operands)
     return False
 
 
-def _relation(
+def relation_of(
     tail: Table, side: Side, positions: set[steps.Parameter], head: Table, factors: list[Value]
 ) -> Fold:
     """It is moved to the root, so that equal relations anywhere in a pass are one."""

@@ -29,9 +29,15 @@ def lengths_of(offsets: Indices) -> Indices:
     return offsets[1:] - offsets[:-1]
 
 
-def owners(offsets: Indices, first: int = 0) -> Indices:
-    """The segment of each item, where segments are numbered from `first`."""
-    return array_module(offsets).arange(first, first + len(offsets) - 1).repeat(lengths_of(offsets))
+def owners(offsets: Indices, first: int = 0, size: int | None = None) -> Indices:
+    """The segment of each item, where segments are numbered from `first`.
+
+    If the items are known to be `0:size`, a device need not be waited for to tell how many.
+    """
+    if (xp := array_module(offsets)) is np or size is None:
+        return xp.arange(first, first + len(offsets) - 1).repeat(lengths_of(offsets))
+    found = offsets[1:].searchsorted(xp.arange(size), "right")
+    return found + first if first else found
 
 
 def sums(values: Indices, offsets: Indices) -> Indices:

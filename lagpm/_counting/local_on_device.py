@@ -22,6 +22,7 @@ from lagpm.kernels.cupy.adjacency import whole_store
 from lagpm.kernels.cupy.library import EXACT_FLOATS
 from lagpm.kernels.cupy.outputs import Input, OnDevice, limbs_of, magnitude_of
 from lagpm.kernels.cupy.sets import offsets_in
+from lagpm.kernels.cupy.transfer import upload
 from lagpm.kernels.ir.steps import EmitRows, Result
 from lagpm.semirings import integers
 
@@ -41,16 +42,16 @@ def downloaded(outputs: Mapping[Result, Any]) -> dict[Result, Any]:
 
 
 def _per_vertex(graph: GraphData, formula: Formula, outputs: Mapping[Result, Any]) -> Array:
-    return _evaluate(formula, outputs, [cp.asarray(graph.rank, np.int32)])
+    return _evaluate(formula, outputs, [upload(graph.rank, np.int32)])
 
 
 def _per_pair(
     graph: GraphData, formula: Formula, outputs: Mapping[Result, Any], unordered: bool
 ) -> Any:
-    n, order = graph.n_vertices, cp.asarray(graph.order, np.int32).astype(np.int64)
+    n, order = graph.n_vertices, upload(graph.order, np.int32).astype(np.int64)
     if listings := [rows for result, rows in outputs.items() if isinstance(result, EmitRows)]:
         [rows] = listings
-        pairs = cp.asarray(rows.vertices)
+        pairs = upload(rows.vertices)
         tails, heads = pairs[:, 0], pairs[:, 1]
         outputs = dict.fromkeys(outputs, rows.values if isinstance(rows, Rows) else rows)
     else:
@@ -71,9 +72,9 @@ def _evaluate(formula: Formula, totals: Mapping[Result, Input], places: list[Arr
     bound = len(places) * sum(abs(scale) * magnitude_of(total) for scale, total in terms)
     sums = wide.zeros(len(places[0]), bound)
     for scale, total in terms:
-        values = cp.asarray(limbs_of(total))
+        values = upload(limbs_of(total))
         for rows in places:
-            wide.multiply_add(sums, wide.constant(scale), values.take(rows, axis=0))
+            wide.add(sums, values.take(rows, axis=0), scale)
     if (counts := wide.quotient(sums, formula.divisor)) is None:
         raise _too_wide()
     return counts
@@ -86,10 +87,10 @@ def uploaded(result: Any) -> Any:
         raise _too_wide()
     arrays = (result.data, result.indices, result.indptr) if is_sparse else (np.asarray(result),)
 
-    def upload() -> Any:
-        return _matrix(*map(cp.asarray, arrays)) if is_sparse else cp.asarray(*arrays)
+    def copy() -> Any:
+        return _matrix(*map(upload, arrays)) if is_sparse else upload(*arrays)
 
-    if (found := memory.if_it_fits(number := cp.cuda.runtime.getDevice(), upload)) is None:
+    if (found := memory.if_it_fits(number := cp.cuda.runtime.getDevice(), copy)) is None:
         needed = sum(array.nbytes for array in arrays) + is_sparse * arrays[0].nbytes
         raise MemoryBudgetError(
             f"the counts need at least {units.size(needed)} ({needed} bytes) on CUDA device "

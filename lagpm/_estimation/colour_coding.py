@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm._estimation.iterations import Estimator, Task
-from lagpm._estimation.lifetimes import in_order, lay_out, spmms_of
+from lagpm._estimation.lifetimes import in_order, lay_out
 from lagpm._estimation.partition import Partitioner, TableBuilder
 from lagpm._estimation.plans import ColourPlan, Subtree
 from lagpm._estimation.rows import TableRows, copied_links, copied_places
@@ -117,7 +117,7 @@ class ColourCoding(Estimator):
             self._round = Round(self._outputs, copies)
         outputs, passes, tables = self._round.outputs, self._round.passes, self._round.tables
         run = replace(self._run, memory=self._run.memory - self._round.nbytes)
-        given = {self._colouring: ColourBuffers(colours.T.ravel(), tables)}
+        given = {self._colouring: ColourBuffers(colours.T.ravel(), tables, self._round.kept)}
         execute(passes, set(), self._graph, run, given, progress)
         counts = np.zeros((copies, self._graph.n_vertices if self._is_local else len(outputs)))
         for number, (table, share) in enumerate(zip(outputs, self._shares, strict=True)):
@@ -143,6 +143,7 @@ class Round:
 
     def __init__(self, outputs: Sequence[ColourTable], copies: int) -> None:
         self.copies, self.outputs = copies, _copy_steps(outputs, copies)
+        self.kept: dict[Any, Any] = {}
         order = in_order(self.outputs)
         self.passes = [(Pass((table,)), colour_seconds(table)) for table in order]
         self.nbytes, (starts, size) = _lasting_bytes(order), lay_out(order)
@@ -155,7 +156,7 @@ class Round:
 
 def _lasting_bytes(order: Sequence[ColourTable]) -> int:
     """The tables, and the matrices between them."""
-    links = {spmm.links: table.places for table in order for spmm in spmms_of(table)}
+    links = {spmm.links: table.places for table in order for spmm in table.spmms}
     return lay_out(order)[1] + sum(8 * L.count + 24 * rows.count for L, rows in links.items())
 
 

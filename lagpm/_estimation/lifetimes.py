@@ -4,11 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from lagpm.kernels.ir.colour_steps import OVERREAD_BYTES, ColourTable, SpMM
-
-
-def spmms_of(table: ColourTable) -> list[SpMM]:
-    return [op for op in table.operations if isinstance(op, SpMM)]
+from lagpm.kernels.ir.colour_steps import OVERREAD_BYTES, ColourTable
 
 
 def in_order(outputs: Iterable[ColourTable]) -> list[ColourTable]:
@@ -17,7 +13,7 @@ def in_order(outputs: Iterable[ColourTable]) -> list[ColourTable]:
 
     def visit(table: ColourTable) -> None:
         if table not in found:
-            for spmm in sorted(spmms_of(table), key=lambda spmm: -spmm.source.size):
+            for spmm in sorted(table.spmms, key=lambda spmm: -spmm.source.size):
                 visit(spmm.source)
             found[table] = None
 
@@ -31,7 +27,7 @@ def lay_out(order: Sequence[ColourTable]) -> tuple[dict[ColourTable, int], int]:
 
     The largest tables go first, each to the lowest gap between those that are alive with it.
     """
-    last_use = {op.source: index for index, table in enumerate(order) for op in spmms_of(table)}
+    last_use = {op.source: index for index, table in enumerate(order) for op in table.spmms}
     lives = {table: (index, last_use.get(table, len(order))) for index, table in enumerate(order)}
     spans: dict[ColourTable, tuple[int, int]] = {}
     for table in sorted(order, key=lambda table: -table.nbytes):

@@ -64,7 +64,8 @@ class CUDARuntimeError(RuntimeError):
 
 
 _FUNCTIONS = """add arange argsort asarray column_stack concatenate empty flatnonzero frexp full
-    isfinite maximum minimum multiply ndarray ones searchsorted sort stack tile unique where zeros"""
+    isfinite maximum minimum multiply ndarray ones searchsorted sort stack tile unique where
+    zeros"""
 
 CONTENTS = {
     "cupy": {name: getattr(arrays, name) for name in _FUNCTIONS.split()}

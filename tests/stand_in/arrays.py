@@ -45,7 +45,9 @@ class Machine:
 
     def wait(self, device=None):
         self.n_waits += 1
-        self._free_blocks.update(self._busy_blocks.pop(self.current if device is None else device, {}))
+        self._free_blocks.update(
+            self._busy_blocks.pop(self.current if device is None else device, {})
+        )
 
     def stage(self, n_bytes):
         """CuPy's pool of pinned host memory rounds up to a power of two, and keeps its blocks.
