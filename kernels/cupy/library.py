@@ -57,7 +57,7 @@ def matrix(offsets: Array, columns: Array, values: Array | None, n_columns: int)
 
 
 def spmm(L: Any, M: Array) -> Array:
-    """(L·Mᵀ)ᵀ, which for an M in C order takes no copy. Each product stays within 32-bit indices."""
+    """(L·Mᵀ)ᵀ, which takes no copy of an M in C order. No product needs 64-bit indices."""
     step = max(_MAX_CELLS // M.shape[1], 1)
     parts = [(L @ M[start : start + step].T).T for start in range(0, len(M), step)]
     return cp.concatenate(parts) if parts[1:] else parts[0]
