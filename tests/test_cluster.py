@@ -24,6 +24,7 @@ from scale import (
     same,
     skewed,
     wait_until,
+    working_threads,
 )
 
 import lagpm
@@ -116,6 +117,14 @@ def test_a_graph_that_no_worker_holds_goes_in_regions(client, sent):
     found = lagpm.local_counts(graph, "triangle", client=client, memory="500kB")
     assert found.tolist() == list(nx.triangles(ring).values())
     assert len(sent) > 2 and max(part.n_entries for part in sent) < graph.n_edges
+
+
+def test_a_region_takes_as_many_slices_as_it_has_room_for(client, sent, monkeypatch):
+    """The whole ring takes 144 kB, and is cut into 600 slices."""
+    monkeypatch.setattr(reducer, "cut", lambda *_: [range(v - 5, v) for v in range(3000, 0, -5)])
+    ring = nx.circulant_graph(3000, [1, 2, 3])
+    assert lagpm.count_pattern(ring, "triangle", client=client, memory="140kB") == 9000
+    assert 5 < len(sent) < 60
 
 
 @pytest.fixture
@@ -217,7 +226,7 @@ def test_a_killed_worker_neither_loses_nor_repeats_a_slice(client, monkeypatch):
 
 
 def _searching():
-    return any(thread.name == "lagpm" for thread in threading.enumerate())
+    return bool(working_threads())
 
 
 def _kill(client, worker):

@@ -3,10 +3,10 @@
 Times are CPU seconds with one thread, which other work on the machine does not lengthen.
 """
 
-import _thread
 import inspect
+import itertools
+import json
 import sys
-import threading
 import time
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -17,8 +17,12 @@ import numpy as np
 import pytest
 import scipy.sparse
 from peak import resident_growth
+from scale import ctrl_c_after
 
 import lagpm
+from lagpm._pattern.graphlets import connected_patterns
+from lagpm._runtime.context import RunContext
+from lagpm._util.interrupts import interruptible
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagpm.OutOfReachWarning")
 
@@ -150,9 +154,8 @@ def test_a_call_with_no_time_or_no_memory_says_so(call):
 
 @pytest.mark.slow
 def test_a_call_ends_at_ctrl_c(call):
-    timer, A = threading.Timer(0.5, _thread.interrupt_main), random_matrix(400, 40_000)
-    with within(0.5 + _GRACE_SECONDS), pytest.raises(KeyboardInterrupt):
-        timer.start()
+    A = random_matrix(400, 40_000)
+    with within(0.5 + _GRACE_SECONDS), pytest.raises(KeyboardInterrupt), ctrl_c_after(0.5):
         with suppress(lagpm.MemoryBudgetError):
             call(A, 7, memory="1GB", threads=1)
         for _ in range(6000):  # the call was over sooner
@@ -220,9 +223,52 @@ def test_a_huge_pattern_is_refused_or_answered_at_once(name):
         assert not list(lagpm.find_matches(small, pattern))
 
 
+def _lines(row):
+    return "".join(row.format(v, v + 1) for v in range(1, 3000))
+
+
+FILES = {
+    "floats.txt": _lines("{}  {} 0.5\n"),
+    "names.csv": "source,target\n" + _lines("v{},v{}\n"),
+    "path.net": "*Vertices 3000\n*Edges\n" + _lines("{} {}\n"),
+    "path.sif": _lines("v{} binds v{}\n"),
+    "path.gml": "graph [" + _lines("node [ id {} ]\n") + "]",
+    "path.graphml": "<graphml><graph>" + _lines('<node id="{}"/>') + "</graph></graphml>",
+    "path.json": json.dumps({"nodes": [0, 1], "links": [{"source": 0, "target": 1}] * 3000}),
+    "empty.metis": "3000 0\n" + "\n" * 3000,
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_reading_a_file_ends_at_any_look_at_the_timeout(name, tmp_path, monkeypatch):
+    """The clock ticks at each look, and no reader takes the timeout for a fault of the file."""
+    (path := tmp_path / name).write_text(FILES[name])
+    monkeypatch.setattr("lagpm._io.readers.bulk._PIECE", 1000)
+    monkeypatch.setattr("lagpm._util.calls._ITEMS_PER_CHECK", 100)
+    monkeypatch.setattr(RunContext, "elapsed", property(lambda _: next(ticks)))
+    for timeout in range(2, 30, 3):
+        ticks = itertools.count()
+        with pytest.raises(lagpm.RunTimeoutError) as caught:
+            lagpm.count_pattern(path, "edge", timeout=timeout)
+        assert "read_file" in [entry.name for entry in caught.traceback]
+
+
 def test_labelling_a_pattern_ends_at_the_timeout():
     with within(0.05 + _GRACE_SECONDS), pytest.raises(lagpm.RunTimeoutError):
         lagpm.estimate_pattern(random_matrix(2000, 8000), HUGE["regular"], timeout=0.05)
+
+
+@pytest.mark.parametrize("family", [(9, False), (6, True)])
+def test_listing_the_motifs_ends_at_the_timeout(family):
+    """Each list would take minutes."""
+
+    @interruptible
+    def motifs():
+        RunContext.start({"timeout": 0.05})
+        return connected_patterns(*family)
+
+    with within(0.05 + _GRACE_SECONDS), pytest.raises(lagpm.RunTimeoutError):
+        motifs()
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ import llvmlite.binding as llvm
 
 from lagpm._util.calls import check_timeout
 from lagpm._util.forks import fork_safe_lock
+from lagpm._util.interrupts import deferred_interrupts
 
 _POLL_SECONDS = 0.05
 
@@ -26,6 +27,7 @@ class Effort(IntEnum):
 
 
 @functools.cache
+@deferred_interrupts()
 def _host() -> tuple[str, str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -45,15 +47,26 @@ def extracts_bits() -> bool:
     return has_feature("bmi2") and _host()[1] not in ("bdver4", "znver1", "znver2")
 
 
+def intersects_vectors() -> bool:
+    """Whether the CPU has a quick VP2INTERSECT, as AMD's have from Zen 5 on. Intel's is slow."""
+    return has_feature("avx512vp2intersect") and has_feature("sse4a")
+
+
+def counts_bits_in_vectors() -> bool:
+    return has_feature("avx512vpopcntdq")
+
+
 @contextmanager
 def _turn() -> Iterator[None]:
     """Wait for LLVM, which may still be at work for a call that was stopped."""
-    while not _lock.acquire(timeout=_POLL_SECONDS):
-        check_timeout()
-    try:
-        yield
-    finally:
-        _lock.release()
+    with deferred_interrupts() as check_interrupt:  # llvmlite takes a lock too, at every call
+        while not _lock.acquire(timeout=_POLL_SECONDS):
+            check_interrupt()
+            check_timeout()
+        try:
+            yield
+        finally:
+            _lock.release()
 
 
 def identity() -> tuple[object, ...]:
