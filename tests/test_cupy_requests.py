@@ -2,6 +2,7 @@
 
 import gc
 import time
+from functools import cache
 from pathlib import Path
 
 import networkx as nx
@@ -16,7 +17,7 @@ from test_estimates_colourful import by_brute_force, coding_of, colourful, colou
 
 import lagpm
 
-pytestmark = pytest.mark.stand_in
+pytestmark, slow = pytest.mark.stand_in, pytest.mark.slow
 
 SPARSE = oracle.matrix_of(nx.powerlaw_cluster_graph(300, 3, 0.5, seed=0))
 SMALL = nx.gnm_random_graph(12, 28, 1)
@@ -49,7 +50,6 @@ def test_the_workloads_of_the_benchmark(name, gpu, machine):
     counts = gpu.requests(machine, name, SPARSE, "graphblas")
     crossing = (counts["bytes up"] + counts["bytes down"]) / SPARSE.nnz
     found = counts["launches"], counts["waits"], counts["allocations"], crossing
-    print(found)
     assert all(0 < count <= most for count, most in zip(found, BOUNDS[name], strict=True)), found
 
 
@@ -76,16 +76,21 @@ def test_an_estimate_leaves_nothing_on_the_device(machine):
         gc.enable()
 
 
-def check_colourings(name, **options):
+@cache
+def colourful_copies(name):
     pattern, colourings = oracle.graph_of(PATTERNS[name]), colourings_of(12, 7, 0, 2)
+    return pattern, colourings, by_brute_force(SMALL, pattern, colourings).sum(1) / 7
+
+
+def check_colourings(name, **options):
+    pattern, colourings, expected = colourful_copies(name)
     found = colourful(oracle.matrix_of(SMALL), [pattern], colourings, backend="cupy", **options)
-    expected = by_brute_force(SMALL, pattern, colourings).sum(1) / 7
     assert expected.all()
     assert_allclose(found[:, 0], expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", PATTERNS)
-@pytest.mark.parametrize("room", [0, 1000, 3000, 8000])
+@pytest.mark.parametrize("room", [0, 1000, *(pytest.param(n, marks=slow) for n in (3000, 8000))])
 def test_tables_and_links_with_room_for_only_some(name, room, machine, monkeypatch):
     def allow(self, budget):
         self._budget, self._unclaimed = 20_000, room
@@ -138,6 +143,13 @@ def test_pinned_memory_stays_within_the_budget(machine):
     assert found == (degrees * (degrees - 1) * (degrees - 2) // 6).sum()
     assert lagpm.count_homomorphisms(graph, "4-path", backend="cupy", memory=budget)
     assert machine.uploaded_bytes > 2 * budget and machine.pinned_bytes < budget // 8
+
+
+def test_colour_coding_pins_no_more_than_its_least_budget_allows(machine):
+    graph, colourings = lagpm.Graph(np.ones((200, 200))), np.arange(200)[None] % 4
+    budget = coding_of(graph, ["4-path"], backend="cupy").needed
+    assert colourful(graph, ["4-path"], colourings, backend="cupy", memory=budget) == 12 * 50**4
+    assert machine.pinned_bytes < budget // 16 < machine.uploaded_bytes
 
 
 def test_the_emulation_keeps_pinned_blocks(machine):

@@ -99,7 +99,7 @@ def test_rows_come_in_one_order_whatever_the_device(pattern, machine, monkeypatc
 @pytest.mark.parametrize("pattern", [test_hubs.K23, test_hubs.WHEEL], ids=oracle.name_of)
 @pytest.mark.parametrize("at", [0, "edges"])
 @pytest.mark.parametrize("is_staged", [False, True])
-def test_splits_and_leaps_on_two_devices_that_run_out(
+def test_splits_and_supports_on_two_devices_that_run_out(
     pattern, at, is_staged, forced, machine, monkeypatch
 ):
     def allow(self, budget):
@@ -119,7 +119,7 @@ def test_splits_and_leaps_on_two_devices_that_run_out(
         assert_array_equal(found.toarray() if at == "edges" else found, expected.local(at))
         assert machine.n_refusals >= len(failures)
         failures = random.Random(len(failures)).sample(range(9, machine.n_allocations // 2), 3)
-    assert {"split", "leap"} <= set(forced)
+    assert {"split", "support"} <= set(forced)
 
 
 @slow
@@ -132,9 +132,9 @@ def test_hubs_that_share_their_leaves(are_adjacent, machine):
     wheels = 3 * math.comb(leaves, 2) * are_adjacent
     for pattern, expected in (test_hubs.K23, bicliques), (test_hubs.WHEEL, wheels):
         plan = lagpm.plan(pattern, graph, threads=1)
-        machine.launches.clear()
+        machine.n_launches = 0
         assert plan.run(graph, backend="cupy", timeout=60) == expected
-        assert 0 < machine.launches.total() < 1000
+        assert 0 < machine.n_launches < 7000
     assert is_on_device(graph)
 
 

@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm.semirings.colours import translation
-
 from ..ir.colour_steps import ColourBuffers, ColourTable, Join, SpMM
 from ..ir.schedule import Pass
 from ..ir.steps import Result
@@ -37,16 +35,6 @@ def index_table_bytes(step: ColourTable) -> int:
         else 5 * k * math.comb(k, op.size)
         for op in step.operations
     )
-
-
-def translate_columns(
-    n_colours: int, size: int, own: int, other: int, columns: slice = slice(None)
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Which of some columns of a row of the other colour lack one's own, and where those go."""
-    with_colour, places = translation(n_colours, size)
-    targets = places[own, with_colour[other, columns]]
-    kept = np.flatnonzero(targets >= 0)
-    return kept, targets[kept]
 
 
 class ColourProgram(BaseProgram):

@@ -136,7 +136,7 @@ class Filler:
             return matrix(device.upload(numbers, np.int32), None, M), M
         if (resident := self._links(op.links)) is None:
             return matrix(device.upload(columns[links], np.int32), None, whole), whole
-        build = partial(matrix, *(part[links] for part in resident), whole)
+        build = partial(matrix, resident[0][links], resident[1][links], whole)
         key = op.links, rows.start, rows.stop, links.start, links.stop
         L = self._keep(key, 4 * (rows.stop - rows.start + 1), build)
         return build() if L is None else L, whole
@@ -171,9 +171,9 @@ class Filler:
         return cp.zeros(shape, self._precision.dtype) if fits else None
 
     def _whole_table(self, table: ColourTable) -> Array | None:
-        if (M := self._buffers.held.get(table)) is None and (
-            M := self._new_table(table)
-        ) is not None:
+        if table in self._buffers.held:
+            return self._buffers.held[table]
+        if (M := self._new_table(table)) is not None:
             n_rows = self._capacity(table.width, table)
             for start in range(0, M.shape[1], n_rows):
                 self._device.stop.check()

@@ -44,7 +44,7 @@ KERNEL read_vertices(i64 n, const i64* addresses, const i64* offsets, i64 n_sets
     out[i] = ((const int*)addresses[row])[i - offsets[row] + (row ? 0 : skip)];
 }
 
-// The part of each set above its vertex, or without `above` the part below, which starts as it does.
+// The part of each set above its vertex. Without `above`, the part below, which has its address.
 KERNEL select_side(i64 n, const i64* addresses, const i64* lengths, const i64* vertices, i64* above,
                    i64* out_lengths) {
     i64 i = thread_number();
@@ -128,7 +128,8 @@ KERNEL scale_add(i64 n, u64* sums, i64 width, const u64* values, i64 value_width
     i64 i = thread_number();
     u64 limb = scale;
     if (i >= n) return;
-    add_product(sums + i * width, width, Wide{&limb, 1}, Wide{values + i * value_stride, value_width});
+    add_product(sums + i * width, width, Wide{&limb, 1},
+                Wide{values + i * value_stride, value_width});
 }
 
 // Each addition sees whether it alone wrapped its limb, so no carry is lost or doubled.
@@ -182,8 +183,8 @@ KERNEL binomial_stage(i64 n, u64* next, i64 n_targets, const u64* current, i64 n
     }
 }
 
-// A colour table has a row for each set and a column for each of `width` vertices, and a thread takes
-// one cell of a compact table. `sets[j, colour]` is the row of a full table that its row j stands for.
+// A colour table has a row for each set and a column for each of `width` vertices. A thread takes
+// one cell of a compact table, whose row j stands for the row `sets[j, colour]` of a full table.
 
 template <typename Real>
 __device__ void expand(i64 n, i64 width, const Real* compact, Real* full, const int* sets,
@@ -199,7 +200,8 @@ __device__ void compact(i64 n, i64 width, Real* out, const Real* full, const int
                         const signed char* colours, i64 n_colours, i64 shift) {
     i64 i = thread_number(), vertex = i % width;
     if (i >= n) return;
-    out[i] = full[sets[i / width * n_colours + colours[vertex]] * width + vertex] / (Real)(1ll << shift);
+    i64 set = sets[i / width * n_colours + colours[vertex]];
+    out[i] = full[set * width + vertex] / (Real)(1ll << shift);
 }
 
 // The product of the colour-set semiring: out[set] = Σ left[lefts[set]] ∘ right[rights[set]].

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagpm.semirings.colours import splits
+from lagpm.semirings.colours import splits, translation
 
 from ..common.backend import Stop
-from ..common.colour_pass import ColourProgram, Filler, index_table_bytes, translate_columns
+from ..common.colour_pass import ColourProgram, Filler, index_table_bytes
 from ..ir.colour_steps import ColourTable, Join, SpMM
 from ..storage.segments import offsets_of, owners, ranges
 from .calls import library
@@ -77,7 +77,9 @@ class Program(ColourProgram):
             chosen = slice(first, first + batch)
             sums = library.dense_product(L, source[used, chosen])
             for colour in np.flatnonzero(np.diff(bounds)).tolist():
-                kept, targets = translate_columns(colouring.n_colours, op.size, own, colour, chosen)
+                kept, targets = _translate_columns(
+                    colouring.n_colours, op.size, own, colour, chosen
+                )
                 part = slice(*bounds[colour : colour + 2])
                 result[targets[:, None], groups[part] % len(rows)] += sums[part, kept].T
         result *= 2.0**-colouring.precision.shift
@@ -92,6 +94,16 @@ class Program(ColourProgram):
             sets = slice(first, first + batch)
             np.einsum("stv,stv->sv", left[lefts[sets]], right[rights[sets]], out=result[sets])
         return result
+
+
+def _translate_columns(
+    n_colours: int, size: int, own: int, other: int, columns: slice
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Which of some columns of a row of the other colour lack one's own, and where those go."""
+    with_colour, places = translation(n_colours, size)
+    targets = places[own, with_colour[other, columns]]
+    kept = np.flatnonzero(targets >= 0)
+    return kept, targets[kept]
 
 
 def _row_bytes(step: ColourTable) -> int:

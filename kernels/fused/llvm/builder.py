@@ -232,7 +232,9 @@ class Function:
             self.ir.branch(after)
         self.ir.block = after
 
-    def either(self, condition: Int, if_set: Callable[[], Int], otherwise: Callable[[], Int]) -> Int:
+    def either(
+        self, condition: Int, if_set: Callable[[], Int], otherwise: Callable[[], Int]
+    ) -> Int:
         """Only the chosen number is computed."""
         result, then, other, after = self.variable(), self.block(), self.block(), self.block()
         self.ir.cbranch(condition.value, then, other)
