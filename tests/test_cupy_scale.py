@@ -174,7 +174,8 @@ def devices_used():
 @slow
 @pytest.mark.parametrize(("n_workers", "n_devices"), [(2, 1), (1, 2)])
 def test_dask_workers_count_on_their_devices(n_workers, n_devices, no_cupy_here, tmp_path):
-    on_devices = {*COUNTS, "matches", "labelled", "through", "absent"} - {"sampling", "collection", "candidates"}
+    on_devices = {*COUNTS, "matches", "labelled", "through", "through edges", "absent"}
+    on_devices -= {"sampling", "collection", "candidates", "trees"}
     with dask_client(n_workers, threads_per_worker=n_devices) as client:
         options, used = {"backend": "cupy", "client": client}, set()
         for name, call in (COUNTS | STREAMS).items():

@@ -22,7 +22,7 @@ from lagpm.semirings.colours import holds, splits, subsets
 from ..batch.engine import Array, BatchSize
 from ..ir.colour_steps import ColourBuffers, ColourTable, Incidence, Join, Places, SpMM
 from . import library, memory
-from .colours import full_width, host_row_bytes
+from .colour_sizes import full_width, host_row_bytes
 from .engine import Device
 from .library import launch
 

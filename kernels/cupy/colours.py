@@ -14,10 +14,10 @@ from ..ir.colour_steps import ColourBuffers, ColourTable, Join
 from ..ir.schedule import Pass
 from ..ir.steps import Result
 from ..storage.adjacency import Adjacency
+from .colour_sizes import full_width, host_row_bytes
 
 # The multiply-adds of a slice. A device is waited for after each, so that a stop is noticed.
 _SLICE_TERMS = 1 << 34
-_LINK_BYTES = 64
 
 
 class Program(BaseProgram):
@@ -55,16 +55,6 @@ class Program(BaseProgram):
         devices = self._devices.lend(count, spare_bytes, stop)
         fillers = Filler.team(self.step, self.buffers, self.cuts, devices, spare_bytes)
         return [Worker(self.step, filler.fill) for filler in fillers]
-
-
-def full_width(table: ColourTable) -> int:
-    """The sets of a table's size that its rows have between them, each with its own colour."""
-    return math.comb(table.colouring.n_colours, table.size + 1)
-
-
-def host_row_bytes(table: ColourTable) -> int:
-    """For a row that goes between the host and a device, with a link to it."""
-    return _LINK_BYTES + 2 * table.width * table.colouring.precision.itemsize
 
 
 def _cut(step: ColourTable) -> list[int]:
