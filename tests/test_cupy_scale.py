@@ -107,7 +107,7 @@ def test_splits_and_supports_on_two_devices_that_run_out(
 
     if is_staged:
         monkeypatch.setattr(module("engine").Device, "_allow", allow)
-    monkeypatch.setattr("lagpm._runtime.scheduler.slices_of", lambda *_: [range(7, 10), range(7)])
+    monkeypatch.setattr("lagpm._runtime.passes.slices_of", lambda *_: [range(7, 10), range(7)])
     A, expected = oracle.matrix_of(test_hubs.GRAPH), oracle.Copies(test_hubs.GRAPH, pattern)
     options = {"at": at, "strategy": "contraction", "backend": "cupy", "threads": 2}
     failures = []
@@ -174,8 +174,7 @@ def devices_used():
 @slow
 @pytest.mark.parametrize(("n_workers", "n_devices"), [(2, 1), (1, 2)])
 def test_dask_workers_count_on_their_devices(n_workers, n_devices, no_cupy_here, tmp_path):
-    on_devices = {*COUNTS, "matches", "labelled", "through", "through edges", "absent"}
-    on_devices -= {"sampling", "collection", "candidates", "trees"}
+    on_the_cpu = {"sampling", "collection", "candidates", "trees"}
     with dask_client(n_workers, threads_per_worker=n_devices) as client:
         options, used = {"backend": "cupy", "client": client}, set()
         for name, call in (COUNTS | STREAMS).items():
@@ -183,7 +182,7 @@ def test_dask_workers_count_on_their_devices(n_workers, n_devices, no_cupy_here,
             checkpoint = tmp_path / name if n_devices == 1 else None
             assert_as_on_the_cpu(name, call(labelled(40, 150), checkpoint=checkpoint, **options))
             pairs = {(w, d) for w, devices in client.run(devices_used).items() for d in devices}
-            assert bool(pairs) == (name in on_devices), name
+            assert bool(pairs) == (name not in on_the_cpu), name
             used |= pairs
         assert len(used) == 2
         assert lagpm.count_cliques(np.zeros((0, 0)), **options) == {}
