@@ -295,9 +295,9 @@ def test_counts_arrive_on_the_callers_device(at, machine, monkeypatch):
 @pytest.mark.parametrize("at", PLACES)
 @pytest.mark.parametrize("n_trials", [8, pytest.param(300, marks=pytest.mark.slow)])
 def test_the_host_takes_over_wherever_a_device_runs_out(at, n_trials, machine, monkeypatch):
+    expected = lagpm.local_counts(MATRIX, PAW, at=at)
     monkeypatch.setattr("lagpm._runtime.passes.slices_of", lambda *_: [range(8, 12), range(8)])
     monkeypatch.setattr("lagpm._runtime.threads.ThreadPool.work", in_turns)
-    expected = lagpm.local_counts(MATRIX, PAW, at=at)
 
     def check(failures):
         machine.reset(n_devices=2)
