@@ -2,6 +2,7 @@
 
     python run.py example              count patterns in a generated graph
     python run.py test [OPTION ...]    run the tests; the options go to pytest
+    python run.py cuda [OPTION ...]    the same, with 600 MB of CUDA libraries to check GPU code
     python run.py oldest [OPTION ...]  the same, with the oldest dependencies that are allowed
 
 The first run installs lagpm and its dependencies into .run/, which is safe to delete.
@@ -98,7 +99,10 @@ def example(python: Path) -> int:
 
 def test(python: Path, options: list[str]) -> int:
     workers = ["--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
-    return subprocess.call([python, "-m", "pytest", *workers, *options], cwd=ROOT)
+    # The tests start many interpreters. None should compile the source again, or start a
+    # pool of BLAS threads that spin on the other workers' cores.
+    variables = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    return subprocess.call([python, "-m", "pytest", *workers, *options], cwd=ROOT, env=variables)
 
 
 def main(arguments: list[str]) -> int:
@@ -106,6 +110,8 @@ def main(arguments: list[str]) -> int:
         return example(set_up("venv"))
     if arguments[:1] == ["test"]:
         return test(set_up("venv", "[test]"), arguments[1:])
+    if arguments[:1] == ["cuda"]:
+        return test(set_up("venv", "[test,test-cuda]"), arguments[1:])
     if arguments[:1] == ["oldest"]:
         return test(set_up("oldest", pins=oldest_versions()), arguments[1:])
     asked = arguments in (["-h"], ["--help"])
