@@ -4,6 +4,8 @@ import os
 import re
 import signal
 import threading
+import zlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -109,11 +111,24 @@ def pytest_runtest_protocol():
         gc.freeze()
 
 
-def pytest_itemcollected(item):
-    """The emulated device gives a test one `slow` mark, so any other is the test's own."""
-    marks = [mark.name for mark in item.iter_markers()]
-    if marks.count("slow") == 1 and stand_in.BY_EMULATION.mark in item.own_markers:
-        item.add_marker("conformance")
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The emulated device runs every quick test of the other back ends, and some of the slow ones.
+
+    It gives a test one `slow` mark, so any other is the test's own. Of a slow test it runs the
+    first few cases and a quarter of the rest: graphblas runs them all, with the same interpreter.
+    """
+    n_cases, kept = Counter(), []
+    for item in items:
+        if stand_in.BY_EMULATION.mark in item.own_markers:
+            if len(list(item.iter_markers("slow"))) == 1:
+                item.add_marker("conformance")
+            else:
+                n_cases[item.function] += 1
+                if n_cases[item.function] > 6 and zlib.crc32(item.name.encode()) % 4:
+                    continue
+        kept.append(item)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)

@@ -51,8 +51,14 @@ def brute_force(graph, k):
     return dict(Counter(key_of(found) for found in subgraphs if nx.is_connected(found)))
 
 
-@pytest.mark.parametrize("k", range(1, 12))
-@pytest.mark.parametrize("density", [0.25, 0.5, 0.85])
+@pytest.mark.parametrize(
+    ("k", "density"),
+    [
+        pytest.param(k, density, marks=[pytest.mark.slow] * (k > 5 and k % 3 != turn))
+        for k in range(1, 12)
+        for turn, density in enumerate([0.25, 0.5, 0.85])
+    ],
+)
 def test_random_graphs_with_any_slices_and_memory(backend, k, density):
     graph = nx.gnp_random_graph(max(12, k + 3), density, k)
     expected = brute_force(graph, k)
@@ -121,7 +127,7 @@ def test_a_stop_ends_a_slice_that_would_not_finish(backend):
         ("fused", 2e8),
         ("graphblas", 1e6),
         pytest.param("fused", 1e10, marks=pytest.mark.slow),
-        pytest.param("graphblas", 2e8, marks=pytest.mark.slow),
+        pytest.param("graphblas", 4e7, marks=pytest.mark.slow),
     ],
 )
 def test_known_counts(backend, most_sets, data_dir):

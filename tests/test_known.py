@@ -97,7 +97,9 @@ def test_large_patterns(index, backend, read, known):
 
 
 @pytest.mark.parametrize("name", [case(name, quick=name == "ca-GrQc") for name in MOTIF_GRAPHS])
-def test_patterns_of_up_to_four_vertices(name, induced, backend, read, known):
+def test_patterns_of_up_to_four_vertices(name, induced, backend, read, known, request):
+    if request.node.get_closest_marker("stand_in") and name not in MOTIF_GRAPHS[:5]:
+        pytest.skip("the graph is too large for an emulated device")
     for k in (2, 3, 4):
         for pattern, expected in by_pattern(known("motifs", name, k), induced).items():
             found = lagpm.count_pattern(read(name), pattern, induced=induced, backend=backend)

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import scipy.sparse
+from scale import cases
 
 import lagpm
 from lagpm._io import native
@@ -43,7 +44,7 @@ def assert_is_prepared(prepared, n, listed):
     assert prepared.is_symmetric == (set(arcs) == entries)
 
 
-@pytest.mark.parametrize("n", [1, 2, 30, 1023, 1024, 1025, 5000])
+@pytest.mark.parametrize("n", [1, 2, 30, 1024, 1025, *cases([1023, 5000])])
 def test_every_route_prepares_the_same_arrays(route, n):
     rng = np.random.default_rng(n)
     for n_arcs, skew in (0, 1), (1, 1), (n // 2, 1), (4000, 1), (4000, 6):

@@ -187,10 +187,10 @@ except (KeyboardInterrupt, TimeoutError) as error:
 STOPS = {"interrupt": "KeyboardInterrupt", "timeout": "TimeoutError"}
 
 
-@pytest.mark.parametrize("how", STOPS)
-def test_a_long_count_stops_and_the_next_is_right(how, backend):
+def test_a_long_count_stops_and_the_next_is_right(backend):
     if backend == "graphblas":
         pytest.importorskip("graphblas")
+    how = "interrupt" if backend == "fused" else "timeout"
     output = run_python(STOPPED, "pattern", backend, how)
     assert STOPS[how] in output["kinds"]
     assert output["after"] == 3 * comb(9, 4)

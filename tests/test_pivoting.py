@@ -43,7 +43,9 @@ def joined(parts):
     return apart == 0, dict(enumerate(polynomial[1:].tolist(), 1))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 12)) for seed in range(30)]
+)
 def test_random_graphs_with_any_sizes_slices_and_memory(backend, seed):
     rng = random.Random(seed)
     n, density = rng.choice([(8, 0.5), (16, 0.9), (22, 0.75), (40, 0.5), (80, 0.2)])

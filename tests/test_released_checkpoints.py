@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from checkpoint_calls import CALLS, EDITION_CALLS, summary
-from scale import python
+from scale import cases, python
 
 import lagpm
 from lagpm._planner.cost import routines
@@ -24,6 +24,8 @@ with zipfile.ZipFile(FIXTURES / "checkpoints-format-1.zip") as _archive:
 # A filter is known by its bytecode.
 NAMES = [name for name in CALLS if name != "filter-py311" or sys.version_info[:2] == (3, 11)]
 UNFINISHED = [name for name in NAMES if EXPECTED[name]["unfinished"]]
+# Planning these again takes long, and a finished folder needs the same plan as an unfinished one.
+COSTLY = ("social-", "cliquish-", "starry-", "dense-", "motifs-directed-4", "motifs-two")
 
 
 def unpack(state, name, place):
@@ -71,7 +73,9 @@ def work(monkeypatch):
     return jobs
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", cases(NAMES, *(n for n in NAMES if n not in UNFINISHED or not n.startswith(COSTLY)))
+)
 def test_a_finished_folder_runs_nothing(name, work, tmp_path, monkeypatch):
     path = unpack("finished", name, tmp_path)
     if name != "plan":  # which plans before it sees the checkpoint
@@ -135,7 +139,7 @@ def test_an_estimate_that_python_3_12_saved(work, tmp_path):
     assert not any(work.values())
 
 
-@pytest.mark.parametrize("seed", ["2", "3"])
+@pytest.mark.parametrize("seed", cases(["2", "3"], "2"))
 def test_labels_that_were_sorted_by_their_hashes(seed, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", seed)
     code = (

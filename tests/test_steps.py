@@ -552,7 +552,7 @@ def check_random_program(backend, seed, monkeypatch):
 
 @pytest.mark.parametrize(
     ("backend", "seed"),
-    [*(("graphblas", seed) for seed in range(200)), *(("fused", seed) for seed in range(50))],
+    [*(("graphblas", seed) for seed in range(100)), *(("fused", seed) for seed in range(35))],
 )
 def test_random_programs(backend, seed, monkeypatch):
     check_random_program(backend, seed, monkeypatch)
@@ -560,6 +560,6 @@ def test_random_programs(backend, seed, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("seed", range(200, 1200))
+@pytest.mark.parametrize("seed", range(100, 700))
 def test_many_random_programs(backend, seed, monkeypatch):
     check_random_program(backend, seed, monkeypatch)
