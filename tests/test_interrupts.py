@@ -12,7 +12,7 @@ from contextlib import suppress
 import networkx as nx
 import numpy as np
 import pytest
-from scale import ctrl_c_after
+from scale import ctrl_c_after, wait_until, working_threads
 
 import lagpm
 from lagpm._graph import data
@@ -123,40 +123,61 @@ def test_the_callers_own_handler_and_hook_stay_in_charge(monkeypatch):
     assert heard == ["signal", ZeroDivisionError]
 
 
+def interrupts_at_every_moment(work, modules):
+    """Runs the work again and again, with Ctrl-C one moment later in those modules each time.
+
+    Python looks for signals as a function starts, and after a call of C.
+    """
+
+    @interruptible
+    def run_until(moment):
+        moments = itertools.count()
+
+        def profile(frame, event, _):
+            is_counted = frame.f_globals.get("__name__", "").startswith(modules)
+            if event in ("call", "c_return") and is_counted and next(moments) == moment:
+                press_ctrl_c()
+
+        try:
+            sys.setprofile(profile)
+            work()
+        finally:
+            sys.setprofile(None)
+
+    work()
+    interrupts = []  # a notebook keeps the last one, and so the frames that it left
+    for moment in itertools.count():
+        try:
+            run_until(moment)
+        except KeyboardInterrupt as interrupt:
+            interrupts.append(interrupt)
+        else:
+            assert moment > 20
+            return
+        yield
+
+
 def test_ctrl_c_at_any_moment_of_a_compilation_leaves_llvm_to_other_threads():
     machine = pytest.importorskip("lagpm.kernels.fused.llvm.machine")
 
     def compile_():
         machine.assemble("define void @f() { ret void }", machine.Effort.QUICK)
 
-    @interruptible
-    def compile_until(moment):
-        """Python looks for signals as a function starts, and after a call of C."""
-        moments = itertools.count()
-
-        def profile(frame, event, _):
-            if event in ("call", "c_return") and next(moments) == moment:
-                press_ctrl_c()
-
-        try:
-            sys.setprofile(profile)
-            compile_()
-        finally:
-            sys.setprofile(None)
-        return "finished"
-
-    compile_()
-    interrupts = []  # a notebook keeps the last one, and so the frames that it left
-    for moment in itertools.count():
-        try:
-            if compile_until(moment) == "finished":
-                break
-        except KeyboardInterrupt as interrupt:
-            interrupts.append(interrupt)
+    for _ in interrupts_at_every_moment(compile_, ("lagpm.", "llvmlite.", "contextlib")):
         (other := threading.Thread(target=compile_, daemon=True)).start()
         other.join(30)
         assert not other.is_alive()
-    assert len(interrupts) == moment > 20
+
+
+def test_ctrl_c_at_any_moment_of_a_search_leaves_no_thread_working():
+    graph, before = lagpm.Graph(np.ones((9, 9))), working_threads()
+
+    def search():
+        assert sum(map(len, lagpm.find_matches(graph, "triangle", threads=2))) == 84
+
+    modules = "lagpm._runtime.threads", "lagpm._runtime.idle_threads", "queue", "threading"
+    for _ in interrupts_at_every_moment(search, modules):
+        wait_until(lambda: working_threads() <= before, 10)
 
 
 def test_work_that_outlasts_ctrl_c_is_still_waited_for():

@@ -103,7 +103,8 @@ class ThreadPool:
             self.meanwhile()
         while n_running:
             try:
-                message = self._messages.get(timeout=_POLL_SECONDS)
+                with deferred_interrupts():  # or the queue might stay locked for the workers
+                    message = self._messages.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 self.show(seconds, 1 - min(len(slices) + n_running, n_slices) / n_slices)
                 self._run.check()

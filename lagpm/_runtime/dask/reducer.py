@@ -28,6 +28,7 @@ from lagpm._runtime.passes import backend_name, bytes_of, over_budget, total_byt
 from lagpm._runtime.slices import PartialResults, cut, numbered
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util.errors import ClusterError, MemoryBudgetError
+from lagpm._util.interrupts import deferred_interrupts
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
@@ -228,8 +229,9 @@ class DaskReducer:
 
     def collect(self) -> Iterator[tuple[Task, Any]]:
         """Wait a moment for tasks to end. What they return is fetched one at a time."""
-        self._task_ended.wait(_POLL_SECONDS)
-        self._task_ended.clear()
+        with deferred_interrupts():
+            self._task_ended.wait(_POLL_SECONDS)
+            self._task_ended.clear()
         ended = [task for task in self.running if task.future.status != "pending"]
         for task in ended:
             self._run.check()
