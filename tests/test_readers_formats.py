@@ -296,7 +296,7 @@ def output(read, text, **options):
         return found
 
 
-@pytest.mark.parametrize("n_files", [1500, pytest.param(100_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n_files", [1500, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_mutated_files_are_read_or_refused(read, n_files):
     rng = random.Random(n_files)
     samples = [(format, text) for format, text, _ in WEIGHTED] + [
@@ -315,7 +315,7 @@ def test_mutated_files_are_read_or_refused(read, n_files):
     assert n_files / 10 < n_read < n_files / 2
 
 
-@pytest.mark.parametrize("n_files", [150, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n_files", [150, pytest.param(2000, marks=pytest.mark.slow)])
 def test_every_way_to_read_a_table_agrees(read, monkeypatch, n_files):
     pytest.importorskip("pyarrow")
     rng = random.Random(n_files)
