@@ -347,5 +347,6 @@ def format_2_calls():
         "collection": _call("frequent_patterns", _several, 3, 2),
         "estimated-motifs": _call("estimate_motifs", _village, 4, iterations=70_000, seed=1),
         "disconnected-matches": _call("find_matches", _tiny, "0-1 1-2 2-0 3"),
-        "one-hub": _call("local_counts", partial(_communal, 300, 60, 4, 600, 40), "4-cycle"),
+        "one-hub": _call("local_counts", _village, "4-cycle"),
+        "one-hub-matches": _call("find_matches", _tiny, "3-star"),
     }

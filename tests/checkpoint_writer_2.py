@@ -10,13 +10,14 @@ its `summary`, and the slices of that pass that were `done`.
 import json
 import tempfile
 import zipfile
+from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
 from unittest.mock import patch
 
 from checkpoint_calls import format_2_calls, summary
 
-from lagpm._runtime import passes, slices
+from lagpm._runtime import heavy_roots, passes, slices
 from lagpm._runtime.checkpoint import sums
 from lagpm._runtime.checkpoint.folder import Checkpoint
 from lagpm.kernels.ir import serialisation
@@ -26,6 +27,12 @@ ARCHIVE = Path(__file__).parent / "fixtures" / "checkpoints-format-2.zip"
 
 def _files(folder):
     return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+
+
+def _in_parts(_, pass_, graph, *__):
+    """The hub in six parts, and then all other roots."""
+    hub = graph.n_vertices - 1
+    return [*heavy_roots._parts_of(pass_, graph, hub, 6), range(hub)]
 
 
 def run(call, folder, steps):
@@ -41,6 +48,7 @@ def run(call, folder, steps):
     with (
         patch.object(Checkpoint, "write", noted_write),
         patch.object(passes, "cut", lambda *a: slices.cut(*a[:-1], 1e-12)),  # however brief
+        patch.object(slices, "_SHARED_SECONDS", 0),
         patch.object(slices, "_SLICES_PER_THREAD", 6),
         patch.object(slices.SaveTimer, "is_due", True),
         patch.object(sums, "_WORK_PER_SAVE", 0),
@@ -54,7 +62,11 @@ def write(archive, scratch):
 
     expected, steps = {}, set()
     for name, call in format_2_calls().items():
-        answer, states = run(call, folder := scratch / name, steps)
+        with ExitStack() as stack:
+            if name.startswith("one-hub"):
+                stack.enter_context(patch.object(passes, "_SPLIT_SECONDS", -1))
+                stack.enter_context(patch.object(heavy_roots, "with_parts", _in_parts))
+            answer, states = run(call, folder := scratch / name, steps)
         midway = [state for state, after in pairwise(states) if state[0] and after[0]]
         midway = midway or [state for state in states if state[0]] or [(None, {})]
         done, unfinished = midway[len(midway) // 2]

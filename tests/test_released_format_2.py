@@ -35,6 +35,11 @@ def test_exact_answers_are_those_of_the_release_before():
     assert [name for name in shared if EXPECTED[name]["answer"] != earlier[name]["answer"]] == []
 
 
+@pytest.mark.parametrize("name", ["one-hub", "one-hub-matches"])
+def test_some_folders_were_stopped_inside_a_root(name):
+    assert any(end % 1 for ends in EXPECTED[name]["done"] for end in ends)
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_a_finished_folder_neither_plans_nor_saves(name, tmp_path, monkeypatch):
     """A pass that ran again would be saved again."""
