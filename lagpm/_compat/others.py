@@ -31,13 +31,13 @@ def rebuild_estimate(
     estimator, *_ = problem.origin
     if "threads and lanes" not in choices:
         return
+    threads, lanes = choices["threads and lanes"]
     if estimator.strategy == "sampling":
-        yield _estimate(problem, estimator.choose(), *choices["threads and lanes"])
+        yield _estimate(problem, estimator.choose(), threads, lanes)
         return
     for seconds_of in _plain_seconds, _compensated_seconds:
         for cost in seconds_of, estimator.peak_bytes:
-            method = estimator.cheapest(cost)
-            yield _estimate(problem, method, *choices["threads and lanes"], seconds_of)
+            yield _estimate(problem, estimator.cheapest(cost), threads, lanes, seconds_of)
 
 
 def _plain_seconds(tables: Iterable[ColourTable]) -> float:

@@ -127,7 +127,8 @@ def _run_pass(
     rounds = rounds_here(partials, program, seconds, graph, inputs, run, pool, run.memory - held)
     for program, slices in rounds:
         with allocate_workers(run, graph, program, len(slices), held, apart) as allocation:
-            run_here(partials, program, slices, seconds, allocation, pool, save if slices else None)
+            saving = save if slices or partials.done else None  # else an idle worker gives zeros
+            run_here(partials, program, slices, seconds, allocation, pool, saving)
         held += 0 if save else total_bytes(pass_, graph)
 
 
