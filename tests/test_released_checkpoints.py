@@ -58,7 +58,8 @@ def work(monkeypatch):
     def noted(partials, slices):
         left = remaining(partials, slices)
         if partials in saved:
-            [*jobs.values()][-1].append(sum(map(len, left)))
+            saved.remove(partials)  # a pass asks again for each kind of slice
+            [*jobs.values()][-1].append(sum(piece.stop - piece.start for piece in left))
         return left
 
     monkeypatch.setattr(folder.Checkpoint, "record_name", named)
