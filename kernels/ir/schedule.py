@@ -21,9 +21,11 @@ from .steps import (
     Local,
     Mask,
     Matrix,
+    Neighbours,
     Parameter,
     Result,
     Select,
+    Side,
     Step,
     Support,
     Table,
@@ -191,7 +193,21 @@ def body_of(table: Table, sinks: Sequence[Sink]) -> Body:
     )
 
 
-def _essential(step: Step) -> dict[Matrix, None]:
+def idle_ends(table: Table, sinks: Sequence[Sink]) -> set[Side]:
+    """The sides on which the table's outermost vertex in each row adds nothing to any sink.
+
+    That is so if they all need a neighbour of the vertex further out in the same row.
+    """
+
+    def sides(sink: Sink) -> set[Side]:
+        masks = (m for m in _essential(sink, with_counted=True) if isinstance(m, Mask))
+        sources = (m.source for m in masks if m.mask is table.entries and not m.complement)
+        return {s.side for s in sources if isinstance(s, Neighbours | Select) and s.vertex is table}
+
+    return {Side.BELOW, Side.ABOVE}.intersection(*map(sides, sinks))
+
+
+def _essential(step: Step, with_counted: bool = False) -> dict[Matrix, None]:
     """Matrices that are built for the step, and whose empty rows make it zero or empty."""
     parts: list[Step] = []
     match step:
@@ -200,6 +216,8 @@ def _essential(step: Step) -> dict[Matrix, None]:
             parts = [*(t.entries for t in summed if t.entries), *factors_of(step.value)]
         case Entry(Fold() as source) | Support(source):
             parts = [source]
+        case Count(matrix) if with_counted:
+            parts = [matrix]
         case Count(Mask(source, mask, False)) | Mask(source, mask, False):
             parts = [mask, source]
         case Mask(source) | Select(source) | Local(source):
@@ -208,7 +226,7 @@ def _essential(step: Step) -> dict[Matrix, None]:
     found = {
         matrix: None
         for part in parts
-        for matrix in _essential(part)
+        for matrix in _essential(part, with_counted)
         if part.loop_level and matrix.loop_level.depth <= part.loop_level.depth
     }
     if isinstance(step, Matrix) and not isinstance(step, Support):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext
-
 from ...ir.steps import Side
 from ..llvm import machine
 from ..llvm.builder import Array, Int
@@ -17,12 +15,12 @@ def write_upper_triangle(
     f: Kernel, members: Span, rows: Array, words: int, intersects: bool
 ) -> None:
     """Set bit j of row i where members i < j are adjacent. Only the rows of U are read."""
-    is_short = members.length <= short_lists.LONGEST_LOCAL
+    longest = short_lists.LONGEST_LOCAL if intersects else -1
     if intersects:
-        with f.if_(is_short):
+        with f.if_(members.length <= longest):
             _intersect_rows(f, members, rows, words)
-    if not intersects or 64 * words > short_lists.LONGEST_LOCAL:
-        with f.if_(is_short.equals(0)) if intersects else nullcontext():
+    if 64 * words > longest:
+        with f.if_(members.length > longest):
             _walk_rows(f, *members, rows, words)
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ...ir.schedule import Pass, Sink
+from ...ir.schedule import Pass, Sink, idle_ends
 from ...ir.steps import (
     AllVertices,
     Count,
@@ -24,10 +23,10 @@ from ...ir.steps import (
     local_of,
     side_of,
 )
-from ...storage import hubs
 from ..llvm.builder import Array, Int
-from . import leaf_sums, prefetch, short_lists
+from . import leaf_sums, prefetch
 from .bits import Bits
+from .intersections import GraphRow, MaskForms, count_common, keep
 from .layout import Layout
 from .local_graphs import transpose, write_upper_triangle
 from .scopes import Kernel, Scopes
@@ -72,9 +71,11 @@ class Matrices:
             row, places = self._row(local), self._bits(matrix).places()
         else:
             row = self._row(matrix)
-            places = self._f.range(0, row.length)
+            idle = idle_ends(table, sinks)
+            first, end = int(Side.BELOW in idle), row.length - int(Side.ABOVE in idle)
+            places = self._f.range(first, end)
             if descending:
-                places = (row.length - 1 - place for place in places)
+                places = (end + first - 1 - place for place in places)
             elif self._layout.prefetches:
                 starts = prefetch.row_starts(table, sinks)
 
@@ -142,91 +143,30 @@ class Matrices:
         return self._row(matrix).length
 
     def _count_common(self, matrix: Mask) -> Int:
-        f, (source, mask), counted = self._f, self._operands(matrix), counted_row(Count(matrix))
-        marker = self._marker(matrix.mask, only_if_long=True)
-        mask_bits = self._hub_bits(matrix.mask) if counted else None
+        row = counted_row(Count(matrix))
+        of_graph = GraphRow(self._scopes[row.vertex].vertex, row.side) if row else None
+        return count_common(self._f, *self._operands(matrix), of_graph)
 
-        def by_marker() -> Int:
-            if counted is None or mask_bits is None:
-                return f.primitive("count_marked", *source, marker, *mask)
-            vertex = self._scopes[counted.vertex].vertex
-            hub, common = vertex - f.number("first_hub"), f.variable()
-            to_walk = f.variable(source.length)
-            with f.if_(hub >= 0), self._if_long(self._row(matrix.mask)):
-                row_bits = f.array(64, "corner", int(counted.side)) + hub * hubs.WORDS
-                lowest = hub if counted.side is Side.ABOVE else 0
-                common.set(f.primitive("count_hubs", row_bits, mask_bits, lowest))
-                if counted.side is Side.ABOVE:
-                    to_walk.set(0)
-                else:
-                    to_walk.set(f.array(64, "hub_starts")[hub] - f.graph("indptr")[vertex])
-            with f.if_(to_walk.get() > 0):
-                common.add(f.primitive("count_marked", source.items, to_walk.get(), marker, *mask))
-            return common.get()
-
-        return self._intersect(
-            source, mask, False, lambda: short_lists.count_common(source, mask), by_marker
-        )
-
-    def _keep(self, matrix: Mask, kept: Array, places: Array) -> Int:
-        f, (source, mask), complement = self._f, self._operands(matrix), matrix.complement
-        marker = self._marker(matrix.mask, only_if_long=True)
-        name = "keep_unmarked" if complement else "keep_marked"
-        return self._intersect(
-            source,
-            mask,
-            complement,
-            lambda: short_lists.keep(source, mask, complement, kept, places),
-            lambda: f.primitive(name, *source, marker, *mask, kept, places),
-        )
-
-    def _operands(self, matrix: Mask) -> tuple[Span, Span]:
+    def _operands(self, matrix: Mask) -> tuple[Span, Span, MaskForms]:
         """If the source lies to one side of a member of the mask, only that side is kept."""
         source, mask = matrix.source, self._row(matrix.mask)
         if isinstance(source, Neighbours | Select) and source.vertex.entries is matrix.mask:
             place = self._scopes[source.vertex].place
             if source.side:
                 mask = mask.after(place + 1) if source.side > 0 else mask._replace(length=place)
-        return self._row(source).span, mask.span
+        return self._row(source).span, mask.span, self._forms(matrix.mask)
 
-    def _intersect(
-        self,
-        source: Span,
-        mask: Span,
-        complement: bool,
-        by_blocks: Callable[[], Int],
-        by_marker: Callable[[], Int],
-    ) -> Int:
-        """A short mask is not marked. The primitives then only get lists that they search."""
-        f = self._f
+    def _forms(self, mask: Matrix) -> MaskForms:
+        def write() -> MaskForms:
+            whole, number = self._row(mask).span, self.numbers[mask]
+            forms = MaskForms(self._f, whole, number, self._layout.intersects)
+            self._scopes[mask.loop_level].ending.callback(forms.clear)
+            return forms
 
-        def write() -> Int:
-            if not self._layout.intersects:
-                return by_marker()
-            is_short = mask.length <= short_lists.LONGEST_MASK
-            if not complement:
-                is_short &= source.length <= mask.length * short_lists.LOPSIDED
-            return f.either(is_short, by_blocks, by_marker)
-
-        return write() if complement else f.either(mask.length > 0, write, lambda: f.integer(0))
-
-    def _if_long(self, mask: Row) -> AbstractContextManager[None]:
-        if not self._layout.intersects:
-            return nullcontext()
-        return self._f.if_(mask.length > short_lists.LONGEST_MASK)
-
-    def _hub_bits(self, matrix: Matrix) -> Array:
-        def write() -> Array:
-            f, row = self._f, self._row(matrix)
-            bits = f.scratch(64, hubs.WORDS, "hubs", self.numbers[matrix])
-            with self._if_long(row):
-                f.primitive("mark_hubs", row.items, row.length, f.number("first_hub"), bits)
-            return bits
-
-        return self._scopes.once(matrix.loop_level, ("hubs", matrix), write)
+        return self._scopes.once(mask.loop_level, ("forms", mask), write)
 
     def contains(self, matrix: Matrix, table: Table) -> Int:
-        return self._marker(matrix)[self._scopes[table].vertex]
+        return self._forms(matrix).marker()[self._scopes[table].vertex]
 
     def position(self, tail: Table, head: Table) -> Int:
         """The position in A of the edge between two bound vertices."""
@@ -294,7 +234,7 @@ class Matrices:
                 row, number = self._row(source), self.numbers[matrix]
                 items = f.scratch(32, f"entries {number}", "items")
                 offsets = f.scratch(32, f"entries {number}", "offsets")
-                length = self._keep(matrix, items, offsets)
+                length = keep(f, *self._operands(matrix), matrix.complement, items, offsets)
                 if row.offsets or row.owner is None:
                     return Row(items, length)
                 return Row(items, length, row.owner, row.start, offsets)
@@ -316,23 +256,6 @@ class Matrices:
             if position is not None:
                 return (position + past - row.start).max(0).min(row.length)
         return self._f.primitive("search", row.items, row.length, scope.vertex + past)
-
-    def _marker(self, matrix: Matrix, only_if_long: bool = False) -> Array:
-        f, only_if_long = self._f, only_if_long and self._layout.intersects
-
-        def write() -> Array:
-            row = self._row(matrix)
-            marker = f.scratch(8, "vertices", "marker", self.numbers[matrix])
-
-            def mark(flag: int) -> None:
-                with self._if_long(row) if only_if_long else nullcontext():
-                    f.primitive("mark", row.items, row.length, marker, flag)
-
-            mark(1)
-            self._scopes[matrix.loop_level].ending.callback(mark, 0)
-            return marker
-
-        return self._scopes.once(matrix.loop_level, ("marker", matrix, only_if_long), write)
 
     def _local_of(self, matrix: Matrix) -> Local | None:
         """The local graph whose bits hold the matrix, if any."""
