@@ -26,6 +26,7 @@ class Prices(NamedTuple):
     row: float
     bit_loop: float  # the same over a set of bits
     bit_row: float
+    bit_sum: float  # a sum over a set of bits that needs no such loop, for each word
     word: float
     neighbours: float
     cut: float  # finding where a selection begins
@@ -69,6 +70,7 @@ _FUSED = Prices(
     row=0.2,
     bit_loop=6.0,
     bit_row=0.5,
+    bit_sum=2.0,
     word=0.16,
     neighbours=0.5,
     cut=9.0,
@@ -88,20 +90,21 @@ _FUSED = Prices(
     census_set=40.0,
     census_edge=1.3,
 )
-_GRAPHBLAS = Prices(
+_GRAPHBLAS = Prices(  # it has nothing like `bit_sum` and `block`
     result=1_300_000.0,
     step=50_000.0,  # less than the fit, which makes plans of fewer steps that run slower
     loop=180.0,
     row=3.2,
     bit_loop=99.0,
     bit_row=8.0,
+    bit_sum=1e4,
     word=7.8,
     neighbours=7.6,
     cut=120.0,
     call=140.0,
     mark=41.0,
     walk=5.5,
-    block=1e4,  # it has no such loop
+    block=1e4,
     hub_row=45.0,
     search=220.0,
     scatter=15.0,

@@ -80,7 +80,7 @@ def count_common(
         return f.primitive("count_hubs", bits, forms.hub_bits(), lowest)
 
     if row.side is Side.ABOVE:
-        return f.either(is_hub, among_hubs, lambda: in_list(source))
+        return f.either(is_hub, among_hubs, lambda: in_list(source), is_rare=forms.intersects)
     common, left = f.variable(), f.variable(source.length)
     with f.if_(is_hub):
         common.set(among_hubs())
@@ -119,4 +119,4 @@ def _by_lengths(
         return by_marker()
     is_short = mask.length <= short_lists.LONGEST_MASK
     is_even = source.length <= (mask.length + 1) * short_lists.LOPSIDED
-    return source.items.f.either(is_short & is_even, by_blocks, by_marker)
+    return source.items.f.either((is_short & is_even).equals(0), by_marker, by_blocks, is_rare=True)

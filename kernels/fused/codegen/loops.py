@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
-from ...ir.schedule import Pass, Sink, body_of
+from ...ir.schedule import Body, Pass, Sink, body_of
 from ...ir.steps import (
     BinomialSum,
     Constant,
@@ -17,6 +18,7 @@ from ...ir.steps import (
     GlobalSum,
     InPart,
     Matrix,
+    Neighbours,
     PartTable,
     Product,
     Sum,
@@ -96,6 +98,13 @@ def _is_costly(sink: Sink) -> bool:
     return isinstance(sink, EmitRows) or bool(sink.key)
 
 
+def _is_worth_a_branch(body: Body, guard: Matrix) -> bool:
+    """Not an empty row of A that would only be counted, or that the only loop runs over."""
+    if not isinstance(guard, Neighbours) or guard.within or any(map(_is_costly, body.sinks)):
+        return True
+    return any(child.matrix is not guard for child, _ in body.loops)
+
+
 class _Writer:
     def __init__(self, f: Kernel, pass_: Pass, layout: Layout) -> None:
         self._f, self._pass, self._layout = f, pass_, layout
@@ -155,7 +164,7 @@ class _Writer:
             if body.loops or table in self._slow_tables:
                 f.poll()
             if body.loops or table in self._slow_tables or any(map(_is_costly, body.sinks)):
-                for matrix in body.guards:
+                for matrix in filter(partial(_is_worth_a_branch, body), body.guards):
                     require(self._matrices.is_occupied(matrix))
             for child, child_sinks in body.loops:
                 for sink in child_sinks:

@@ -233,11 +233,15 @@ class Function:
         self.ir.block = after
 
     def either(
-        self, condition: Int, if_set: Callable[[], Int], otherwise: Callable[[], Int]
+        self,
+        condition: Int,
+        if_set: Callable[[], Int],
+        otherwise: Callable[[], Int],
+        is_rare: bool = False,
     ) -> Int:
         """Only the chosen number is computed."""
         result, then, other, after = self.variable(), self.block(), self.block(), self.block()
-        self.ir.cbranch(condition.value, then, other)
+        self.ir.cbranch(condition.value, then, other, is_rare)
         for self.ir.block, write in (then, if_set), (other, otherwise):
             result.set(write())
             self.ir.branch(after)

@@ -43,6 +43,7 @@ from lagpm.kernels.storage.adjacency import Adjacency
 _CENSUS_START, _CENSUS_SHAPE = 1e6, 1e4  # nanoseconds; to merge and label the codes of one graph
 _BACKTRACKING_START = 2e5  # for each edge: building its bits, and starting threads
 _STACKING = 4  # an edge of a census, beside counting it; larger sets share more of that
+_FEW_WORDS = 4  # in the rows of a local graph, up to which sums need no loop over bits
 _SHORT_MASK = 100  # entries on average
 _MOVES_PER_STEP = 4  # of a binomial sum, which take as long to compile as one step
 
@@ -143,19 +144,15 @@ class CostModel:
         rows, prices = self.cardinality.rows, self.prices
         match step:
             case Table(parent, entries):
-                if entries and (words := self._words(entries)):
-                    return (prices.bit_loop + prices.word * words) * rows(
-                        parent
-                    ) + prices.bit_row * rows(step)
+                if entries and (words := self._words(entries)):  # its sums pay for its rows
+                    return (prices.bit_loop + prices.word * words) * rows(parent)
                 return prices.loop * rows(parent) + prices.row * rows(step)
             case Matrix():
                 return self._of_matrix(step)
             case Contains(matrix):
                 return self._marking(matrix) + prices.gather * rows(step.loop_level)
-            case Fold(table, _, key):
-                return (prices.scatter * len(key) or prices.arithmetic) * rows(
-                    table
-                ) + self._locating(key)
+            case Fold():
+                return self._of_fold(step)
             case Entry(Fold(table, _, _, onto)) if table is step.loop_level:
                 # The product must be finished before it is read, so its loops run twice.
                 again = sum(map(self._nanoseconds, table.below(onto)))
@@ -186,6 +183,17 @@ class CostModel:
             case Census(_, size, widths):
                 return prices.result + _CENSUS_START + self._of_census(size, widths)
         return prices.arithmetic * len(step.operands) * rows(step.loop_level)
+
+    def _of_fold(self, fold: Fold) -> float:
+        table, key, rows, prices = fold.table, fold.key, self.cardinality.rows, self.prices
+        words = self._words(table.entries) if table.entries else 0
+        each = (prices.scatter * len(key) or prices.arithmetic) + prices.bit_row * bool(words)
+        by_rows = each * rows(table) + self._locating(key)
+        is_same_for_all = not fold.onto and key == (table,) and fold.value.loop_level is not table
+        is_count = not key and isinstance(fold.value, Count)
+        if 0 < words <= _FEW_WORDS and (is_same_for_all or is_count):
+            return min(by_rows, prices.bit_sum * words * rows(table.parent))
+        return by_rows
 
     def _of_matrix(self, matrix: Matrix) -> float:
         rows, entries = self.cardinality.rows(matrix.loop_level), self.cardinality.entries
