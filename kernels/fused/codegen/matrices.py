@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ...ir.schedule import Pass, Sink, idle_ends
@@ -24,7 +25,7 @@ from ...ir.steps import (
     side_of,
 )
 from ..llvm.builder import Array, Int
-from . import leaf_sums, prefetch
+from . import leaf_sums, prefetch, short_lists
 from .bits import Bits
 from .intersections import GraphRow, MaskForms, count_common, keep
 from .layout import Layout
@@ -255,7 +256,14 @@ class Matrices:
                 position = self.position(row.owner, table)
             if position is not None:
                 return (position + past - row.start).max(0).min(row.length)
-        return self._f.primitive("search", row.items, row.length, scope.vertex + past)
+        return self._count_below(row, scope.vertex + past)
+
+    def _count_below(self, row: Row, vertex: Int) -> Int:
+        search = partial(self._f.primitive, "search", *row.span, vertex)
+        if not self._layout.intersects:
+            return search()
+        by_lanes = partial(short_lists.count_below, row.span, vertex)
+        return self._f.either(row.length <= short_lists.BLOCK, by_lanes, search)
 
     def _local_of(self, matrix: Matrix) -> Local | None:
         """The local graph whose bits hold the matrix, if any."""
@@ -288,7 +296,7 @@ class Matrices:
                 if table.entries and self._local_of(table.entries) is local:
                     cut = scope.place + past
                 else:
-                    cut = self._f.primitive("search", row.items, row.length, scope.vertex + past)
+                    cut = self._count_below(row, scope.vertex + past)
                 before = Bits.first(cut, words)
                 return self._bits(source) & (~before if past else before)
         raise NotImplementedError(type(matrix))

@@ -20,8 +20,8 @@ LOPSIDED = 128  # searching a list for each member of a mask wins once it is thi
 _LANES = 16
 _VECTOR, _FLAGS = vector_type(I32, _LANES), vector_type(I1, _LANES)
 _PAIR = Type(f"{{{_FLAGS.text}, {_FLAGS.text}}}")
-_BLOCK = 2 * _LANES  # of a list, so that most rows are one block
-_NO_ITEM, _NO_MEMBER = -1, -2  # in the lanes past the end
+BLOCK = 2 * _LANES  # of a list, so that most rows are one block
+_NO_ITEM, _NO_MEMBER, _LAST = -1, -2, 2**31 - 1  # in the lanes past the end
 
 
 class Span(NamedTuple):
@@ -38,7 +38,7 @@ def _bits(f: Function, flags: Any) -> Int:
 
 
 def _lanes_before(count: Int) -> Int:
-    return (count.f.integer(1) << count.min(_BLOCK)) - 1
+    return (count.f.integer(1) << count.min(BLOCK)) - 1
 
 
 def _load(items: Array, lanes: Int, blank: int) -> Any:
@@ -49,7 +49,7 @@ def _load(items: Array, lanes: Int, blank: int) -> Any:
 
 def _blocks(span: Span) -> Iterator[tuple[Int, Int, list[Any]]]:
     """Loop over a list: where each block starts, its lanes, and its two vectors."""
-    for start in span.items.f.range(0, span.length, _BLOCK, is_entered=True):
+    for start in span.items.f.range(0, span.length, BLOCK, is_entered=True):
         lanes = _lanes_before(span.length - start)
         halves = [_load(span.items + start + at, lanes >> at, _NO_ITEM) for at in (0, _LANES)]
         yield start, lanes, halves
@@ -67,6 +67,17 @@ def _found(f: Function, vector: Any, among: Any) -> Any:
 
 def _members_found(f: Function, members: Any, halves: list[Any]) -> Int:
     return _bits(f, f.ir.or_(*(_found(f, members, half) for half in halves)))
+
+
+def count_below(span: Span, vertex: Int) -> Int:
+    """For a list of up to `BLOCK` items."""
+    f, lanes = vertex.f, _lanes_before(span.length)
+    bound = f.spread(vertex.to(32), _LANES)
+    low, high = (
+        _bits(f, f.ir.icmp("<", _load(span.items + at, lanes >> at, _LAST), bound))
+        for at in (0, _LANES)
+    )
+    return low.popcount() + high.popcount()
 
 
 def count_common(source: Span, mask: Span) -> Int:
