@@ -1,13 +1,14 @@
 """Every case, with its goals. lagpm counts the same kind, induced or not, as its peer."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
 from . import algebra, baseline, calls, first, large_queries, mining, planner, solo
 from .checkouts import Call
-from .data import BipartiteDataset, Run
+from .data import LARGE_GRAPH, REAL_GRAPHS, BipartiteDataset, Run
 from .fringes import fringes
 from .loading import loading
 from .lsqb import MESSAGE_QUERIES, PERSON_QUERIES, Queries
@@ -55,6 +56,19 @@ def _against_miners(name: str, speed_up: float, *substitutes: Peer) -> Race:
     return Race(pattern(name), (Goal(speed_up, miners, substitutes),))
 
 
+def _on_real_graphs(work: Work, speed_up: float, peer: Peer, *substitutes: Peer) -> Race:
+    return _race(work, speed_up, peer, *substitutes, graphs=REAL_GRAPHS, from_cold=True)
+
+
+def _against_graphset(name: str, speed_up: float, *substitutes: Peer) -> Race:
+    return _on_real_graphs(pattern(name), speed_up, graphset.pattern(name), *substitutes)
+
+
+def _large(name: str, what: str, minutes: float | None) -> Case:
+    race = replace(_RACES[name], graphs=(LARGE_GRAPH,), from_cold=False)
+    return Case(f"{what} in a power-law graph of 30 million edges", race, minutes)
+
+
 def _against_formula(name: str) -> Race:
     return _race(pattern(name, backend="graphblas"), 1 / 1.5, formulas.graphblas(name))
 
@@ -83,14 +97,16 @@ def _second_process(what: str, chosen: tuple[Call, ...], minutes: float) -> Case
 
 
 _RACES = {
-    "triangle": _against_miners(
-        "triangle", 3, formulas.graphblas("triangle"), *libraries.triangles()
+    "triangle": _against_graphset(
+        "triangle", 4, formulas.graphblas("triangle"), *libraries.triangles()
     ),
     "diamond": _against_miners("diamond", 2, evoke.pattern("diamond")),
-    "4-cycle": _against_miners(
+    "4-cycle": _against_graphset(
         "4-cycle", 15, formulas.graphblas("4-cycle"), evoke.pattern("4-cycle")
     ),
-    "4-clique": _against_miners("4-clique", 8, formulas.graphblas("4-clique"), libraries.clique(4)),
+    "4-clique": _against_graphset(
+        "4-clique", 10, formulas.graphblas("4-clique"), libraries.clique(4)
+    ),
     "5-clique": _against_miners("5-clique", 8, libraries.clique(5)),
     "raw-matrix": _race(
         pattern("triangle", raw=True), 15, libraries.scipy_triangles(), graphs=("Enron",)
@@ -102,20 +118,26 @@ _RACES = {
     "5-motifs": _race(
         motifs(5, induced=False), 8, escape.five_motifs(), evoke.motifs(5, induced=False)
     ),
-    "15-orbits": _race(orbits(4, induced=False), 8, evoke.orbits(4)),
-    "73-orbits": Race(
-        orbits(5, induced=False), (Goal(3, (scope.five_orbits(),)), Goal(6, (evoke.orbits(5),)))
-    ),
+    "15-orbits": _on_real_graphs(orbits(4, induced=False), 10, evoke.orbits(4)),
+    "73-orbits": _on_real_graphs(orbits(5, induced=False), 6, scope.five_orbits(), evoke.orbits(5)),
     "407-orbits": _race(orbits(6, induced=False), 5, scope.six_orbits(), graphs=("web-spam",)),
     "cliques": _race(cliques(), 4, pivoter.cliques(), libraries.cliques()),
 }
 
 CASES = {
-    "triangle": Case("Triangles", _RACES["triangle"], 0.2),
+    "triangle": Case("Triangles", _RACES["triangle"], 0.6),
     "diamond": Case("Diamonds", _RACES["diamond"], 0.2),
-    "4-cycle": Case("4-cycles", _RACES["4-cycle"], 0.5),
-    "4-clique": Case("4-cliques", _RACES["4-clique"], 0.3),
+    "4-cycle": Case("4-cycles", _RACES["4-cycle"], 1.5),
+    "4-clique": Case("4-cliques", _RACES["4-clique"], 0.8),
     "5-clique": Case("5-cliques", _RACES["5-clique"], 0.4),
+    "triangle-large": _large("triangle", "Triangles", 1.5),
+    "4-clique-large": _large("4-clique", "4-cliques", 1.5),
+    "15-orbits-large": _large("15-orbits", "Orbits to 4 vertices", 4),
+    "73-orbits-large": _large("73-orbits", "Orbits to 5 vertices", None),
+    "floor": Case("A call on a prepared small graph", _late("kernels.floor"), 0.1),
+    "older-processors": Case(
+        "The kernels without the newest vector instructions", _late("kernels.older_processors"), 2
+    ),
     "graphblas-triangle": Case("Triangles on GraphBLAS", _against_formula("triangle"), 0.1),
     "graphblas-4-cycle": Case("4-cycles on GraphBLAS", _against_formula("4-cycle"), 0.2),
     "graphblas-4-clique": Case("4-cliques on GraphBLAS", _against_formula("4-clique"), 0.2),
@@ -130,8 +152,8 @@ CASES = {
     "4-motifs": Case("4-vertex motifs", _RACES["4-motifs"], 0.3),
     "house": Case("Houses", _RACES["house"], 0.6),
     "5-motifs": Case("5-vertex motifs", _RACES["5-motifs"], 2.3),
-    "15-orbits": Case("Orbits to 4 vertices", _RACES["15-orbits"], 0.3),
-    "73-orbits": Case("Orbits to 5 vertices", _RACES["73-orbits"], 4.8),
+    "15-orbits": Case("Orbits to 4 vertices", _RACES["15-orbits"], 1.5),
+    "73-orbits": Case("Orbits to 5 vertices", _RACES["73-orbits"], 8),
     "407-orbits": Case("Orbits of 6 vertices", _RACES["407-orbits"], 1.9),
     "cliques": Case("Cliques of all sizes", _RACES["cliques"], 0.7),
     "2x2-biclique": Case("Marvel's 2x2 bicliques", _bicliques(2, 2, is_target=False), 0.1),
@@ -171,6 +193,8 @@ CASES = {
         "Ten times the edges at a fixed degree distribution", _late("scale.growth"), 0.8
     ),
     "two": Case("Two threads, and two Dask workers, against one thread", _late("scale.two"), 4.0),
+    "one-hub": Case("Two threads on a job that is one hub", _late("kernels.one_hub"), 0.5),
+    "regions": Case("Dask workers with room for a part of the graph", _late("scale.regions"), 1),
     "projection": Case("A projection to 1,000 workers", _late("scale.projection"), 0.7),
     "store": Case(
         "A skewed graph, converted and counted from its store", _late("store.large_graph"), 7

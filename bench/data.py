@@ -19,6 +19,13 @@ from .report import Report
 from .timing import best_time
 
 FIVE_GRAPHS = ("Enron", "facebook", "AstroPh", "wiki-Vote", "gowalla")
+# Every real graph of the data that has more than 50,000 edges.
+REAL_GRAPHS = (
+    *FIVE_GRAPHS,
+    *("as-caida", "brightkite", "ca-CondMat", "HSapiens", "human", "internet", "marvel"),
+    *("soc-Epinions1", "soc-Slashdot0811", "usroads"),
+)
+LARGE_GRAPH = "power-law"  # generated, and far larger than a processor's cache
 _SHORT_NAMES = {"Enron": "email-Enron", "AstroPh": "ca-AstroPh"}
 
 
@@ -102,6 +109,14 @@ class BipartiteDataset(Dataset):
         return best_time(lambda: ready(lagpm.Graph.from_biadjacency(B))).seconds
 
 
+class MatrixDataset(Dataset):
+    """A file of `scipy.sparse.save_npz`."""
+
+    @cached_property
+    def graph(self) -> "lagpm.Graph":
+        return ready(lagpm.Graph(scipy.sparse.load_npz(self.path)))
+
+
 def grown(A: scipy.sparse.csr_array, n_vertices: int, seed: int = 0) -> np.ndarray:
     """Connected vertices of a symmetric matrix, drawn so as to have many links among them."""
     rng, chosen = np.random.default_rng(seed), []
@@ -152,12 +167,18 @@ class Run:
             shown = f"like-{name}" if is_stand_in else name
             scratch = self.scratch / "graphs" / shown
             scratch.mkdir(parents=True, exist_ok=True)
+            if name == LARGE_GRAPH:
+                if not (path := scratch / "generated.npz").exists():
+                    A = generated.power_law(self.sized(30_100_000), 5, 1000)
+                    scipy.sparse.save_npz(path, A, compressed=False)
+                yield MatrixDataset(shown, path, scratch)
+                continue
             if is_stand_in or name in generated.SHAPES:
                 generated.write(name, path := scratch / "generated.txt", self.size)
             elif not (path := self._file(name)):
                 report.note(f"{name} was left out: it is not among the graphs of --data.")
                 continue
-            yield kind(shown, path, scratch)
+            yield (BipartiteDataset if name == "marvel" else kind)(shown, path, scratch)
 
     def _file(self, name: str) -> Path | None:
         stem = _SHORT_NAMES.get(name, name)

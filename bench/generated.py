@@ -8,6 +8,7 @@ from pathlib import Path
 from random import Random
 
 import numpy as np
+import scipy.sparse
 
 Edges = list[tuple[int, int]]
 # Rows of (source, target), and perhaps a label for each vertex.
@@ -116,6 +117,19 @@ def write(name: str, path: Path, size: float) -> None:
         file.write(f"t {len(labels)} {len(edges)}\n")
         np.savetxt(file, np.column_stack([np.arange(len(labels)), labels, degrees]), "v %d %d %d")
         np.savetxt(file, edges, "e %d %d")
+
+
+def power_law(n_edges: int, least_degree: int, most_degree: int) -> scipy.sparse.coo_array:
+    """Chung and Lu's model. Degrees follow a power law of exponent 2.2, whatever the size."""
+    tail = (least_degree / most_degree) ** 1.2
+
+    def degrees(n_vertices: int) -> np.ndarray:
+        return least_degree * np.linspace(1, tail, n_vertices) ** (-1 / 1.2)
+
+    weights = degrees(int(2 * n_edges / degrees(10**5).mean()))
+    draws = np.random.default_rng(0).random((2, n_edges)) * weights.sum()
+    ends = weights.cumsum()[:-1].searchsorted(draws)
+    return scipy.sparse.coo_array((np.ones(n_edges, bool), tuple(ends)), (len(weights),) * 2)
 
 
 def connected_pattern(rng: Random, k: int, most_extra: int | None = None) -> Edges:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from math import factorial
+from statistics import geometric_mean
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import lagpm
 
 from . import checks
+from .checkouts import THIS_CHECKOUT, Call, Job, first_calls
 from .data import FIVE_GRAPHS, Dataset, Run, grown
 from .enumeration import Enumerator, TooMany
 from .peers import PATIENCE_SECONDS, Peer, limit_for, run_peers
@@ -35,6 +37,7 @@ class Work:
     enumerate: Callable[[Enumerator, Any], Any] | None = None
     directed: bool = False
     labelled: bool = False
+    call: tuple[str, str] | None = None  # the function, and its arguments after the graph
 
     def checked(self, dataset: Dataset, result: Any, agreed: Sequence[str] = ()) -> str:
         """What the result agrees with, given the peers that it does."""
@@ -78,7 +81,8 @@ def pattern(spec: Any, *, raw: bool = False, **options: Any) -> Work:
     def listed(graph: Enumerator, _: int) -> int:
         return graph.copies(lagpm.Pattern(spec).edges)
 
-    return Work(count, partial(checks.known_pattern, pattern=spec), listed)
+    call = None if options else ("count_pattern", repr(spec))
+    return Work(count, partial(checks.known_pattern, pattern=spec), listed, call=call)
 
 
 def motifs(k: int, *, induced: bool, directed: bool = False) -> Work:
@@ -102,7 +106,8 @@ def orbits(k: int, *, induced: bool) -> Work:
         roles, columns = cache(partial(graph.in_roles, induced=induced)), lagpm.orbit_columns(k)
         return np.column_stack([roles(tuple(c.pattern.edges))[c.role] for c in columns])
 
-    return Work(count, partial(checks.known_orbits, k=k, induced=induced), listed)
+    call = "count_orbits", f"{k}, induced={induced}"
+    return Work(count, partial(checks.known_orbits, k=k, induced=induced), listed, call=call)
 
 
 def cliques() -> Work:
@@ -147,13 +152,18 @@ class Goal:
 
 @dataclass(frozen=True)
 class Race:
-    """`patience` is the time that a peer gets even if the goal needs less."""
+    """`patience` is the time that a peer gets even if the goal needs less.
+
+    A first call finds the code that earlier graphs left. With `from_cold`, one more is made from
+    the scipy matrix, in a new process with an empty cache, and includes importing lagpm.
+    """
 
     work: Work
     goals: tuple[Goal, ...]
     graphs: tuple[str, ...] = FIVE_GRAPHS
     patience: float = PATIENCE_SECONDS
     kind: type[Dataset] = Dataset
+    from_cold: bool = False
 
     def __call__(self, run: Run, report: Report) -> None:
         goals, limit = list(self.goals), max(_LAGPM_SECONDS, run.limit or 0)
@@ -165,10 +175,13 @@ class Race:
             except TimeoutError:
                 report.add(row | {"first call": Bounded(limit, True)})
                 continue
+            if self.from_cold:
+                row["new process"] = self._in_new_process(ours, dataset, run)
             announce(row | ours.columns)
             report.add(row | ours.columns | self._compared(ours, goals, dataset, run, report))
         finished = [row for row in report.rows if "running" in row]
-        means = {}
+        times = ["new process", "running"] if self.from_cold and finished else []
+        means: dict[str, Any] = {c: geometric_mean(row[c] for row in finished) for c in times}
         for goal in goals:
             means |= {
                 column: mean([row.get(column) for row in finished]) for column in _columns(goal)
@@ -177,6 +190,16 @@ class Race:
                 _judge(goal, *(means[column] for column in _columns(goal)), report)
         if len(report.rows) > 1 and any(means.values()):
             report.rows.append({"graph": "geometric mean"} | means)
+
+    def _in_new_process(self, ours: Phases, dataset: Dataset, run: Run) -> float:
+        assert self.work.call is not None
+        function, arguments = self.work.call
+        call = Call.of(function, dataset.name, function, f"A, {arguments}")
+        values = {"A": dataset.matrix, "labels": None, "threads": run.threads}
+        job = Job(call.name, dataset, call.expression, values, run.scratch)
+        [timing] = first_calls(job, [THIS_CHECKOUT])
+        checks.require_equal(timing.result, ours.result, f"a new process on {dataset.name}")
+        return timing.seconds
 
     def _compared(
         self, ours: Phases, goals: list[Goal], dataset: Dataset, run: Run, report: Report

@@ -12,25 +12,27 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-import scipy.sparse
 
 import lagpm
+from lagpm._runtime import heavy_roots, scheduler
 from lagpm._runtime import passes as running
-from lagpm._runtime import scheduler
 from lagpm._runtime.dask import reducer, tasks
-from lagpm._runtime.slices import cut
+from lagpm._runtime.slices import Slice, by_kind, cut
 from lagpm._util.extras import require
 from lagpm.kernels.common.backend import Stop
+from lagpm.kernels.ir.schedule import Pass
 
 from . import checks
 from .data import Dataset, Run
+from .generated import power_law
 from .memory import megabytes, require_proc
 from .report import Report
-from .timing import Timing, best_time, in_new_process, timed
+from .timing import Timing, best_time, fastest, in_new_process, timed
 
 _BUDGET_MB = 128
 _JOB_SECONDS = 30
 _ROUNDS = 3  # a shared machine's speed drifts by more than these targets' margins
+_LONGER = 1000  # the long job, beside the measured one
 _CLUSTER_SIZES = (2, 64, 128, 256, 512, 1000)
 _LINK_BYTES_PER_SECOND = 1.25e9
 
@@ -69,17 +71,7 @@ def _budgeted(dataset: Dataset, memory: str | None, threads: int) -> tuple[dict[
 
 
 def generated(n_edges: int, least_degree: int, most_degree: int) -> lagpm.Graph:
-    """Chung and Lu's model. Degrees follow a power law of exponent 2.2, whatever the size."""
-    tail = (least_degree / most_degree) ** 1.2
-
-    def degrees(n_vertices: int) -> np.ndarray:
-        return least_degree * np.linspace(1, tail, n_vertices) ** (-1 / 1.2)
-
-    weights = degrees(int(2 * n_edges / degrees(10**5).mean()))
-    draws = np.random.default_rng(0).random((2, n_edges)) * weights.sum()
-    ends = weights.cumsum()[:-1].searchsorted(draws)
-    shape = (len(weights), len(weights))
-    return lagpm.Graph(scipy.sparse.coo_array((np.ones(n_edges, bool), tuple(ends)), shape))
+    return lagpm.Graph(power_law(n_edges, least_degree, most_degree))
 
 
 def growth(run: Run, report: Report) -> None:
@@ -187,36 +179,59 @@ def two(run: Run, report: Report) -> None:
     )
 
 
+def regions(run: Run, report: Report) -> None:
+    graph = generated(run.sized(1_000_000), 5, 1000)
+    whole = 8 * graph.n_edges + 24 * graph.n_vertices  # as a worker holds it
+    with _two_workers() as client:
+        for name in "triangle", "4-cycle":
+            count, row = partial(lagpm.count_pattern, graph, name, client=client), {}
+            for share in None, 0.9, 0.3:
+                call = partial(count, memory=share and share * whole)
+                timing = fastest(timed(call) for _ in range(_ROUNDS))
+                checks.require_equal(timing.result, count(client=None), f"{name}, against threads")
+                row[f"memory for {share:.0%} of it" if share else "whole graph"] = timing.seconds
+            report.add({"pattern": name} | row)
+    report.note(f"Two one-thread workers, and a generated graph of {graph.n_edges:,} edges.")
+
+
 class _Pass(NamedTuple):
-    seconds: dict[range, float]  # of each slice
+    seconds: dict[Slice, float]  # of each slice
     input_bytes: int
     total_bytes: int  # of its totals, as dense arrays
     reported_bytes: int  # of all its sums, which no task exceeds
     merge_seconds: float  # to add those to the partial results
+    serial_seconds: float  # without the work that parts repeat
 
 
 def projection(run: Run, report: Report) -> None:
-    graph = _job(run)
-    passes, overhead = _measured_passes(graph), _task_overhead()
-    serial = sum(sum(each.seconds.values()) for each in passes)
+    graph, overhead = _job(run), _task_overhead()
     sent = len(pickle.dumps(graph._data.adjacency))
-    for size in _CLUSTER_SIZES:
-        row: dict[str, Any] = {"workers": size}
-        for factor, title in (1, ""), (1000, ", slices 1,000× as long"):
+    for factor in 1, _LONGER:
+        passes = _measured_passes(graph, factor)
+        serial = sum(each.serial_seconds for each in passes)
+        row: dict[str, Any] = {"slices": f"{factor:,}× as long"}
+        for size in _CLUSTER_SIZES:
             seconds = _spread_seconds(sent, size)
             seconds += sum(_simulated(each, factor, size, overhead) for each in passes)
-            row[f"projected time{title}"] = seconds
-            row[f"speed-up{title}"] = factor * serial / seconds
+            row[f"speed-up on {size:,}"] = speed_up = factor * serial / seconds
         report.add(row)
-    longest = sum(max(each.seconds.values()) for each in passes)
+        slices = [piece for each in passes for piece in each.seconds]
+        report.note(
+            f"For {row['slices']}: {len(slices):,} slices in {len(passes)} passes, "
+            f"of which {len(by_kind(slices)[0]):,} are parts of roots. They take "
+            f"{sum(sum(each.seconds.values()) for each in passes):.1f} s, and {serial:.1f} s as "
+            f"whole roots; each pass's longest, "
+            f"{sum(max(each.seconds.values()) for each in passes):.3f} s together."
+        )
+    report.at_least("projected speed-up of the long job on 1,000 workers", speed_up, 700)
     report.note(
         "**A projection, not a measurement.** It replays lagpm's hand-out of tasks to one-thread "
-        f"workers, for 5-vertex motifs on a generated graph of {graph.n_edges:,} edges."
+        f"workers, for 5-vertex motifs on a generated graph of {graph.n_edges:,} edges. A slice's "
+        "time is the less of two runs, since a pause of the machine would be magnified."
     )
     report.note(
-        f"Measured here: {sum(len(p.seconds) for p in passes):,} slices in {len(passes)} passes, "
-        f"{serial:.1f} s in all and {longest:.3f} s in each pass's longest; a graph of "
-        f"{sent / 1e6:.1f} MB; {sum(p.reported_bytes for p in passes) / 1e6:.1f} MB of sums; and "
+        f"Also measured: a graph of {sent / 1e6:.1f} MB; "
+        f"{sum(p.reported_bytes for p in passes) / 1e6:.1f} MB of sums; and "
         f"{1000 * overhead:.1f} ms of the client's and the scheduler's time for each task."
     )
     report.note(
@@ -225,24 +240,45 @@ def projection(run: Run, report: Report) -> None:
     )
 
 
-def _measured_passes(graph: lagpm.Graph) -> list[_Pass]:
-    passes = []
+def _measured_passes(graph: lagpm.Graph, factor: int) -> list[_Pass]:
+    """Cut as for the largest cluster, if everything took `factor` times as long."""
+    passes, most = [], max(_CLUSTER_SIZES)
 
     def run_pass(partials: Any, seconds: float, adjacency: Any, outputs: Any, *_: Any) -> None:
-        pass_, times = partials.pass_, {}
+        pass_ = partials.pass_
         inputs = {result: outputs[result] for result in pass_.inputs}
-        program, stop = running.prepare(pass_, adjacency, inputs, "fused"), Stop()
-        [worker] = program.workers(1, 0, stop)
-        most, shortest = max(_CLUSTER_SIZES), reducer.SHORTEST_SLICE_SECONDS
-        for roots in cut(pass_, adjacency, seconds, most, shortest):
-            times[roots] = timed(partial(worker.run, roots.start, roots.stop)).seconds
-        parts = {result: tasks.packed(part) for result, part in worker.outputs().items()}
-        merge = timed(partial(partials.add, times, parts)).seconds
+
+        def measure(own: Pass, slices: list[Slice]) -> tuple[dict[Slice, float], Any]:
+            program = running.prepare(own, adjacency, inputs, "fused", factor * seconds)
+            runs = []
+            for _ in range(2):
+                [worker] = program.workers(1, 0, Stop())
+                runs.append([timed(partial(worker.run, s.start, s.stop)).seconds for s in slices])
+            return dict(zip(slices, map(min, *runs), strict=True)), worker.outputs()
+
+        whole = cut(pass_, adjacency, factor * seconds, most, reducer.SHORTEST_SLICE_SECONDS)
+        # The thresholds are in real seconds, and the estimates for a root are not scaled.
+        with mock.patch.multiple(
+            heavy_roots,
+            _LEAST_SECONDS=heavy_roots._LEAST_SECONDS / factor,
+            _SAVED_SECONDS=heavy_roots._SAVED_SECONDS / factor,
+        ):
+            slices = heavy_roots.with_parts(whole, pass_, adjacency, inputs, seconds, most, True)
+        parts, rest = by_kind(slices)
+        unsplit, expected = measure(pass_, whole)
+        times, found, merge = {}, [measure(pass_, rest) if parts else (unsplit, expected)], 0.0
+        for own, sums in [measure(partials.split_pass(), parts), *found] if parts else found:
+            packed = {result: tasks.packed(part) for result, part in sums.items()}
+            merge = timed(partial(partials.add, own, packed)).seconds
+            times |= own
+        for result, total in partials.parts().items():
+            checks.require_equal(total, expected[result], "the sum of parts, against whole roots")
         sizes = running.bytes_of(inputs.values()), running.total_bytes(pass_, adjacency)
-        passes.append(_Pass(times, *sizes, len(pickle.dumps(list(parts.values()))), merge))
+        reported = len(pickle.dumps(list(packed.values())))
+        passes.append(_Pass(times, *sizes, reported, merge, sum(unsplit.values())))
 
     with mock.patch.object(scheduler, "_run_pass", run_pass):
-        lagpm.count_motifs(graph, 5)
+        lagpm.count_motifs(graph, 5, strategy="contraction")
     return passes
 
 
