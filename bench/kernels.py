@@ -23,7 +23,7 @@ _ROUNDS = 5
 
 
 def floor(run: Run, report: Report) -> None:
-    for dataset in run.datasets(("celegans-directed",), report):
+    for dataset in run.datasets(("ecoli-regulation",), report):
         for name in "triangle", "4-cycle", "4-clique":
             work = races.pattern(name)
             timings = [timed(partial(work.count, dataset)) for _ in range(1000)]

@@ -105,7 +105,7 @@ def in_regions(monkeypatch):
             region = regions.Region(pass_, graph, roots, np.inf)
             part = pickle.loads(pickle.dumps(region.subgraph()))
             given = dict(zip(inputs, region.restricted(inputs), strict=True))
-            [worker] = passes.prepare(pass_, part, given, passes.backend_name(run), 0).workers(
+            [worker] = passes.prepare(pass_, part, given, run.backend_name, 0).workers(
                 1, 1 << 20, Stop()
             )
             worker.run(region.roots.start, region.roots.stop)

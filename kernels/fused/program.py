@@ -41,6 +41,16 @@ _BYTES_PER_LISTED = 48  # an entry is copied a few times on its way to the calle
 _SLACK = 64
 _CACHE_LINE = 64
 _REMEMBERED = 256  # passes for each graph
+# Requests for what the graph keeps anyway, apart from an index that it may drop.
+_LASTING = {
+    "primitive",
+    "graph",
+    "n_vertices",
+    "first_of_degree",
+    "first_hub",
+    "hub_starts",
+    "corner",
+}
 
 
 class _Compiled(NamedTuple):
@@ -53,6 +63,9 @@ class _Compiled(NamedTuple):
     scratch: dict[int, int]  # by the number of its request: where each array of a worker begins
     scratch_bytes: int
     reads_transpose_index: bool
+    answers: dict[
+        int, tuple[int, Any]
+    ]  # to lasting requests: a word, and the array at that address
 
 
 class Program(BaseProgram):
@@ -61,12 +74,13 @@ class Program(BaseProgram):
         self.bounds = Bounds.of_pass(pass_, graph, inputs)
         if (known := graph.derived.get(Program)) is None:
             known = graph.derived.setdefault(Program, RecentlyUsed[_Compiled](_REMEMBERED))
-        compiled: _Compiled = known.get(pass_) or self._compile()
-        if not pass_.inputs:  # the widths depend on their values
-            known.put(pass_, compiled)
-        self.layout, self.nest, self.scratch = compiled.layout, compiled.nest, compiled.scratch
+        if (compiled := known.get(pass_)) is None:
+            compiled = self._compile()
+            if not pass_.inputs:  # the widths depend on their values
+                known.put(pass_, compiled)
+        self.compiled: _Compiled = compiled
+        self.layout, self.nest = self.compiled.layout, self.compiled.nest
         self.shared_bytes, self.worker_bytes = compiled.shared_bytes, compiled.worker_bytes
-        self.scratch_bytes = compiled.scratch_bytes
         self.reads_transpose_index = compiled.reads_transpose_index
         self.shared: dict[Any, Any] = {}
 
@@ -103,7 +117,7 @@ class Program(BaseProgram):
         transposes = is_symmetric or ["graph", "transpose_index"] in nest.requests
         shared += graph.transpose_index_bytes * transposes
         own += scratch_bytes
-        return _Compiled(layout, nest, shared, own, scratch, scratch_bytes, transposes)
+        return _Compiled(layout, nest, shared, own, scratch, scratch_bytes, transposes, {})
 
     def expect(self, seconds: float) -> None:
         self.nest.expect(seconds)
@@ -171,17 +185,23 @@ class Worker:
         self.totals: dict[Result, NDArray[np.uint64]] = {}
         self._part: NDArray[np.int64] | None = None  # of a split pass
         self._was_optimised = program.nest.is_optimised
-        self._answers = [scratch := np.zeros(program.scratch_bytes + _CACHE_LINE, np.uint8)]
+        compiled, self._words = program.compiled, array("Q")
+        self._arrays = [scratch := np.zeros(compiled.scratch_bytes + _CACHE_LINE, np.uint8)]
         start = -(scratch.ctypes.data // -_CACHE_LINE) * _CACHE_LINE
-        self._words = array("Q")
-        for number, (kind, *details) in enumerate(program.nest.requests):
-            if kind == "scratch":
-                answer = start + program.scratch[number]
-            elif not isinstance(answer := getattr(self, kind)(*details), int):
-                self._answers.append(answer)
-                answer = answer.ctypes.data
-            self._words.append(answer)
+        for number, request in enumerate(program.nest.requests):
+            if number in compiled.scratch:
+                self._words.append(start + compiled.scratch[number])
+            else:
+                self._words.append((compiled.answers.get(number) or self._ask(number, *request))[0])
         self._address = self._words.buffer_info()[0]
+
+    def _ask(self, number: int, kind: str, *details: Any) -> tuple[int, Any]:
+        value = getattr(self, kind)(*details)
+        answer = value if isinstance(value, int) else value.ctypes.data, value
+        self._arrays.append(value)
+        if self._was_optimised and kind in _LASTING and details != ("transpose_index",):
+            self._program.compiled.answers[number] = answer
+        return answer
 
     def run(self, first: int, last: int) -> None:
         nest = self._program.nest

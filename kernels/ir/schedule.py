@@ -50,6 +50,9 @@ class Pass:
     results: tuple[Result, ...]
     semiring: Semiring = COUNTING
 
+    def __hash__(self) -> int:
+        return hash(self.results)
+
     @cached_property
     def sinks(self) -> tuple[Sink, ...]:
         return tuple(dict.fromkeys(sink for result in self.results for sink in sinks_of(result)))

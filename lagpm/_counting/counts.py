@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -38,14 +38,21 @@ def copies_query(
     patterns: Iterable[Any], induced: bool, run: RunContext, graph: GraphData | None = None
 ) -> Query:
     """Without a graph, a query for any."""
-    induced, requests = flag("induced", induced), []
-    for pattern in map(pattern_data, patterns):
+    induced, requests, listed = flag("induced", induced), [], [*map(pattern_data, patterns)]
+    if len(listed) == 1 and not listed[0].constraints and len(listed[0].shape) <= MAX_CORE:
+        return _plain_query(listed[0], induced, run.strategy)
+    for pattern in listed:
         run.check()
         if is_ruled_out(pattern, graph, run, is_total=True):
             requests.append(NO_COPIES)
         else:
             requests += Query.of_copies([pattern], induced, run.strategy).requests
     return Query(tuple(requests), MorphismKind.of_copies(induced), run.strategy)
+
+
+@lru_cache(maxsize=256)  # building it is a sixth of a count in a small graph
+def _plain_query(pattern: PatternData, induced: bool, strategy: str) -> Query:
+    return Query.of_copies([pattern], induced, strategy)
 
 
 def _copies(

@@ -20,7 +20,6 @@ from lagpm._planner.reference import reference_graph
 from lagpm._planner.search import estimate_times, search
 from lagpm._runtime.context import Options, RunContext
 from lagpm._runtime.jobs import Job, checkpointed_job, planner_for
-from lagpm._runtime.passes import backend_name
 from lagpm._util.interrupts import interruptible
 from lagpm.kernels.common.prices import BACKENDS, MANY_RUNS
 from lagpm.kernels.storage.adjacency import Adjacency
@@ -190,4 +189,4 @@ def plan(
 
 
 def _objective(run: RunContext) -> Objective:
-    return Objective(BACKENDS[backend_name(run)])
+    return Objective(BACKENDS[run.backend_name])

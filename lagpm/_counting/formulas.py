@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from lagpm._planner.plan import Formula, ResultRef
 from lagpm._runtime.context import RunContext
-from lagpm._runtime.passes import backend_name
 from lagpm._runtime.progress import Progress
 from lagpm._runtime.small_passes import start_seconds
 from lagpm._runtime.threads import BRIEF_SECONDS, ThreadPool
@@ -53,7 +52,7 @@ def evaluate_columns(
     terms = [{places[source]: scale for source, scale in f.terms.items()} for f in formulas]
     sources, divisors = [arrays[source.result] for source in places], [f.divisor for f in formulas]
     is_long = len(rows) >= _COMPILED_ROWS and len(rows) * len(sources) >= _COMPILED_ENTRIES
-    may_compile = is_long and backend_name(run) == "fused" and available("fused")
+    may_compile = is_long and run.backend_name == "fused" and available("fused")
     may_compile = may_compile and not start_seconds()  # it does not repay loading the compiler
     in_machine_numbers = _compiled if may_compile else _in_floats
     result, is_large = in_machine_numbers(terms, divisors, sources, rows, run)

@@ -14,7 +14,6 @@ from lagpm._planner.plan import Note
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.forecast import forecast
 from lagpm._runtime.jobs import Job
-from lagpm._runtime.passes import backend_name
 from lagpm._util import units
 from lagpm.kernels.ir import steps as s
 from lagpm.kernels.ir.products import (
@@ -47,7 +46,7 @@ _CONSTRAINTS_LEGEND = (
 
 def describe(job: Job, costs: CostModel, run: RunContext) -> dict[str, Any]:
     (formula,), graph, notes = job.plan.formulas, costs.graph, dict(job.plan.notes)
-    writer = _Writer(notes, costs, 1 / run.threads, backend_name(run))
+    writer = _Writer(notes, costs, 1 / run.threads, run.backend_name)
     times = forecast(job.plan, costs, run)
     passes = [{"steps": writer.lines(pass_)} for pass_, _ in job.plan.passes]
     total = _signed((scale, writer.name(source.result)) for source, scale in formula.terms.items())
@@ -56,7 +55,7 @@ def describe(job: Job, costs: CostModel, run: RunContext) -> dict[str, Any]:
         "n_vertices": graph.n_vertices,
         "n_edges": graph.n_entries // 2,
         "strategies": sorted({"fringes" if name == "induced" else name for name in strategies}),
-        "backend": backend_name(run),
+        "backend": run.backend_name,
         "threads": run.threads,
         "seconds": sum(times),
         "planning_seconds": times.planning,

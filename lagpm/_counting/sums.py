@@ -18,7 +18,6 @@ from lagpm._planner.plan import Formula
 from lagpm._planner.query import Query
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.jobs import Job, job_for
-from lagpm._runtime.passes import backend_name
 from lagpm._util import units
 from lagpm._util.calls import check_timeout
 from lagpm._util.errors import MemoryBudgetError
@@ -54,7 +53,7 @@ def run_query(
         pairs = zip(job.plan.formulas, arities, strict=True)
         return [evaluate_entries(f, arity, outputs, graph, query) for f, arity in pairs]
 
-    if not query.semiring.is_counting or backend_name(run) == "graphblas":
+    if not query.semiring.is_counting or run.backend_name == "graphblas":
         return answers(relations.values, 0)
     bits = {name: integers.magnitude(each).bit_length() for name, each in relations.values.items()}
     product_bits = max(

@@ -18,7 +18,6 @@ from lagpm._estimation.plans import ColourPlan, Subtree
 from lagpm._estimation.rows import TableRows, copied_links, copied_places
 from lagpm._planner.cost.routines import colour_seconds
 from lagpm._runtime.context import RunContext
-from lagpm._runtime.passes import backend_name
 from lagpm._runtime.progress import Progress
 from lagpm._runtime.scheduler import execute
 from lagpm._util import units
@@ -130,7 +129,7 @@ class ColourCoding(Estimator):
 
     def peak_bytes(self, order: Sequence[ColourTable]) -> int:
         """The peak of a colouring, with one worker."""
-        backend = importlib.import_module(f"lagpm.kernels.{backend_name(self._run)}.colours")
+        backend = importlib.import_module(f"lagpm.kernels.{self._run.backend_name}.colours")
         passing = (ROW_BYTES * t.places.count + sum(backend.Program.needs(t)) for t in order)
         return int(_lasting_bytes(order) + max(*passing, _LINKING_BYTES * self._graph.n_entries))
 

@@ -21,7 +21,7 @@ from lagpm._graph.labels import attributes_digest
 from lagpm._runtime.checkpoint.problems import JobName, Problem
 from lagpm._runtime.context import RunContext
 from lagpm._runtime.cuda import device_chooser
-from lagpm._runtime.passes import backend_name, require_memory
+from lagpm._runtime.passes import require_memory
 from lagpm._runtime.progress import Progress
 from lagpm._runtime.scheduler import execute
 from lagpm.kernels.common.backend import BaseProgram, Rows, Standalone, Stop
@@ -113,7 +113,7 @@ class Estimator:
             return self.draw(first, most, progress)
         count = min(most, plan.job_size)
         slice_size = min(plan.slice_size, math.ceil(count / plan.lanes))
-        step = Iterations(_ESTIMATOR, range(first, first + count), slice_size, backend_name(run))
+        step = Iterations(_ESTIMATOR, range(first, first + count), slice_size, run.backend_name)
         passes, name = [(Pass((step,)), count * self.seconds)], JobName(self._name, (first, count))
         given = {_ESTIMATOR: self.portable}
         outputs = execute(passes, {step}, self._graph, run, given, progress(count), name)

@@ -30,7 +30,7 @@ from lagpm._mining.stages import (
 )
 from lagpm._runtime.checkpoint.problems import JobName, Problem
 from lagpm._runtime.context import RunContext
-from lagpm._runtime.passes import backend_name, require_memory
+from lagpm._runtime.passes import require_memory
 from lagpm._runtime.progress import Progress
 from lagpm._runtime.scheduler import stream
 from lagpm.kernels.common.backend import Stop
@@ -76,7 +76,7 @@ class Reading:
             @cache
             def extenders() -> Extenders:
                 has_no_device = run.cluster and run.backend == "cupy"
-                backend = "graphblas" if has_no_device else backend_name(run)
+                backend = "graphblas" if has_no_device else run.backend_name
                 program = extension_program(self._graph.adjacency, backend, self._seconds)
                 own = Extenders(extenders_of(program, threads, Stop()))
                 return stack.enter_context(closing(own))
@@ -96,7 +96,7 @@ class Reading:
         widths = range(1, self._width + 1)
         entry_bytes = sum(64 + 80 * width for width in widths) + 24 * self._width**2
         longest = max(_MIN_ENTRIES, (self._width - 1) * graph.max_degree)
-        is_fused = backend_name(run) == "fused"
+        is_fused = run.backend_name == "fused"
         shared_bytes = 0 if is_fused else _SHARED_ENTRY_BYTES * graph.n_entries
         own_bytes = _MARK_BYTES * graph.n_vertices * is_fused
         require_memory(shared_bytes + own_bytes + entry_bytes * longest, run)
@@ -114,7 +114,7 @@ class Reading:
         if run.cluster:
             run.cluster.require_portable(stages, "a filter")
         shared = order, n_vertices, self._label_set, entries, worker_bytes
-        spec = GrowthSpec(stages, steps, backend_name(run), *shared)
+        spec = GrowthSpec(stages, steps, run.backend_name, *shared)
         size = 1 + sum(isinstance(stage, Extend) for stage in stages)
         is_tallied = any(isinstance(stage, Tally) for stage in stages)
         step = Growth(size, _SPEC, Extend("edge") in stages, is_tallied)

@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 from lagpm._runtime.cuda import require_device
 from lagpm._util.arguments import integer, memory_bytes, one_of, timeout_seconds
-from lagpm._util.backends import require_backend
+from lagpm._util.backends import available, require_backend
 from lagpm._util.calls import Call, choose_progress
 from lagpm._util.display import Display, Phase
 from lagpm._util.errors import ArgumentTypeError, RunTimeoutError
@@ -108,6 +109,13 @@ class RunContext:
     def settled(self, name: str, value: T) -> T:
         """A choice that a resumed run must make again, such as a seed drawn at random."""
         return self.checkpoint.settled(name, value) if self.checkpoint else value
+
+    @cached_property
+    def backend_name(self) -> str:
+        """Unless a job has chosen otherwise, `auto` is the back end that runs fastest."""
+        if self.backend == "auto":
+            return "fused" if available("fused") else "graphblas"
+        return self.backend
 
     @property
     def own_memory(self) -> int:

@@ -8,7 +8,6 @@ from lagpm._planner.cost.model import CostModel
 from lagpm._planner.plan import StepPlan
 from lagpm._runtime import small_passes
 from lagpm._runtime.context import RunContext
-from lagpm._runtime.passes import backend_name
 from lagpm.kernels.common.prices import OPTIMISING_FACTOR, QUICK_SLOWDOWN
 
 _IMPORT_SECONDS = 0.06  # of lagpm and its planner
@@ -35,7 +34,7 @@ def forecast(plan: StepPlan, costs: CostModel, run: RunContext) -> Forecast:
         ):
             running += joining
             continue
-        if backend_name(run) == "fused":
+        if run.backend_name == "fused":
             if (QUICK_SLOWDOWN - 1) * seconds / run.threads > OPTIMISING_FACTOR * own:
                 own *= OPTIMISING_FACTOR
             else:

@@ -16,11 +16,11 @@ from lagpm._pattern.constraints import ConstraintKind
 from lagpm._planner.arguments import Arrays, PlanArguments
 from lagpm._planner.cache import CachedPlan
 from lagpm._planner.plan import Indicator, StepPlan, Values
-from lagpm._planner.planner import Planner
+from lagpm._planner.planner import Found, Planner
 from lagpm._planner.query import Goal, Query
 from lagpm._runtime.checkpoint.problems import JobName, Problem
 from lagpm._runtime.context import RunContext
-from lagpm._runtime.passes import backend_name, require_memory
+from lagpm._runtime.passes import require_memory
 from lagpm._runtime.scheduler import execute, stream
 from lagpm._util import units
 from lagpm._util.cache import RecentlyUsed
@@ -95,7 +95,7 @@ def warn_if_out_of_reach(seconds: float, advice: str = _ALTERNATIVES) -> bool:
 def planner_for(
     graph: GraphData, run: RunContext, n_graphs: int = 1, relations: Relations = NO_RELATIONS
 ) -> Planner:
-    tariff = BACKENDS[backend_name(run)]
+    tariff = BACKENDS[run.backend_name]
     if run.cluster:  # such a search cannot run in ghost regions
         tariff = tariff._replace(backtracks=False)
     return Planner(graph, run.check, warn_if_out_of_reach, tariff, run.threads, n_graphs, relations)
@@ -113,22 +113,23 @@ def job_for(
     if (query.kinds or relations.flags or relations.values) and query.goal is Goal.COUNTS:
         entry_bytes = _ARC_BYTES if ConstraintKind.ARC in query.kinds else _RELATION_BYTES
         require_memory(entry_bytes * graph.adjacency.n_entries, run)
-    planner = planner_for(graph, run, n_graphs, relations)
+
+    def plan(asked: Query) -> Found:
+        return planner_for(graph, run, n_graphs, relations).plan(asked)
+
     if run.checkpoint:
         with run.phase("planning"):
-            return checkpointed_job(
-                query, graph, run, lambda q: planner.plan(q).plan, relations, part
-            )
+            return checkpointed_job(query, graph, run, lambda q: plan(q).plan, relations, part)
     if relations.flags:  # its arrays serve only this call, and its code any number of calls
         with run.phase("planning"):
-            return Job(*planner.plan(query.with_label_ids(graph)))
+            return Job(*plan(query.with_label_ids(graph)))
     remembered: RecentlyUsed[Job] = graph.derived.setdefault(Job, RecentlyUsed(_BYTES_PER_GRAPH))
     # A function in a condition may choose other places than it did before.
     question = query.with_label_ids(graph) if query.has_choices else None
     job = remembered.get(key := (question or query, question is None, run.backend, run.threads))
     if job is None or not job.is_current:
         with run.phase("planning"):
-            job = Job(*planner.plan(question or query.with_label_ids(graph)))
+            job = Job(*plan(question or query.with_label_ids(graph)))
         n_bytes = sum(array.nbytes for array in job.arrays.values())
         remembered.put(key, job, max(n_bytes, _LEAST_JOB_BYTES))
     return job

@@ -28,7 +28,6 @@ from lagpm._runtime.slices import (
 )
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util import units
-from lagpm._util.backends import available
 from lagpm._util.calls import phase
 from lagpm._util.collector import paused_collection
 from lagpm._util.errors import MemoryBudgetError
@@ -56,16 +55,9 @@ _NEGLIGIBLE_BYTES = 1 << 20
 _SPLIT_SECONDS = 0.05  # in a briefer pass, no root is looked at
 
 
-def backend_name(run: RunContext) -> str:
-    """Unless a job has chosen otherwise, `auto` is the back end that runs fastest."""
-    if run.backend == "auto":
-        return "fused" if available("fused") else "graphblas"
-    return run.backend
-
-
 def backend_here(run: RunContext) -> str:
     """A cluster's client runs the passes over an empty graph itself, and may have no device."""
-    return "graphblas" if run.cluster and run.backend == "cupy" else backend_name(run)
+    return "graphblas" if run.cluster and run.backend == "cupy" else run.backend_name
 
 
 def prepare(

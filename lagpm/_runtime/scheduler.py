@@ -19,7 +19,6 @@ from lagpm._runtime.passes import (
     Finish,
     allocate_workers,
     backend_here,
-    backend_name,
     bytes_of,
     prepare,
     rounds_here,
@@ -71,7 +70,7 @@ def execute(
             run.check()
             if record is None or number >= record.n_finished:
                 own = _with_resumed_backend(run, record.backend) if record else run
-                backend = backend_name(own)
+                backend = own.backend_name
                 partials = record.resume(number, backend) if record else PartialResults(pass_)
                 save = partial(record.save, number, partials) if record else None
                 following = passes[number + 1 : number + 2]

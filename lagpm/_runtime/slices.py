@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagpm.kernels.common.backend import DeviceResult, PassOutput, Rows
+from lagpm.kernels.common.prices import COMPILED
 from lagpm.kernels.ir.parts import Part, split
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Census, GlobalSum, Neighbours, Pivoting, Result, Side
@@ -23,7 +24,7 @@ from lagpm.semirings.semiring import Semiring
 
 Slice = range | Part  # of whole roots, or within one
 
-_SHARED_SECONDS = 4e-4  # a briefer pass does not repay a second thread
+_SHARED_SECONDS = 3e-4  # less work does not repay a second thread
 _LONGEST_SLICE_SECONDS = 0.02
 _SLICES_PER_THREAD = 24
 _MAX_SLICES = 1 << 16
@@ -39,7 +40,8 @@ def cut(
 
     Hubs come first, so that no thread ends on one.
     """
-    if (seconds := max(seconds, 2e-9 * graph.n_entries)) < _SHARED_SECONDS:
+    seconds = max(seconds, 2e-9 * graph.n_entries)
+    if seconds < _SHARED_SECONDS + 1e-9 * COMPILED.prices.result * len(pass_.results):
         return [range(graph.n_vertices)] if graph.n_vertices else []
     wished = max(_SLICES_PER_THREAD * threads, seconds / _LONGEST_SLICE_SECONDS)
     count = max(math.ceil(min(wished, seconds / shortest, _MAX_SLICES)), 1)

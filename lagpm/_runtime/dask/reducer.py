@@ -25,7 +25,7 @@ from lagpm._runtime.dask import tasks
 from lagpm._runtime.dask.client import Broadcast, WorkerResources, submit
 from lagpm._runtime.dask.regions import Region, TooLarge, leading_roots, why_whole
 from lagpm._runtime.heavy_roots import with_parts
-from lagpm._runtime.passes import backend_name, bytes_of, over_budget, total_bytes
+from lagpm._runtime.passes import bytes_of, over_budget, total_bytes
 from lagpm._runtime.slices import PartialResults, Slice, between, cut, numbered
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util.errors import ClusterError, MemoryBudgetError
@@ -199,7 +199,7 @@ class DaskReducer:
             if other is not kind and (copy := broadcast.copies.pop(worker, None)):
                 copy.release()
         pass_ = self._partials.split_pass() if kind is Part else self._partials.pass_
-        spec = tasks.PassSpec(pass_, backend_name(self._run), lagpm.__version__, self._seconds)
+        spec = tasks.PassSpec(pass_, self._run.backend_name, lagpm.__version__, self._seconds)
         return self._specs[kind].at(self._client, worker, spec)
 
     def _launch(self, task: Task, *arguments: Any) -> None:
