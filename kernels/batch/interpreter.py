@@ -18,7 +18,7 @@ from lagpm.semirings.integers import Exact
 
 from ..common.backend import BaseProgram, Lister, PassOutput, Rows, output_size
 from ..ir.bounds import Bounds
-from ..ir.parts import Part, is_split
+from ..ir.parts import Part
 from ..ir.products import Restriction, SparseProduct
 from ..ir.schedule import Body, Pass, Sink, body_of
 from ..ir.steps import EmitRows, Fold, GlobalSum, PartTable, Result, Side, Step, Table
@@ -56,7 +56,6 @@ class Program(BaseProgram):
         self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Values], bounds: Bounds
     ) -> None:
         self.pass_, self.graph, self.inputs, self.bounds = pass_, graph, inputs, bounds
-        self.is_split = is_split(pass_)
         self.totals = [result for result in pass_.results if isinstance(result, GlobalSum)]
         self.totals_of: dict[Fold, list[GlobalSum]] = {}
         for total in self.totals:
@@ -97,7 +96,7 @@ class Worker(Lister, ABC):
 
     def run(self, first: int, last: int) -> None:
         self._n_sent = 0
-        if self._program.is_split:
+        if self._program.pass_.is_split:
             self._evaluator.part = (part := Part(first, last)).children(self._graph.n_vertices)
             first, last = part.root, part.root + 1
         self._engine.attempt(partial(self._run_slice, first, last), self._evict)

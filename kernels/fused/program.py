@@ -18,7 +18,7 @@ from lagpm.semirings.integers import Exact
 
 from ..common.backend import BaseProgram, Lister, PassOutput, Rows, SliceQueue, Stop, output_size
 from ..ir.bounds import Bounds
-from ..ir.parts import Part, is_split
+from ..ir.parts import Part
 from ..ir.schedule import Pass
 from ..ir.steps import BinomialSum, EmitRows, GlobalSum, Result, Side
 from ..storage import hubs
@@ -30,6 +30,7 @@ from .codegen.layout import Layout
 from .nest import Nest
 
 T = TypeVar("T")
+_Totals = dict[GlobalSum, NDArray[np.uint64]]
 
 _MarkCorner = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 7)
 _Flush = ctypes.CFUNCTYPE(ctypes.c_int64)
@@ -63,6 +64,7 @@ class _Compiled(NamedTuple):
     scratch: dict[int, int]  # by the number of its request: where each array of a worker begins
     scratch_bytes: int
     reads_transpose_index: bool
+    totals: dict[GlobalSum, int]  # the number of the request for each
     answers: dict[
         int, tuple[int, Any]
     ]  # to lasting requests: a word, and the array at that address
@@ -71,25 +73,27 @@ class _Compiled(NamedTuple):
 class Program(BaseProgram):
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
         self.pass_, self.graph, self.inputs = pass_, graph, inputs
-        self.bounds = Bounds.of_pass(pass_, graph, inputs)
+        counts = pass_.factors if pass_.semiring.is_counting else ()
+        extremes = {
+            r: (int(inputs[r].min(initial=0)), int(inputs[r].max(initial=0))) for r in counts
+        }
+        magnitudes = {r: max(-least, most) for r, (least, most) in extremes.items()}
+        self.bounds = Bounds(graph, dict.fromkeys(pass_.factors, 1) | magnitudes)
         if (known := graph.derived.get(Program)) is None:
             known = graph.derived.setdefault(Program, RecentlyUsed[_Compiled](_REMEMBERED))
-        if (compiled := known.get(pass_)) is None:
-            compiled = self._compile()
-            if not pass_.inputs:  # the widths depend on their values
-                known.put(pass_, compiled)
+        if (compiled := known.get(key := (pass_, *extremes.values()))) is None:
+            compiled = self._compile(any(least < 0 for least, _ in extremes.values()))
+            known.put(key, compiled)
         self.compiled: _Compiled = compiled
         self.layout, self.nest = self.compiled.layout, self.compiled.nest
         self.shared_bytes, self.worker_bytes = compiled.shared_bytes, compiled.worker_bytes
         self.reads_transpose_index = compiled.reads_transpose_index
         self.shared: dict[Any, Any] = {}
 
-    def _compile(self) -> _Compiled:
+    def _compile(self, is_signed: bool) -> _Compiled:
         pass_, graph, inputs = self.pass_, self.graph, self.inputs
-        is_counting = pass_.semiring.is_counting
-        is_signed = is_counting and any(inputs[r].min(initial=0) < 0 for r in pass_.factors)
         layout = Layout(pass_, self.bounds, prefetch.is_needed(graph), is_signed)
-        nest, scratch = Nest(pass_, layout), {}
+        nest, scratch, totals = Nest(pass_, layout), {}, {}
         shared = own = scratch_bytes = 0
         for number, (kind, *details) in enumerate(nest.requests):
             if kind == "scratch":
@@ -106,6 +110,7 @@ class Program(BaseProgram):
             elif kind == "output":
                 total = pass_.steps[details[0]]
                 assert isinstance(total, GlobalSum)
+                totals[total] = number
                 size = output_size(total.arity, graph) * details[1] // 8
                 own += 0 if self.is_shared(total) else size
                 shared += size if self.is_shared(total) else 0
@@ -117,19 +122,29 @@ class Program(BaseProgram):
         transposes = is_symmetric or ["graph", "transpose_index"] in nest.requests
         shared += graph.transpose_index_bytes * transposes
         own += scratch_bytes
-        return _Compiled(layout, nest, shared, own, scratch, scratch_bytes, transposes, {})
+        return _Compiled(layout, nest, shared, own, scratch, scratch_bytes, transposes, totals, {})
 
     def expect(self, seconds: float) -> None:
         self.nest.expect(seconds)
         is_sum = isinstance(self.pass_.results[0], GlobalSum)
-        self.drains = self.nest.is_optimised and is_sum and ["part"] not in self.nest.requests
+        self.drains = self.nest.is_optimised and is_sum and not self.pass_.is_split
         # Otherwise threads queue for the interpreter between slices.
         self.slice_seconds = 5e-5 if self.drains else 5e-4
 
     def is_shared(self, total: GlobalSum) -> bool:
         """Whether slices write to disjoint places of the total, so that threads can share it."""
         is_by_root = all(fold.key and fold.key[0].parent is None for fold in total.folds)
-        return is_by_root and not is_split(self.pass_)
+        return is_by_root and not self.pass_.is_split
+
+    def zeros(self, totals: Sequence[GlobalSum]) -> _Totals:
+        """Narrow totals by vertex lie in one block, which the system fills in huge pages."""
+        narrow = [total for total in totals if total.arity == 1 and self.layout.bits[total] == 64]
+        block = np.zeros((len(narrow), self.graph.n_vertices, 1), np.uint64)
+        arrays = dict(zip(narrow, block, strict=True))
+        for total in totals:
+            shape = output_size(total.arity, self.graph), self.layout.bits[total] // 64
+            arrays[total] = arrays[total] if total in arrays else np.zeros(shape, np.uint64)
+        return arrays
 
     def values_of(self, words: NDArray[np.uint64]) -> NDArray[Any]:
         """What the code wrote. It uses up the words."""
@@ -154,9 +169,9 @@ class Program(BaseProgram):
 
     def workers(self, count: int, spare_bytes: int, stop: Stop) -> Sequence[Worker]:
         if not isinstance(listing := self.pass_.results[0], EmitRows):
-            workers = [Worker(self, stop) for _ in range(count)]
-            for result in self.pass_.results:
-                self.shared.pop(result, None)
+            shared = self.zeros([*filter(self.is_shared, self.compiled.totals)])
+            workers = [Worker(self, stop, shared) for _ in range(count)]
+            workers[0].totals |= shared  # only one may report them
             return workers
         entries = min(_LEAST_BATCH_ENTRIES + spare_bytes // _BYTES_PER_LISTED, _BATCH_ENTRIES)
         self.batch_rows = entries // len(listing.table.chain)
@@ -165,6 +180,7 @@ class Program(BaseProgram):
     def outputs(self, workers: list[Any]) -> list[Mapping[Result, PassOutput]]:
         """A total's width holds the sum of all its slices, so words are added unchecked."""
         first, *others = workers
+        first.begin()
         for worker in others if self.pass_.semiring.is_counting else ():
             for total in [total for total in worker.totals if self.layout.bits[total] == 64]:
                 first.totals[total] += worker.totals.pop(total)
@@ -180,9 +196,10 @@ def _aligned_zeros(n_bytes: int) -> NDArray[np.uint8]:
 class Worker:
     """Answers the requests of generated code, each with the method of its name."""
 
-    def __init__(self, program: Program, stop: Stop) -> None:
-        self._program, self._stop = program, stop
-        self.totals: dict[Result, NDArray[np.uint64]] = {}
+    def __init__(self, program: Program, stop: Stop, shared: _Totals) -> None:
+        self._program, self._stop, self._shared_totals = program, stop, shared
+        self.totals: _Totals = {}
+        self._has_begun = False
         self._part: NDArray[np.int64] | None = None  # of a split pass
         self._was_optimised = program.nest.is_optimised
         compiled, self._words = program.compiled, array("Q")
@@ -191,6 +208,8 @@ class Worker:
         for number, request in enumerate(program.nest.requests):
             if number in compiled.scratch:
                 self._words.append(start + compiled.scratch[number])
+            elif request[0] == "output":
+                self._words.append(0)
             else:
                 self._words.append((compiled.answers.get(number) or self._ask(number, *request))[0])
         self._address = self._words.buffer_info()[0]
@@ -203,7 +222,17 @@ class Worker:
             self._program.compiled.answers[number] = answer
         return answer
 
+    def begin(self) -> None:
+        """Make its own totals. It does so on its own thread, since clearing memory takes long."""
+        if not self._has_begun:
+            numbers, shared = self._program.compiled.totals, self._shared_totals
+            self.totals |= self._program.zeros([total for total in numbers if total not in shared])
+            for total, limbs in (self.totals | shared).items():
+                self._words[numbers[total]] = limbs.ctypes.data
+            self._has_begun = True
+
     def run(self, first: int, last: int) -> None:
+        self.begin()
         nest = self._program.nest
         if not self._was_optimised:  # its primitives may have moved
             self._was_optimised = nest.is_optimised
@@ -217,10 +246,12 @@ class Worker:
         self._stop.check()
 
     def drain(self, queue: SliceQueue) -> None:
+        self.begin()
         self._program.nest.drain(self._address, queue.address)
         self._stop.check()
 
     def outputs(self) -> Mapping[Result, PassOutput]:
+        self.begin()
         return {total: self._program.values_of(limbs) for total, limbs in self.totals.items()}
 
     def _shared(self, key: Any, make: Callable[[], T]) -> T:
@@ -285,17 +316,6 @@ class Worker:
             part
         ]
 
-    def output(self, number: int, bits: int) -> NDArray[Any]:
-        total, shared = self._program.pass_.steps[number], self._program.shared
-        assert isinstance(total, GlobalSum)
-        if total in shared:
-            return shared[total]  # the first worker reports it
-        limbs = np.zeros((output_size(total.arity, self._program.graph), bits // 64), np.uint64)
-        self.totals[total] = limbs
-        if self._program.is_shared(total):
-            shared[total] = limbs
-        return limbs
-
     def largest_region(self, number: int) -> int:
         step = self._program.pass_.steps[number]
         assert isinstance(step, BinomialSum)
@@ -326,7 +346,7 @@ class _ListingWorker(Worker, Lister):
         self._failure: BaseException | None = None
         this = weakref.proxy(self)  # a cycle would keep the buffers past the run
         self._callback = _Flush(lambda: this._flush())
-        super().__init__(program, stop)
+        super().__init__(program, stop, {})
 
     def _flush(self) -> int:
         length, room = self._fill.tolist()

@@ -60,10 +60,6 @@ def can_split(pass_: Pass) -> bool:
     return any(sink.table.parent or _is_linear(sink.value) for sink in pass_.sinks)
 
 
-def is_split(pass_: Pass) -> bool:
-    return any(isinstance(step, PartTable) for step in pass_.steps)
-
-
 @lru_cache(maxsize=64)
 def split(pass_: Pass) -> Pass:
     """Its slices are parts, and its results stand for those of the pass, in their order."""

@@ -23,6 +23,7 @@ from .steps import (
     Matrix,
     Neighbours,
     Parameter,
+    PartTable,
     Result,
     Select,
     Side,
@@ -77,6 +78,11 @@ class Pass:
     def own_steps(self) -> list[Step]:
         inputs = set(self.inputs)
         return [step for step in self.steps if step not in inputs]
+
+    @cached_property
+    def is_split(self) -> bool:
+        """Whether its slices are parts of roots: see parts.py."""
+        return any(isinstance(step, PartTable) for step in self.steps)
 
     @property
     def root(self) -> Table:

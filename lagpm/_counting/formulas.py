@@ -24,7 +24,7 @@ _BLOCK_PRODUCTS = 1 << 18  # past this, OpenBLAS wakes threads, which then spin 
 _EXACT_FLOATS = 2.0**52
 _CLIP = 2**63 - 1  # a number so large is done in Python integers, and floats are far from overflow
 _COMPILED_ROWS, _COMPILED_ENTRIES = 1024, 1 << 15  # fewer take less time in numpy
-_SLICE_SECONDS = 5e-4
+_SLICE_SECONDS = 1e-3
 
 _Terms = list[dict[int, int]]  # for each column, the coefficients by the number of their source
 

@@ -35,6 +35,7 @@ from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
+_SPARE_SHARE = 64  # of the budget, which a copy may take unaccounted
 _TIMED_PASSES = 256  # for each graph
 
 
@@ -82,7 +83,7 @@ def execute(
                 )
                 if is_repeatable:
                     timings.put(key, time.monotonic() - start)
-                outputs |= partials.outputs(graph)
+                outputs |= partials.outputs(graph, run.memory // _SPARE_SHARE)
                 del partials, save
                 for result in pass_.inputs:
                     if last_use[result] is pass_ and result not in wanted:

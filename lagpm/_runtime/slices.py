@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagpm._runtime.context import MAX_SPARE_BYTES
 from lagpm.kernels.common.backend import DeviceResult, PassOutput, Rows
 from lagpm.kernels.common.prices import COMPILED
 from lagpm.kernels.ir.parts import Part, split
@@ -183,21 +184,27 @@ class PartialResults:
         self._is_whole = True
         return {**self._sums, **{result: rows for result, [rows] in self._rows.items()}}
 
-    def outputs(self, graph: Adjacency) -> dict[Result, PassOutput]:
+    def outputs(self, graph: Adjacency, spare_bytes: int = 0) -> dict[Result, PassOutput]:
         """The results of the whole pass. They take over the arrays."""
         found, semiring = self.parts(), self.pass_.semiring
         for result, total in self._sums.items():
             if isinstance(result, GlobalSum) and result.symmetric:
-                total = _add_transpose(total, graph, semiring)
+                total = _add_transpose(total, graph, semiring, spare_bytes)
             found[result] = integers.narrowed(total) if semiring.is_counting else total
         return found | self._kept
 
 
-def _add_transpose(total: Exact, graph: Adjacency, semiring: Semiring) -> Exact:
-    """In place, a block at a time. An entry whose transpose is in an earlier block copies it."""
+def _add_transpose(total: Exact, graph: Adjacency, semiring: Semiring, spare_bytes: int) -> Exact:
+    """Without room for a copy, it is done in place, a block at a time.
+
+    An entry whose transpose is in an earlier block then copies it.
+    """
     if not semiring.is_counting:
         return semiring.plus(total, total.take(graph.transpose_index))
     total = integers.widened(total, 2 * integers.magnitude(total))
+    if total.nbytes <= min(spare_bytes, MAX_SPARE_BYTES):
+        total += total.take(graph.transpose_index, mode="clip")
+        return total
     for start in range(0, len(total), _BLOCK):
         own = total[start : start + _BLOCK]
         transpose_index = graph.transpose_index[start : start + _BLOCK]

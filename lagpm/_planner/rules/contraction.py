@@ -148,6 +148,8 @@ class Contractor:
         least, best = plain.seconds, None
         if self._clock.grant(worth_searching(least)) < greedy.spent:  # what each trial would take
             return plain.root
+        if len(problem.shape) == 2:  # half of an SpMV would scatter what the whole gathers
+            return plain.root
         for orbit, subsets, side in _splits(problem):
             repeats = _repeats(orbit, site_size)
             overhead = self._case_cost * (len(subsets) - orbit.bit_count() + 0.1)
