@@ -29,6 +29,7 @@ class Prices(NamedTuple):
     bit_sum: float  # a sum over a set of bits that needs no such loop, for each word
     word: float
     neighbours: float
+    cold_row: float  # more for the row of a vertex that may be low, and so not in the cache
     cut: float  # finding where a selection begins
     call: float  # of an operation on lists
     mark: float
@@ -73,6 +74,7 @@ _FUSED = Prices(
     bit_sum=2.0,
     word=0.08,
     neighbours=0.4,
+    cold_row=3.0,
     cut=6.0,
     call=7.0,
     mark=2.0,
@@ -100,6 +102,7 @@ _GRAPHBLAS = Prices(  # it has nothing like `bit_sum` and `block`
     bit_sum=1e4,
     word=7.8,
     neighbours=7.6,
+    cold_row=0.0,
     cut=120.0,
     call=140.0,
     mark=41.0,

@@ -442,6 +442,14 @@ def counted_row(step: Step) -> Neighbours | None:
     return None
 
 
+def is_cut(matrix: Mask) -> bool:
+    """Whether the source lies to one side of a member of the mask, and so meets only that side."""
+    source = matrix.source
+    if not isinstance(source, Neighbours | Select):
+        return False
+    return source.side is not Side.ANY and source.vertex.entries is matrix.mask
+
+
 def deepest(tables: Iterable[Table]) -> Table:
     return max(tables, key=_DEPTH)
 

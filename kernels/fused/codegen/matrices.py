@@ -21,6 +21,7 @@ from ...ir.steps import (
     Support,
     Table,
     counted_row,
+    is_cut,
     local_of,
     side_of,
 )
@@ -149,12 +150,11 @@ class Matrices:
         return count_common(self._f, *self._operands(matrix), of_graph)
 
     def _operands(self, matrix: Mask) -> tuple[Span, Span, MaskForms]:
-        """If the source lies to one side of a member of the mask, only that side is kept."""
         source, mask = matrix.source, self._row(matrix.mask)
-        if isinstance(source, Neighbours | Select) and source.vertex.entries is matrix.mask:
+        if is_cut(matrix):
+            assert isinstance(source, Neighbours | Select)
             place = self._scopes[source.vertex].place
-            if source.side:
-                mask = mask.after(place + 1) if source.side > 0 else mask._replace(length=place)
+            mask = mask.after(place + 1) if source.side > 0 else mask._replace(length=place)
         return self._row(source).span, mask.span, self._forms(matrix.mask)
 
     def _forms(self, mask: Matrix) -> MaskForms:

@@ -35,6 +35,7 @@ from lagpm.kernels.ir.steps import (
     Table,
     Value,
     counted_row,
+    is_cut,
     local_of,
     side_of,
 )
@@ -209,6 +210,10 @@ class CostModel:
                 return prices.word * words * rows + self._transposing(local)
             case _ if words:
                 return prices.word * words * rows
+            case Neighbours(table) if (
+                table.parent and side_of(table, table.parent) is not Side.ABOVE
+            ):
+                return (prices.neighbours + prices.cold_row) * rows
             case Neighbours() | Related():
                 return prices.neighbours * rows
             case Select():
@@ -219,7 +224,8 @@ class CostModel:
                 if not complement:
                     walking = min(walking, prices.search * n_masking)
                 by_marker = prices.call * rows + walking + self._marking(mask)
-                return min(by_marker, self._by_blocks(rows, n_walked, n_masking))
+                n_met = n_masking / 2 if is_cut(matrix) else n_masking
+                return min(by_marker, self._by_blocks(rows, n_walked, n_met))
         return 0.0
 
     def _by_blocks(self, rows: float, n_walked: float, n_masking: float) -> float:
