@@ -35,10 +35,10 @@ def floor(run: Run, report: Report) -> None:
 
 
 def one_hub(run: Run, report: Report) -> None:
-    n = run.sized(40_000)
-    rim = np.random.default_rng(0).integers(1, n + 1, (2, 15 * n))
+    n = run.sized(30_000)
+    rim = np.random.default_rng(0).integers(1, n + 1, (2, 25 * n))
     ends = np.hstack([rim, [np.zeros(n, int), np.arange(1, n + 1)]])
-    graph = lagpm.Graph(scipy.sparse.coo_array((np.ones(16 * n, bool), ends), (n + 1, n + 1)))
+    graph = lagpm.Graph(scipy.sparse.coo_array((np.ones(26 * n, bool), ends), (n + 1, n + 1)))
     count = partial(lagpm.count_pattern, graph, _WHEEL, strategy="contraction")
 
     def unsplit() -> int:
@@ -60,7 +60,7 @@ def one_hub(run: Run, report: Report) -> None:
     report.at_least("two threads", report.rows[1]["speed-up"], 1.7)
     report.note(
         f"Wheels of five spokes, where one vertex is next to all of {n:,} others, which have "
-        f"{15 * n:,} random edges. Each time is the best of {_ROUNDS}, taken in turns."
+        f"{25 * n:,} random edges. Each time is the best of {_ROUNDS}, taken in turns."
     )
 
 

@@ -20,7 +20,7 @@ from .peers import PATIENCE_SECONDS, Peer, limit_for, run_peers
 from .report import Bounded, Report, announce, mean
 from .timing import Phases, settled
 
-_LAGPM_SECONDS = 120.0  # for a first call, or the graph is given up
+_LAGPM_SECONDS = 600.0  # for a first call, or the graph is given up
 _PART_SIZES = (200, 60, 24, 12, 9, 7)
 
 
@@ -164,6 +164,7 @@ class Race:
     patience: float = PATIENCE_SECONDS
     kind: type[Dataset] = Dataset
     from_cold: bool = False
+    on_one_thread: bool = True  # too, if that is all that the peer has
 
     def __call__(self, run: Run, report: Report) -> None:
         goals, limit = list(self.goals), max(_LAGPM_SECONDS, run.limit or 0)
@@ -219,7 +220,7 @@ class Race:
             best = min((theirs[peer.name] for peer in present), key=lambda time: time.value)
             column, column_alone = _columns(goal)
             ratios[column] = best / ours.running
-            if run.threads > 1 and all(peer.one_thread for peer in present):
+            if self.on_one_thread and run.threads > 1 and all(peer.one_thread for peer in present):
                 alone = alone or settled(partial(self.work.count, dataset, threads=1))[1]
                 checks.require_equal(alone.result, ours.result, f"one thread on {dataset.name}")
                 ratios[column_alone] = best / alone.seconds

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 _MOST_COMPILING_CALLS = 3
+_VERY_LONG_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,17 @@ def best_time(call: Callable[[], Any]) -> Timing:
 
 
 def settled(call: Callable[[], Any]) -> tuple[list[float], Timing]:
-    """The times of the calls that added code to lagpm's cache, and the best of those after."""
+    """The times of the calls that added code to lagpm's cache, and the best of those after.
+
+    A count is planned again at its third call, so that is waited for unless calls are very long.
+    """
     cache, compiling = Path(os.environ["LAGPM_CACHE_DIR"]), []
     while True:
         before, timing = set(cache.rglob("*")), timed(call)
-        if set(cache.rglob("*")) <= before or len(compiling) == _MOST_COMPILING_CALLS:
+        is_early = not compiling and timing.seconds < _VERY_LONG_SECONDS
+        if (set(cache.rglob("*")) <= before and not is_early) or len(
+            compiling
+        ) == _MOST_COMPILING_CALLS:
             return compiling, best_of(partial(timed, call), timing)
         compiling.append(timing.seconds)
 

@@ -12,6 +12,7 @@ import numpy as np
 from lagpm._planner.arguments import PlanArguments
 from lagpm._planner.cost.model import CostModel
 from lagpm._runtime.slices import PartialResults, Slice, root_work
+from lagpm._util.cache import RecentlyUsed
 from lagpm.kernels.ir.parts import Part, can_split, split
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Fold, Neighbours, Parameter, PartTable, Result, Side, Step
@@ -23,6 +24,7 @@ _SHARE = 0.25  # of a thread's time, which one root may take
 _PARTS_PER_THREAD = 16
 _DOUBT = 8  # the factor by which pairs of neighbours may underrate a root
 _MAX_PARTS = 1 << 15
+_REMEMBERED = 256  # passes for each graph
 
 
 def with_parts(
@@ -41,7 +43,10 @@ def with_parts(
     work = root_work(pass_, graph)
     if work[top := int(work.argmax())] * seconds * _DOUBT <= longest * work.sum():
         return [*slices]
-    shared, repeated = _root_seconds(pass_, graph, inputs, top)
+    known = graph.derived.setdefault(with_parts, RecentlyUsed[tuple[float, float]](_REMEMBERED))
+    shared, repeated = known.get(pass_) or _root_seconds(pass_, graph, inputs, top)
+    if not any(isinstance(result, Parameter) for result in inputs):  # or the work varies with them
+        known.put(pass_, (shared, repeated))
     times = work * (shared / work[top])
     seconds = max(seconds, shared + repeated)
     if shared <= _longest(seconds, threads, is_saved):
