@@ -48,7 +48,6 @@ def run(call, folder, steps):
     with (
         patch.object(Checkpoint, "write", noted_write),
         patch.object(passes, "cut", lambda *a: slices.cut(*a[:-1], 1e-12)),  # however brief
-        patch.object(slices, "_SHARED_SECONDS", 0),
         patch.object(slices, "_SLICES_PER_THREAD", 6),
         patch.object(slices.SaveTimer, "is_due", True),
         patch.object(sums, "_WORK_PER_SAVE", 0),

@@ -282,7 +282,6 @@ def in_turns(self, workers, slices, seconds, posts=False):
 
 def cut_many_slices(monkeypatch):
     monkeypatch.setattr(module("engine"), "_SLICE_SECONDS", 1e-12)
-    monkeypatch.setattr("lagpm._runtime.slices._SHARED_SECONDS", 0)
     monkeypatch.setattr(module("colours"), "_SLICE_TERMS", 200)
 
 

@@ -65,7 +65,9 @@ def test_a_pass_runs_again_in_less_memory_if_the_system_has_none(is_saved, tmp_p
         sizes.append(allocation.spare_bytes)
         workers = create_workers(allocation, program, stop)
         if allocation.spare_bytes:
-            run, workers[0].run = workers[0].run, run_and_fail
+            name = "drain" if program.drains and not is_saved else "run"
+            run = getattr(workers[0], name)
+            setattr(workers[0], name, run_and_fail)
         return workers
 
     monkeypatch.setattr(passes.WorkerAllocation, "create_workers", create_workers_greedy_workers)

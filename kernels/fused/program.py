@@ -41,6 +41,8 @@ _BYTES_PER_LISTED = 48  # an entry is copied a few times on its way to the calle
 # Branch-free and vector loops write a little past the entries that they keep.
 _SLACK = 64
 _CACHE_LINE = 64
+_SHARED_SECONDS = 3e-4  # less work does not repay waking a thread
+_DRAINED_SLICE_SECONDS = 5e-5
 _REMEMBERED = 256  # passes for each graph
 # Requests for what the graph keeps anyway, apart from an index that it may drop.
 _LASTING = {
@@ -71,6 +73,8 @@ class _Compiled(NamedTuple):
 
 
 class Program(BaseProgram):
+    slice_seconds = 5e-4  # threads queue for the interpreter between slices, unless they drain
+
     def __init__(self, pass_: Pass, graph: Adjacency, inputs: Mapping[Result, Exact]) -> None:
         self.pass_, self.graph, self.inputs = pass_, graph, inputs
         counts = pass_.factors if pass_.semiring.is_counting else ()
@@ -128,8 +132,8 @@ class Program(BaseProgram):
         self.nest.expect(seconds)
         is_sum = isinstance(self.pass_.results[0], GlobalSum)
         self.drains = self.nest.is_optimised and is_sum and not self.pass_.is_split
-        # Otherwise threads queue for the interpreter between slices.
-        self.slice_seconds = 5e-5 if self.drains else 5e-4
+        if self.drains and seconds > _SHARED_SECONDS:
+            self.slice_seconds = _DRAINED_SLICE_SECONDS
 
     def is_shared(self, total: GlobalSum) -> bool:
         """Whether slices write to disjoint places of the total, so that threads can share it."""

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from lagpm._runtime.context import MAX_SPARE_BYTES
 from lagpm.kernels.common.backend import DeviceResult, PassOutput, Rows
-from lagpm.kernels.common.prices import COMPILED
 from lagpm.kernels.ir.parts import Part, split
 from lagpm.kernels.ir.schedule import Pass
 from lagpm.kernels.ir.steps import Census, GlobalSum, Neighbours, Pivoting, Result, Side
@@ -25,7 +24,6 @@ from lagpm.semirings.semiring import Semiring
 
 Slice = range | Part  # of whole roots, or within one
 
-_SHARED_SECONDS = 3e-4  # less work does not repay a second thread
 _LONGEST_SLICE_SECONDS = 0.02
 _SLICES_PER_THREAD = 24
 _MAX_SLICES = 1 << 16
@@ -42,10 +40,10 @@ def cut(
     Hubs come first, so that no thread ends on one.
     """
     seconds = max(seconds, 2e-9 * graph.n_entries)
-    if seconds < _SHARED_SECONDS + 1e-9 * COMPILED.prices.result * len(pass_.results):
-        return [range(graph.n_vertices)] if graph.n_vertices else []
     wished = max(_SLICES_PER_THREAD * threads, seconds / _LONGEST_SLICE_SECONDS)
     count = max(math.ceil(min(wished, seconds / shortest, _MAX_SLICES)), 1)
+    if count == 1 and graph.n_vertices:
+        return [range(graph.n_vertices)]
     cuts = graph.indptr.searchsorted(np.arange(1, count) * graph.n_entries // count).tolist()
     if seconds > _WEIGHED_SECONDS and graph.n_vertices:
         work = root_work(pass_, graph)
