@@ -10,6 +10,7 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_array_equal
 from scale import wait_until
+from workers import outputs
 
 import lagpm
 from lagpm._counting import formulas
@@ -17,7 +18,18 @@ from lagpm._planner.plan import Formula, ResultRef
 from lagpm._runtime import idle_threads
 from lagpm._runtime.context import RunContext
 from lagpm.kernels.fused.llvm import machine
-from lagpm.kernels.ir.steps import Parameter
+from lagpm.kernels.ir.steps import (
+    ONE,
+    ROOT,
+    Fold,
+    GlobalSum,
+    Local,
+    Mask,
+    Neighbours,
+    Parameter,
+    Side,
+    Table,
+)
 
 FEATURES = "intersects_vectors", "counts_bits_in_vectors"
 FUSED = {"backend": "fused"}
@@ -152,3 +164,19 @@ def test_a_forked_child_does_not_wait_for_its_parents_threads():
         finally:
             os._exit(2)
     assert os.waitpid(child, 0)[1] == 0
+
+
+def test_two_local_graphs_add_to_one_total(processor):
+    """Each triangle is found at its lowest and at its highest vertex, and counted at its middle."""
+
+    def at_the_middle(side):
+        local = Local(Neighbours(ROOT, side, None))
+        end = Table(ROOT, local, (), 0)
+        middle = Table(end, Mask(Neighbours(end, Side(-side), local), local, False), (), 0)
+        return Fold(middle, ONE, (middle,), None)
+
+    total = GlobalSum((at_the_middle(Side.ABOVE), at_the_middle(Side.BELOW)), False)
+    graph = lagpm.Graph(graded(60, 1))
+    U = np.triu(graph._data.adjacency.to_scipy(np.ones(2 * graph.n_edges)).toarray())
+    [found] = outputs("fused", total, graph)
+    assert_array_equal(found, 2 * (U.T @ U * U).sum(axis=1))

@@ -57,7 +57,8 @@ class Part(NamedTuple):
 
 def can_split(pass_: Pass) -> bool:
     """A pass with a program of its own has no sinks, and so no split form."""
-    return any(sink.table.parent or _is_linear(sink.value) for sink in pass_.sinks)
+    has_sums = any(sink.table.parent or _is_linear(sink.value) for sink in pass_.sinks)
+    return has_sums and pass_.semiring.distributes
 
 
 @lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ class Assignment:
 
     def __init__(self, work: Callable[[], None]) -> None:
         self.work: Callable[[], None] | None = work  # it is let go of before the end is told
-        self.ended = threading.Lock()
+        self.ended, self._process = threading.Lock(), os.getpid()
         self.ended.acquire()
         try:
             thread = _idle.pop()
@@ -31,7 +31,9 @@ class Assignment:
         thread.wake.release()
 
     def wait(self) -> None:
-        while self.work and self._thread is not threading.current_thread():
+        """A forked child has none of its parent's threads."""
+        may_wait = self._process == os.getpid() and self._thread is not threading.current_thread()
+        while self.work and may_wait:
             self.ended.acquire(timeout=_IDLE_SECONDS)
 
 

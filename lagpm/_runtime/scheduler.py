@@ -32,10 +32,11 @@ from lagpm._runtime.threads import BRIEF_SECONDS, ThreadPool
 from lagpm._util.cache import RecentlyUsed
 from lagpm.kernels.common.backend import BaseProgram
 from lagpm.kernels.ir.schedule import Pass
-from lagpm.kernels.ir.steps import Result
+from lagpm.kernels.ir.steps import Census, GlobalSum, Pivoting, Result
 from lagpm.kernels.storage.adjacency import Adjacency
 
 _SPARE_SHARE = 64  # of the budget, which a copy may take unaccounted
+_PLAIN_RESULTS = GlobalSum, Pivoting, Census
 _TIMED_PASSES = 256  # for each graph
 
 
@@ -56,8 +57,7 @@ def execute(
     outputs: dict[Result, Any] = dict(given or {})
     record = None
     ready: dict[Pass, BaseProgram] = {}
-    # With no arguments, a pass takes as long as it did before.
-    is_repeatable = not (given or run.checkpoint or run.cluster)
+    is_plain = not (given or run.checkpoint or run.cluster)
     if (timings := graph.derived.get(execute)) is None:
         timings = graph.derived.setdefault(execute, RecentlyUsed[float](_TIMED_PASSES))
     if run.checkpoint and passes:
@@ -76,7 +76,9 @@ def execute(
                 save = partial(record.save, number, partials) if record else None
                 following = passes[number + 1 : number + 2]
                 pool.meanwhile = partial(_compile_ahead, following, graph, outputs, own, ready)
-                key, start = (pass_, backend, own.threads), time.monotonic()
+                # Such a pass takes as long as it did before.
+                is_repeatable = is_plain and isinstance(pass_.results[0], _PLAIN_RESULTS)
+                key, start = (pass_, backend, run.threads, run.memory), time.monotonic()
                 pool.is_brief = is_repeatable and (timings.get(key) or math.inf) < BRIEF_SECONDS
                 _run_pass(
                     partials, seconds, graph, outputs, own, pool, save, ready.pop(pass_, None)

@@ -117,7 +117,8 @@ class Matrices:
         f, local = self._f, self._local_of(table.matrix)
         assert local is not None
         members = self._row(local)
-        sums = f.scratch(64, 64 * self._layout.words[local], "sums by member", number)
+        size = 64 * self._layout.words[local]
+        sums = f.scratch(64, size, "sums by member", self.numbers[local], number)
 
         def move() -> None:
             for place in f.range(0, members.length):
