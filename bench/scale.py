@@ -31,6 +31,7 @@ from .timing import Timing, best_time, fastest, in_new_process, timed
 
 _BUDGET_MB = 128
 _JOB_SECONDS = 30
+_LEAST_BYTES = 3e6  # for the region of a single hub
 _ROUNDS = 3  # a shared machine's speed drifts by more than these targets' margins
 _LONGER = 1000  # the long job, beside the measured one
 _CLUSTER_SIZES = (2, 64, 128, 256, 512, 1000)
@@ -186,7 +187,7 @@ def regions(run: Run, report: Report) -> None:
         for name in "triangle", "4-cycle":
             count, row = partial(lagpm.count_pattern, graph, name, client=client), {}
             for share in None, 0.9, 0.3:
-                call = partial(count, memory=share and share * whole)
+                call = partial(count, memory=share and max(share * whole, _LEAST_BYTES))
                 timing = fastest(timed(call) for _ in range(_ROUNDS))
                 checks.require_equal(timing.result, count(client=None), f"{name}, against threads")
                 row[f"memory for {share:.0%} of it" if share else "whole graph"] = timing.seconds
@@ -269,7 +270,8 @@ def _measured_passes(graph: lagpm.Graph, factor: int) -> list[_Pass]:
         times, found, merge = {}, [measure(pass_, rest) if parts else (unsplit, expected)], 0.0
         for own, sums in [measure(partials.split_pass(), parts), *found] if parts else found:
             packed = {result: tasks.packed(part) for result, part in sums.items()}
-            merge = timed(partial(partials.add, own, packed)).seconds
+            partials.add(own, {})
+            merge = timed(partial(partials.add, (), packed)).seconds
             times |= own
         for result, total in partials.parts().items():
             checks.require_equal(total, expected[result], "the sum of parts, against whole roots")

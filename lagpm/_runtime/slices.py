@@ -135,12 +135,8 @@ class PartialResults:
         """It takes over the arrays."""
         self._require_whole()
         self._is_whole = False
-        done: list[tuple[float, float]] = []
-        for first, last in sorted([*self.done, *((s.start, s.stop) for s in slices)]):
-            if done and first < done[-1][1]:
-                raise AssertionError("a slice ran twice; this is a bug in lagpm")
-            done.append((done.pop()[0] if done and first == done[-1][1] else first, last))
-        self.done = done
+        for piece in slices:
+            self._finish(piece.start, piece.stop)
         semiring = self.pass_.semiring
         add = integers.accumulate if semiring.is_counting else semiring.plus
         for result, part in parts.items():
@@ -155,6 +151,18 @@ class PartialResults:
             else:
                 self._sums[result] = part if sums is None else add(sums, part)
         self._is_whole = True
+
+    def _finish(self, first: float, last: float) -> None:
+        done, low = self.done, bisect_right(self.done, (first, math.inf))
+        before, after = done[low - 1 : low] if low else [], done[low : low + 1]
+        if (before and first < before[0][1]) or (after and after[0][0] < last):
+            raise AssertionError("a slice ran twice; this is a bug in lagpm")
+        high = low
+        if before and before[0][1] == first:
+            first, low = before[0][0], low - 1
+        if after and after[0][0] == last:
+            last, high = after[0][1], high + 1
+        done[low:high] = [(first, last)]
 
     def _require_whole(self) -> None:
         if not self._is_whole:

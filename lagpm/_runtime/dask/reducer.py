@@ -58,8 +58,8 @@ def bundle(pending: list[Slice], slice_seconds: float, n_bytes: int, threads: in
 
     Parts and whole roots have different programs, so a task has only the kind that comes first.
     """
-    kind = type(pending[0])
-    end = next((i for i, piece in enumerate(pending) if type(piece) is not kind), len(pending))
+    kinds = [*map(type, pending), range, Part]
+    end = min(kinds.index(Part if kinds[0] is range else range), len(pending))
     step = math.ceil(end / _task_length(len(pending), slice_seconds, n_bytes, threads))
     taken = pending[:end:step]
     del pending[:end:step]
