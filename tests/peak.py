@@ -44,6 +44,8 @@ def measure(name, backend, n_edges):
             break
         except MemoryError as refusal:
             budget = int(re.search(r"(\d+) bytes\)", str(refusal))[1])
+    for _ in range(2):  # a third call loads LLVM's optimiser
+        WORK[name](graph, backend=backend, memory=budget, threads=2)
     graph = labelled(n_edges // 8, n_edges)
     return budget, resident_growth(
         lambda: WORK[name](graph, backend=backend, memory=budget, threads=2)

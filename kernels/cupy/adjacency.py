@@ -61,6 +61,11 @@ class DeviceAdjacency(Adjacency):
         found = self._ask(Store.positions, rows, columns)
         return super().locate(rows, columns) if found is None else found
 
+    @cached_property
+    def transpose_index(self) -> NDArray[np.int64]:
+        found = self._ask(lambda A, rows: A.positions(A.columns.astype(np.int64), rows), self.rows)
+        return super().transpose_index if found is None else found
+
     def adjacent(self, rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.bool_]:
         found = self._ask(lambda A, i, j: A.rows(i).contains(j), rows, columns)
         return super().adjacent(rows, columns) if found is None else found

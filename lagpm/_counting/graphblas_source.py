@@ -98,8 +98,9 @@ def source_of(pattern: PatternData, induced: bool, plan: StepPlan) -> str:
     translator, names = Translator(lines), {}
     for result in walk(plan.wanted, through_results=True):
         if isinstance(result, Result):
-            strategy, shape = notes[result]
-            names[result] = translator.define(result, f"{_MEANINGS[strategy]} {PatternData(shape)}")
+            note = notes.get(result)
+            meaning = note and f"{_MEANINGS[note.strategy]} {PatternData(note.shape)}"
+            names[result] = translator.define(result, meaning or "a factor of a later sum")
     total = signed_sum((scale, names[source.result]) for source, scale in formula.terms.items())
     if formula.divisor != 1:
         total = f"({total})" if len(formula.terms) > 1 else total
