@@ -19,7 +19,7 @@ from .report import LeftOut, Report
 from .timing import Timing, best_time, timed
 
 _WHEEL = "h-a h-b h-c h-d h-e a-b b-c c-d d-e e-a"
-_ROUNDS = 5
+_ROUNDS = 8
 
 
 def floor(run: Run, report: Report) -> None:
@@ -35,11 +35,11 @@ def floor(run: Run, report: Report) -> None:
 
 
 def one_hub(run: Run, report: Report) -> None:
-    n = run.sized(30_000)
-    rim = np.random.default_rng(0).integers(1, n + 1, (2, 25 * n))
+    n = run.sized(40_000)
+    rim = np.random.default_rng(0).integers(1, n + 1, (2, 15 * n))
     ends = np.hstack([rim, [np.zeros(n, int), np.arange(1, n + 1)]])
-    graph = lagpm.Graph(scipy.sparse.coo_array((np.ones(26 * n, bool), ends), (n + 1, n + 1)))
-    count = partial(lagpm.count_pattern, graph, _WHEEL, strategy="contraction")
+    graph = lagpm.Graph(scipy.sparse.coo_array((np.ones(16 * n, bool), ends), (n + 1, n + 1)))
+    count = partial(lagpm.plan(_WHEEL, graph, strategy="contraction").run, graph)  # one for all
 
     def unsplit() -> int:
         with mock.patch.object(heavy_roots, "with_parts", lambda slices, *_: slices):
@@ -60,7 +60,7 @@ def one_hub(run: Run, report: Report) -> None:
     report.at_least("two threads", report.rows[1]["speed-up"], 1.7)
     report.note(
         f"Wheels of five spokes, where one vertex is next to all of {n:,} others, which have "
-        f"{25 * n:,} random edges. Each time is the best of {_ROUNDS}, taken in turns."
+        f"{15 * n:,} random edges. Each time is the best of {_ROUNDS}, taken in turns."
     )
 
 

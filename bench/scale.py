@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -216,6 +217,14 @@ def projection(run: Run, report: Report) -> None:
             seconds += sum(_simulated(each, factor, size, overhead) for each in passes)
             row[f"speed-up on {size:,}"] = speed_up = factor * serial / seconds
         report.add(row)
+        report.note(
+            f"For {row['slices']}, each pass's seconds of work for a worker, and those projected: "
+            + "; ".join(
+                f"{factor * each.serial_seconds / size:.3g} and "
+                f"{_simulated(each, factor, size, overhead):.3g}"
+                for each in passes
+            )
+        )
         slices = [piece for each in passes for piece in each.seconds]
         report.note(
             f"For {row['slices']}: {len(slices):,} slices in {len(passes)} passes, "
@@ -301,12 +310,14 @@ def _spread_seconds(n_bytes: int, n_workers: int) -> float:
 def _simulated(measured: _Pass, factor: int, n_workers: int, overhead: float) -> float:
     """The client does one thing at a time: it sends a task, or takes in the sums of one."""
     pending = list(measured.seconds)
-    mean = factor * sum(measured.seconds.values()) / len(pending)
+    kinds = filter(None, by_kind(pending))
+    means = {type(own[0]): factor * fmean(map(measured.seconds.get, own)) for own in kinds}
     intake = measured.reported_bytes / _LINK_BYTES_PER_SECOND + measured.merge_seconds
     clock, ends = _spread_seconds(measured.input_bytes, n_workers), []
     while pending or ends:
         if pending and len(ends) < n_workers:
             clock += overhead / 2
+            mean = means[type(pending[0])]
             slices = reducer.bundle(pending, mean, measured.total_bytes, n_workers)
             heapq.heappush(ends, clock + factor * sum(map(measured.seconds.get, slices)))
         else:

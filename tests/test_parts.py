@@ -13,6 +13,7 @@ from workers import Cut, split_roots
 import lagpm
 from lagpm._runtime import heavy_roots
 from lagpm._runtime.checkpoint import folder, sums
+from lagpm._runtime.dask.reducer import bundle
 from lagpm._runtime.slices import SaveTimer, between
 from lagpm.kernels.ir.parts import Part
 
@@ -119,3 +120,12 @@ def test_only_a_hub_is_split_and_only_for_several_threads(chosen):
     assert not chosen
     assert lagpm.count_pattern(graph, WHEEL, threads=4, **options) == whole
     assert len(chosen) >= 4 and {part.root for part in chosen} == {1500}
+
+
+def test_each_worker_gets_some_of_the_parts_and_no_task_mixes_kinds():
+    parts = [Part(9 + n / 32, 9 + (n + 1) / 32) for n in range(32)]
+    pending, tasks = [*parts, *(range(v, v + 1) for v in range(9))], []
+    while pending:
+        tasks.append(bundle(pending, 1 / 32, 8, 4))
+    assert len(tasks[0]) <= 8 and all(len(set(map(type, task))) == 1 for task in tasks)
+    assert sum(map(len, tasks)) == 41

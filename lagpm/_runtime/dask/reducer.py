@@ -26,7 +26,7 @@ from lagpm._runtime.dask.client import Broadcast, WorkerResources, submit
 from lagpm._runtime.dask.regions import Region, TooLarge, leading_roots, why_whole
 from lagpm._runtime.heavy_roots import with_parts
 from lagpm._runtime.passes import bytes_of, over_budget, total_bytes
-from lagpm._runtime.slices import PartialResults, Slice, between, cut, numbered
+from lagpm._runtime.slices import PartialResults, Slice, between, by_kind, cut, numbered
 from lagpm._runtime.threads import ThreadPool
 from lagpm._util.errors import ClusterError, MemoryBudgetError
 from lagpm._util.interrupts import deferred_interrupts
@@ -60,7 +60,7 @@ def bundle(pending: list[Slice], slice_seconds: float, n_bytes: int, threads: in
     """
     kinds = [*map(type, pending), range, Part]
     end = min(kinds.index(Part if kinds[0] is range else range), len(pending))
-    step = math.ceil(end / _task_length(len(pending), slice_seconds, n_bytes, threads))
+    step = math.ceil(end / _task_length(end, slice_seconds, n_bytes, threads))
     taken = pending[:end:step]
     del pending[:end:step]
     return taken
@@ -121,7 +121,12 @@ class DaskReducer:
         if all(resources.memory > needed for resources in self._workers.values()):
             pieces = with_parts(slices, pass_, graph, inputs, self._seconds, self._threads, True)
         self.pending, self._n_slices = partials.remaining(pieces), len(pieces)
-        self._slice_seconds = seconds / len(pieces)
+        n_parts = max(len(by_kind(pieces)[0]), 1)
+        # Until tasks tell, each kind is taken to be the whole pass, so that all workers get some.
+        self._slice_seconds: dict[type, float] = {
+            range: seconds / len(slices),
+            Part: seconds / n_parts,
+        }
 
     def add_up(self, pool: ThreadPool, save: Callable[[], None] | None) -> None:
         """Add the slices that are not finished."""
@@ -189,7 +194,8 @@ class DaskReducer:
             broadcast.copies[worker] = submit(client, worker, tasks.opened, *place)
         whole = broadcast.copies[worker] if is_stored else broadcast.at(client, worker, graph)
         inputs = [own.at(client, worker, value) for value, own in self._input_broadcasts]
-        slices = bundle(self.pending, self._slice_seconds, self._total_bytes, self._threads)
+        slice_seconds = self._slice_seconds[type(self.pending[0])]
+        slices = bundle(self.pending, slice_seconds, self._total_bytes, self._threads)
         task_spec = tasks.TaskSpec(_ends(slices), resources.memory, resources.threads, held, 0)
         self._launch(Task(worker, slices), spec, task_spec, whole, *inputs)
 
@@ -232,7 +238,7 @@ class DaskReducer:
         """Regions overlap, so a task takes as many adjacent slices as one region has room for."""
         region, first = None, cast(range, self.pending[0])
         room = self._largest_region.get(worker, n_bytes / _REGION_ENTRY_BYTES)
-        length = _task_length(len(self.pending), self._slice_seconds, n_bytes, self._threads)
+        length = _task_length(len(self.pending), self._slice_seconds[range], n_bytes, self._threads)
 
         def joins(piece: Slice) -> bool:
             """A slice that was lost stays apart, so that its losses and its rows are known."""
@@ -284,10 +290,10 @@ class DaskReducer:
         if task.region:
             parts = {result: task.region.restored(result, part) for result, part in parts.items()}
         self._partials.add(task.slices, parts)
-        self._learn(report.seconds / len(task.slices) / task.n_joined)
+        self._learn(type(task.slices[0]), report.seconds / len(task.slices) / task.n_joined)
 
-    def _learn(self, slice_seconds: float) -> None:
-        self._slice_seconds = math.sqrt(self._slice_seconds * max(slice_seconds, 1e-6))
+    def _learn(self, kind: type, seconds: float) -> None:
+        self._slice_seconds[kind] = math.sqrt(self._slice_seconds[kind] * max(seconds, 1e-6))
 
     def _fail(self, task: Task, error: BaseException) -> None:
         from distributed import KilledWorker

@@ -62,7 +62,7 @@ class DaskRowStream(DaskReducer):
 
     def fresh(self, task: Task, page: tasks.Page) -> list[RowBatch]:
         """What is new in a page. The next one is asked for at once."""
-        attempt, found = self._attempts[task], []
+        attempt, found, kind = self._attempts[task], [], type(task.slices[0])
         for roots, rows in page.found:
             if task.region:
                 [roots], rows = task.slices, None if rows is None else task.region.in_whole(rows)
@@ -77,7 +77,7 @@ class DaskRowStream(DaskReducer):
         if task.slices:
             self._go_on(task, attempt)
         else:
-            self._learn(attempt.seconds / self._attempts.pop(task).n_slices)
+            self._learn(kind, attempt.seconds / self._attempts.pop(task).n_slices)
         return found
 
     def _unseen(self, attempt: _Attempt, roots: Slice, rows: NDArray[Any]) -> NDArray[Any]:
