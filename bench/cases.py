@@ -65,7 +65,9 @@ def _against_graphset(name: str, speed_up: float, *substitutes: Peer) -> Race:
 
 
 def _large(name: str, what: str, minutes: float | None) -> Case:
-    race = replace(_RACES[name], graphs=(LARGE_GRAPH,), from_cold=False, on_one_thread=False)
+    race = replace(
+        _RACES[name], graphs=(LARGE_GRAPH,), patience=30, from_cold=False, on_one_thread=False
+    )
     return Case(f"{what} in a power-law graph of 30 million edges", race, minutes)
 
 

@@ -60,7 +60,7 @@ _PEAK_NOTE = "The peak is resident memory beyond the loaded graph and libraries.
 
 
 def _measured(graph: lagpm.Graph, k: int, **options: Any) -> tuple[dict[str, float], Any]:
-    lagpm.count_pattern(np.ones((3, 3)), "triangle")  # loads LLVM
+    lagpm.count_pattern(np.ones((3, 3)), "triangle", backend="fused")  # loads LLVM
     running._return_freed_memory()
     Path("/proc/self/clear_refs").write_text("5")  # the peak starts afresh
     loaded = megabytes("VmRSS")

@@ -183,6 +183,8 @@ def test_a_call_keeps_to_the_least_budget_that_it_accepts(call):
             break
         except lagpm.MemoryBudgetError:
             budget *= 1.25
+    for _ in range(2):  # a third call loads LLVM's optimiser
+        call(A if is_einsum else lagpm.Graph(A), 3, memory=int(budget))
     G = A if is_einsum else lagpm.Graph(A)
     peak, result = resident_growth(lambda: call(G, 3, memory=int(budget)))
     assert peak - n_bytes(result) < budget + _PLANNING_BYTES

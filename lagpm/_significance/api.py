@@ -126,6 +126,7 @@ def motif_significance(
                 held = held_bytes(model, batch, run)
                 tally.add(count(batch, held) if len(batch) > 1 else [count(batch[0], held)])
                 steps(len(batch)).show(1)
+                batch.clear()  # before the next is built
                 del batch
             tables.append(tally.table())
     return tables if graphs is graph else tables[0]
