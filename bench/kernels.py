@@ -18,7 +18,7 @@ from .data import REAL_GRAPHS, Dataset, Run
 from .report import LeftOut, Report
 from .timing import Timing, best_time, timed
 
-_WHEEL = "h-a h-b h-c h-d a-b b-c c-d d-a"
+_WHEEL = "h-a h-b h-c h-d h-e a-b b-c c-d d-e e-a"
 _ROUNDS = 8
 
 
@@ -39,7 +39,7 @@ def one_hub(run: Run, report: Report) -> None:
     rim = np.random.default_rng(0).integers(1, n + 1, (2, 15 * n))
     ends = np.hstack([rim, [np.zeros(n, int), np.arange(1, n + 1)]])
     graph = lagpm.Graph(scipy.sparse.coo_array((np.ones(16 * n, bool), ends), (n + 1, n + 1)))
-    count = partial(lagpm.plan(_WHEEL, graph, strategy="fringes").run, graph)  # one for all
+    count = partial(lagpm.count_pattern, graph, _WHEEL, strategy="contraction")
 
     def unsplit() -> int:
         with mock.patch.object(heavy_roots, "with_parts", lambda slices, *_: slices):
@@ -57,9 +57,10 @@ def one_hub(run: Run, report: Report) -> None:
         best = min(timing.seconds for timing in timings)
         alone = report.rows[0]["time"] if report.rows else best
         report.add({"on": name, "time": best, "speed-up": alone / best})
-    report.at_least("two threads", report.rows[1]["speed-up"], 1.7)
+    doubt = "the job is not one hub" if report.rows[2]["speed-up"] > 1.3 else None
+    report.at_least("two threads", report.rows[1]["speed-up"], 1.7, doubt=doubt)
     report.note(
-        f"Wheels of four spokes, where one vertex is next to all of {n:,} others, which have "
+        f"Wheels of five spokes, where one vertex is next to all of {n:,} others, which have "
         f"{15 * n:,} random edges. Each time is the best of {_ROUNDS}, taken in turns."
     )
 

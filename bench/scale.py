@@ -28,7 +28,7 @@ from .data import Dataset, Run
 from .generated import power_law
 from .memory import megabytes, require_proc
 from .report import Report
-from .timing import Timing, best_time, fastest, in_new_process, timed
+from .timing import Timing, best_time, in_new_process, timed
 
 _BUDGET_MB = 128
 _JOB_SECONDS = 30
@@ -185,11 +185,11 @@ def regions(run: Run, report: Report) -> None:
     graph = generated(run.sized(1_000_000), 5, 1000)
     whole = 8 * graph.n_edges + 24 * graph.n_vertices  # as a worker holds it
     with _two_workers() as client:
-        for name in "triangle", "4-cycle":
+        for name in "triangle", "4-clique":  # a hub's region for 4-cycles is most of the graph
             count, row = partial(lagpm.count_pattern, graph, name, client=client), {}
             for share in None, 0.9, 0.3:
                 call = partial(count, memory=share and max(share * whole, _LEAST_BYTES))
-                timing = fastest(timed(call) for _ in range(_ROUNDS))
+                timing = best_time(call)
                 checks.require_equal(timing.result, count(client=None), f"{name}, against threads")
                 row[f"memory for {share:.0%} of it" if share else "whole graph"] = timing.seconds
             report.add({"pattern": name} | row)
