@@ -117,9 +117,9 @@ def test_a_checkpoint_serves_only_its_own_values(tmp_path):
 
 def test_a_timeout_ends_a_long_expression(monkeypatch, empty_plan_cache):
     monkeypatch.setattr("lagpm._planner.budget._LONGEST_SECONDS", 0.02)
-    W, start = sp.csr_array(np.random.default_rng(0).random((450, 450))), time.monotonic()
+    W, start = sp.csr_array(np.random.default_rng(0).random((300, 300))), time.monotonic()
     with pytest.raises(TimeoutError), pytest.warns(lagpm.OutOfReachWarning):
-        einsum("ij,ik,il,im,jk,jl,jm,kl,km,lm->", *[W] * 10, timeout=1)
+        einsum("ij,ik,il,im,jk,jl,jm,kl,km,lm->", *[W] * 10, timeout=5)  # planning comes first
     assert time.monotonic() - start < 60
 
 
