@@ -180,3 +180,14 @@ def test_two_local_graphs_add_to_one_total(processor):
     U = np.triu(graph._data.adjacency.to_scipy(np.ones(2 * graph.n_edges)).toarray())
     [found] = outputs("fused", total, graph)
     assert_array_equal(found, 2 * (U.T @ U * U).sum(axis=1))
+
+
+def test_a_thread_that_is_taken_as_it_retires_waits_for_its_work(monkeypatch):
+    monkeypatch.setattr(idle_threads, "_IDLE_SECONDS", 0.005)
+    monkeypatch.setattr(idle_threads, "_idle", [])
+    (thread := idle_threads._Thread()).start()  # as if a caller had taken it from the list
+    thread.join(0.1)
+    assert thread.is_alive()
+    idle_threads._idle.append(thread)
+    idle_threads.Assignment((done := threading.Event()).set).wait()
+    assert done.is_set()

@@ -45,8 +45,11 @@ class _Thread(threading.Thread):
         self.wake.acquire()
 
     def run(self) -> None:
-        while self.wake.acquire(timeout=_IDLE_SECONDS) or not self._retire():
-            self._serve()
+        while True:
+            if self.wake.acquire(timeout=_IDLE_SECONDS):
+                self._serve()
+            elif self._retire():
+                return
 
     def _serve(self) -> None:
         self.name, assignment, self.assignment = _WORKING, self.assignment, None
